@@ -1,0 +1,46 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "cli/options.hpp"
+#include "io/output_file.hpp"
+#include "solver/run.hpp"
+
+namespace siplog {
+
+/// Prints to standard output. Throws Error if that cannot be written.
+void print(const std::string& text);
+
+/// Connects a run to the terminal: Ctrl-C, a progress bar on standard error, and the iteration table.
+class Console {
+ public:
+  explicit Console(const Options& options);
+  Console(const Console&) = delete;
+  Console& operator=(const Console&) = delete;
+  Console(Console&&) = delete;
+  Console& operator=(Console&&) = delete;
+  ~Console() { clear(); }
+
+  [[nodiscard]] const Settings& settings() const { return settings_; }
+  /// Removes the progress bar.
+  void clear();
+
+ private:
+  void draw(std::int64_t done, std::int64_t total);
+
+  Settings settings_;
+  Stopwatch watch_;
+  double drawn_at_ = 0;
+  std::int64_t done_at_start_ = -1;
+  bool visible_ = false;
+};
+
+/// Refuses outputs that would overwrite an input or each other, and opens the report, if any, so that a
+/// path that cannot be written shows before the work.
+std::unique_ptr<OutputFile> check_outputs(const Options& options);
+
+/// The lines on statuses, iterations and time that end every run.
+std::string describe_run(const Summary& summary, const char* noun);
+
+}  // namespace siplog

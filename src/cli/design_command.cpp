@@ -1,0 +1,68 @@
+#include <fmt/format.h>
+
+#include "cli/commands.hpp"
+#include "cli/console.hpp"
+#include "io/resume.hpp"
+#include "report/pages.hpp"
+#include "report/tables.hpp"
+
+namespace siplog {
+namespace {
+
+std::string describe_study(const Study& study, bool has_draws) {
+  std::string text =
+      fmt::format("Recommended design\n{}{}\n\n", aligned(recommended_table(study)), recommendation(study));
+  if (!study.spread.empty())
+    text += fmt::format("{}\n{}\n", spread_note(study), aligned(spread_table(study)));
+  if (has_draws || study.efficiency.size() > 1) {
+    text +=
+        fmt::format("D-efficiency{}\n{}\n", has_draws ? " over the solved draws, with standard errors" : "",
+                    aligned(efficiency_table(study)));
+  }
+  return text + describe_run(study.summary, "draw");
+}
+
+}  // namespace
+
+int design_command(const Options& options) {
+  const Stopwatch watch;
+  Console console(options);
+  const std::unique_ptr<OutputFile> report = check_outputs(options);
+  DesignProblem problem = DesignProblem::from_file(options.source);
+  if (!options.data.empty()) problem.set_data(options.data);
+  if (!options.parameters.empty()) problem.set_parameters(options.parameters);
+  StudyRun run(problem, console.settings(), options.study);
+  Study& study = run.study();
+  const Fields fields = design_fields(study);
+  KeptPart kept;
+  if (options.resume) {
+    kept = read_finished_rows(
+        options.out, fields,
+        {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(),
+         std::bind_front(&StudyRun::fingerprints, &run), std::bind_front(&StudyRun::record, &run)});
+  }
+  const std::unique_ptr<TableWriter> writer =
+      options.out.empty() ? nullptr : open_table(options.out, fields, kept);
+  run.solve([&](std::span<DesignResult> results) {
+    if (writer) writer->write(design_rows(study, results), run.pool());
+  });
+  if (writer) writer->commit();
+  run.conclude();
+  if (report) {
+    report->write(design_page(options.source, run, options.line));
+    report->commit();
+  }
+  study.summary.seconds = watch.seconds();
+  console.clear();
+
+  print(options.json ? summary_json(study) + "\n" : describe_study(study, run.has_draws()));
+  if (study.summary.all_solved()) return 0;
+  TextTable failures = failure_table(study);
+  failures.resize(std::min<std::size_t>(failures.size(), 6));
+  fmt::print(stderr, "siplog: {} of {} draws failed, and are in none of the figures. The first:\n{}",
+             study.summary.instances - study.summary.count(Status::solved), study.summary.instances,
+             aligned(failures));
+  return 1;
+}
+
+}  // namespace siplog

@@ -1,0 +1,145 @@
+// info and selftest: what this machine has, and whether it computes correctly.
+#include <fmt/format.h>
+
+#include <nlohmann/json.hpp>
+
+#include "cli/commands.hpp"
+#include "cli/console.hpp"
+#include "cpu/backend.hpp"
+#include "io/table.hpp"
+#include "report/html.hpp"
+#include "solver/gpu.hpp"
+
+namespace siplog {
+namespace {
+
+constexpr double primitive_tolerance = 1e-10;
+
+constexpr const char* formula_case = R"toml(
+variables = ["a", "b", "c"]
+minimize = "exp(a) + k*c + b^2"
+parameters = { k = { uniform = [0.5, 2] } }
+matrix = [{ entries = [["a", "b"], ["b", "c - 1"]] }]
+constraint = [{ require = "(a - cos(k*t))^2 + b*sin(s) <= 2", for_all = { t = [0, 2], s = [0, 3] } }]
+)toml";
+
+std::vector<std::string> instruction_sets() {
+  std::vector<std::string> names;
+  for (const CpuBackend& backend : cpu_backends()) names.emplace_back(backend.name);
+  return names;
+}
+
+std::string describe_machine() {
+  const GpuStatus& gpu = gpu_status();
+  TextTable table{{"siplog", version()},
+                  {"compiler", __VERSION__},
+                  {"result format", std::to_string(format_version)},
+                  {"threads", std::to_string(available_processors())},
+                  {"instruction set", fmt::format("{} (available: {})", cpu_backend("auto").name,
+                                                  fmt::join(instruction_sets(), ", "))}};
+  for (std::size_t card = 0; card < gpu.cards.size(); ++card)
+    table.push_back({fmt::format("cuda:{}", card), gpu.cards[card]});
+  if (gpu.module == nullptr) table.push_back({"cuda", "not available: " + gpu.reason});
+  return aligned(table, "");
+}
+
+class Selftest {
+ public:
+  void record(const std::string& name, bool passed, const std::string& detail) {
+    print(fmt::format("{:<6} {:<44} {}\n", passed ? "ok" : "FAILED", name, detail));
+    ++(passed ? passed_ : failed_);
+  }
+
+  /// Solves with `tested`, and again on the CPU's portable build, from the tested answers if they are local
+  /// optima.
+  void compare(const std::string& name, Problem problem, const Settings& tested, bool convex) {
+    Settings reference = tested;
+    reference.device = "cpu";
+    reference.isa = "portable";
+    try {
+      const Results found = solve(problem, tested, {.count = 13});
+      std::vector<std::vector<double>> answers;
+      for (const Result& result : found.instances) answers.push_back(result.x);
+      if (!convex) problem.warm_start(answers);
+      const Results expected = solve(problem, reference, {.count = 13});
+      double difference = 0;
+      bool same = expected.summary.count(Status::solved) > 0;
+      for (std::size_t k = 0; k < found.instances.size(); ++k) {
+        const Result& own = found.instances[k];
+        same = same && own.status == expected.instances[k].status;
+        if (own.status == Status::solved)
+          difference = std::max(difference, std::abs(own.objective - expected.instances[k].objective) /
+                                                (1 + std::abs(own.objective)));
+      }
+      record(name, same && difference < 10 * tested.tol,
+             fmt::format("statuses {}, objectives differ by {:.1e}", same ? "agree" : "DIFFER", difference));
+    } catch (const Error& error) {
+      record(name, false, error.what());
+    }
+  }
+
+  void compare_solves(Settings settings, const std::string& where) {
+    for (const Scaling scaling : {Scaling::nt, Scaling::hkm, Scaling::aho}) {
+      settings.scaling = scaling;
+      const auto name = [&](const char* problem) {
+        return fmt::format("{}: {}, {}", where, problem, name_of(scaling));
+      };
+      compare(name("lsiplog"), Problem::lsiplog(6), settings, true);
+      compare(name("nsiplog"), Problem::nsiplog(4), settings, false);
+      compare(name("formulas"), Problem::from_toml(formula_case), settings, true);
+    }
+  }
+
+  [[nodiscard]] int finish() const {
+    print(fmt::format("\n{} checks passed and {} failed\n", passed_, failed_));
+    return failed_ == 0 ? 0 : 1;
+  }
+
+ private:
+  int passed_ = 0;
+  int failed_ = 0;
+};
+
+}  // namespace
+
+int info_command(const Options& options) {
+  const GpuStatus& gpu = gpu_status();
+  const nlohmann::ordered_json all{{"version", version()},
+                                   {"format_version", format_version},
+                                   {"threads", available_processors()},
+                                   {"instruction_set", cpu_backend("auto").name},
+                                   {"instruction_sets", instruction_sets()},
+                                   {"cuda_cards", gpu.cards},
+                                   {"cuda_unavailable", gpu.reason}};
+  print(options.json ? all.dump() + "\n" : describe_machine());
+  return 0;
+}
+
+int selftest_command(const Options& options) {
+  const std::optional<int> card = chosen_card(options.settings.device);
+  print(describe_machine() + "\n");
+  Selftest test;
+  Settings settings;
+  if (card) {
+    settings.device = fmt::format("cuda:{}", *card);
+    try {
+      for (const PrimitiveCheck& check : gpu_status().module->check_primitives(*card)) {
+        test.record(fmt::format("{}: {}", settings.device, check.name), check.error < primitive_tolerance,
+                    fmt::format("error {:.1e}", check.error));
+      }
+    } catch (const Error& error) {
+      test.record(settings.device + ": primitives", false, error.what());
+    }
+    test.compare_solves(settings, settings.device);
+    return test.finish();
+  }
+  print("No GPU is tested. The CPU's instruction sets are compared with its portable build.\n");
+  settings.device = "cpu";
+  for (const std::string& isa : instruction_sets()) {
+    settings.isa = isa;
+    test.compare_solves(settings, isa);
+  }
+  return test.finish();
+}
+
+}  // namespace siplog

@@ -1,0 +1,133 @@
+#include <fmt/format.h>
+
+#include "cli/commands.hpp"
+#include "cli/console.hpp"
+#include "io/npz_reader.hpp"
+#include "io/resume.hpp"
+#include "report/pages.hpp"
+#include "report/tables.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+constexpr int default_order = 10;
+
+bool is_family(const std::string& source) {
+  return lowercase(source) == "lsiplog" || lowercase(source) == "nsiplog";
+}
+
+Problem family_problem(const Options& options) {
+  if (!options.parameters.empty())
+    throw Error("--parameters is for problem files; a family takes its arrays from --data");
+  if (!options.m && !options.data.empty()) return Problem::family(options.source);
+  const int m = options.m.value_or(default_order);
+  return lowercase(options.source) == "lsiplog" ? Problem::lsiplog(m) : Problem::nsiplog(m);
+}
+
+Problem problem_of(const Options& options) {
+  Problem problem = is_family(options.source) ? family_problem(options) : Problem::from_file(options.source);
+  if (options.m && !is_family(options.source)) throw Error("--m is for the families lsiplog and nsiplog");
+  if (!options.data.empty()) problem.set_data(options.data);
+  if (!options.parameters.empty()) problem.set_parameters(options.parameters);
+  if (options.start.empty()) return problem;
+  const std::map<std::string, Array> arrays = open_npz(options.start);
+  if (!arrays.contains("x")) fail({options.start}, "a warm start needs the array 'x'");
+  // The results for one instance can start any number of them.
+  const Array& x = arrays.at("x");
+  return problem.warm_start(
+      x.rank() == 2 && x.shape()[0] == 1 ? Array({x.shape()[1]}, x.values()).from(options.start) : x);
+}
+
+std::string describe_answer(const Shape& shape, const Result& result) {
+  constexpr std::size_t most_shown = 30;
+  TextTable table{
+      {"objective", fmt::format("{:.10g}", result.objective)},
+      {"violation", fmt::format("{:.2e} ({} over T)", result.violation, name_of(result.feasibility))}};
+  for (std::size_t i = 0; i < std::min(result.x.size(), most_shown); ++i)
+    table.push_back({shape.variable_names[i], fmt::format("{:.10g}", result.x[i])});
+  return aligned(table) +
+         (result.x.size() > most_shown
+              ? fmt::format("  and {} more variables, which --out writes\n", result.x.size() - most_shown)
+              : "");
+}
+
+}  // namespace
+
+int solve_command(const Options& options) {
+  const Stopwatch watch;
+  Console console(options);
+  const std::unique_ptr<OutputFile> report = check_outputs(options);
+  const Instances& instances = options.study.draws;
+  Run run(problem_of(options), console.settings(), instances);
+  const Fields fields = result_fields(run.shape());
+  Summary summary;
+  Digest digest;
+  KeptPart kept;
+  if (options.resume) {
+    const auto restore = [&](const DesignResult& stored) {
+      summary.add(stored.solution);
+      digest.add(stored.solution);
+    };
+    kept = read_finished_rows(
+        options.out, fields,
+        {instances.first, run.count(), run.chunk_size(), std::bind_front(&Run::fingerprints, &run), restore});
+  }
+  const std::unique_ptr<TableWriter> writer =
+      options.out.empty() ? nullptr : open_table(options.out, fields, kept);
+  run.solve(kept.rows, summary, [&](std::span<Result> results) {
+    for (const Result& result : results) digest.add(result);
+    if (writer) writer->write(result_rows(run.shape(), results), run.pool());
+  });
+  if (writer) writer->commit();
+  if (report) {
+    report->write(solve_page(options.source, run, instances.first, summary, digest, options.line));
+    report->commit();
+  }
+  summary.seconds = watch.seconds();
+  console.clear();
+
+  print(options.json ? summary_json(summary) + "\n" : describe_run(summary, "instance"));
+  if (!options.json && summary.instances == 1 && summary.all_solved())
+    print(describe_answer(run.shape(), digest.first_solved[0]));
+  const TextTable failures = failure_table(
+      std::span(digest.first_failures).first(std::min<std::size_t>(digest.first_failures.size(), 5)));
+  for (std::size_t k = 1; k < failures.size(); ++k)
+    fmt::print(stderr, "siplog: instance {}\n", fmt::join(failures[k], ": "));
+  return summary.all_solved() ? 0 : 1;
+}
+
+int generate_command(const Options& options) {
+  Problem::family(options.source);
+  if (options.out.empty() || !lowercase(options.out).ends_with(".npz"))
+    throw Error("generate needs --out FILE.npz");
+  Console console(options);
+  const Settings& settings = console.settings();
+  const Instances& instances = options.study.draws;
+  static_cast<void>(Method(settings, 1));
+  const Source source = family_problem(options).content().prepare({}, settings).source;
+  const std::int64_t count = source.count(instances);
+  Fields fields;
+  for (const Source::Part& part : source.parts())
+    fields.push_back({part.name, Field::Type::real, part.shape});
+  const std::unique_ptr<TableWriter> writer = open_table(options.out, fields);
+  ThreadPool pool(cpu_hardware(settings).engines);
+  const std::int64_t chunk = std::min<std::int64_t>(count, 4'000'000 / source.width() + 1);
+  std::vector<double> values(chunk * source.width());
+  const auto fill = [&](std::int64_t k, Cells& cells) {
+    for (const Source::Part& part : source.parts())
+      cells.push_back({.reals = std::span(values).subspan(k * source.width() + part.first, part.size)});
+  };
+  for (std::int64_t done = 0; done < count; done += chunk) {
+    if (settings.interrupted()) throw Interrupted();
+    if (settings.on_progress) settings.on_progress(done, count);
+    source.fill(instances.seed, instances.first + done, std::min(chunk, count - done), values.data(), pool);
+    writer->write({std::min(chunk, count - done), fill}, pool);
+  }
+  writer->commit();
+  console.clear();
+  print(fmt::format("wrote {} instance{} to {}\n", count, count == 1 ? "" : "s", options.out));
+  return 0;
+}
+
+}  // namespace siplog

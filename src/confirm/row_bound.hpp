@@ -1,0 +1,48 @@
+#pragma once
+
+#include <memory>
+
+#include "confirm/bernstein.hpp"
+#include "confirm/branch_and_bound.hpp"
+#include "model/sweep.hpp"
+
+namespace siplog {
+
+/// Encloses one row of an instance on boxes of its index set.
+class RowEncloser {
+ public:
+  RowEncloser(const Model& model, const RowTable& row)
+      : row_(row), at_centre_(model, row.local), over_box_(model, row.local) {}
+
+  /// The instance's features must be current.
+  void bind(Instance& instance);
+  /// Adds `share` times g.
+  void add(std::span<const Box> boxes, std::span<Enclosure> enclosures, double share = 1);
+
+ private:
+  void add_polynomial(std::span<const Box> boxes, std::span<Enclosure> enclosures, double share) const;
+
+  RowTable row_;
+  Sweep<double> at_centre_;
+  Sweep<Interval> over_box_;
+  std::span<const double> coefficients_;
+};
+
+Box box_of(const Instance& instance, const RowTable& row);
+
+/// Finds the maximum of g over the box of a row, by the strongest means that the row allows.
+class RowBound {
+ public:
+  explicit RowBound(const Model& model);
+
+  /// The instance's features must be current.
+  const Maximum& maximise(Instance& instance, int r, const MaximumQuery& query);
+
+ private:
+  std::vector<std::unique_ptr<RowEncloser>> enclosers_;
+  BernsteinBound bernstein_;
+  BranchAndBound branch_and_bound_;
+  Maximum found_;
+};
+
+}  // namespace siplog

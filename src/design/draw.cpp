@@ -1,0 +1,216 @@
+#include "design/draw.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "confirm/diagnosis.hpp"
+#include "support/dense.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+/// A regressor whose part outside the earlier ones is this small, relatively, adds no information.
+constexpr double dependent = 1e-11;
+
+/// Runs a sweep over the points, and calls take(point, lane) for each.
+template <class Take>
+void sweep_points(Sweep<double>& sweep, const WeightedPoints& points, int factors, Take take) {
+  for (std::ptrdiff_t first = 0; first < std::ssize(points); first += sweep_width) {
+    const int count = static_cast<int>(std::min<std::ptrdiff_t>(sweep_width, std::ssize(points) - first));
+    for (int i = 0; i < factors; ++i) {
+      for (int k = 0; k < count; ++k) sweep.index(i)[k] = points[first + k].t[i];
+    }
+    sweep.run(count);
+    for (int k = 0; k < count; ++k) take(first + k, k);
+  }
+}
+
+/// The upper triangle of (R'R)^-1, packed.
+void invert_factor(const std::vector<double>& factor, std::ptrdiff_t p, std::vector<double>& column,
+                   double* packed_inverse) {
+  for (std::ptrdiff_t i = 0; i < p; ++i) {
+    column.assign(p, 0.0);
+    column[i] = 1;
+    solve_forward(factor.data(), p, column.data());
+    solve_backward(factor.data(), p, column.data());
+    packed_inverse = std::copy(column.begin() + i, column.end(), packed_inverse);
+  }
+}
+
+}  // namespace
+
+WeightedPoints points_of(const std::vector<double>& support, const std::vector<double>& weights,
+                         int factors) {
+  WeightedPoints points(weights.size());
+  for (std::size_t j = 0; j < points.size(); ++j) {
+    std::copy_n(&support[j * factors], factors, points[j].t.begin());
+    points[j].weight = weights[j];
+  }
+  return points;
+}
+
+Draw::Draw(const DesignModel& model)
+    : model_(&model),
+      p_(model.regressors),
+      instance_(*model.model),
+      values_(*model.model, model.values()),
+      derivatives_(*model.model, model.derivatives()) {}
+
+void Draw::load(const double* parameters) {
+  instance_.load(parameters, 0);
+  values_.bind(instance_);
+  derivatives_.bind(instance_);
+  basis_.assign(parameters + model_->source.width(), parameters + model_->width());
+}
+
+void Draw::tabulate(const WeightedPoints& points) {
+  const std::ptrdiff_t count = std::ssize(points);
+  columns_.resize((p_ + 1) * count);
+  sweep_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+    for (int i = 0; i <= p_; ++i) columns_[i * count + point] = values_.output(i)[lane];
+  });
+}
+
+std::string Draw::check_values() const {
+  const std::ptrdiff_t count = std::ssize(grid_);
+  const auto at = [&](std::ptrdiff_t point) {
+    return describe_point(*model_->model, 0, {grid_[point].t[0], grid_[point].t[1], grid_[point].t[2]});
+  };
+  const bool binomial = model_->response == Response::binomial;
+  for (std::ptrdiff_t point = 0; point < count && model_->response != Response::normal; ++point) {
+    const double mean = columns_[p_ * count + point];
+    if (mean < 0 || (binomial && mean > 1)) {
+      return fmt::format("the mean is {:.6g}{}, outside the range of a {} response, which is {}", mean,
+                         at(point), binomial ? "binomial" : "Poisson", binomial ? "0 to 1" : "0 or more");
+    }
+  }
+  const auto bad = std::find_if(columns_.begin(), columns_.begin() + p_ * count,
+                                [](double value) { return !std::isfinite(value); });
+  if (bad == columns_.begin() + p_ * count) return {};
+  const std::ptrdiff_t place = bad - columns_.begin();
+  return fmt::format("{} {} is undefined{}", model_->from_model ? "the model's slope in" : "the regressor",
+                     in_quotes(model_->names[place / count]), at(place % count));
+}
+
+// Gram-Schmidt, twice over, which does not mind how the regressors are scaled.
+int Draw::orthogonalise(const WeightedPoints& points) {
+  const std::ptrdiff_t count = std::ssize(points);
+  factor_.assign(p_ * p_, 0.0);
+  norms_.resize(p_);
+  work_.resize(count);
+  for (std::ptrdiff_t point = 0; point < count; ++point) work_[point] = std::sqrt(points[point].weight);
+  for (std::ptrdiff_t j = 0; j < p_; ++j) {
+    double* column = &columns_[j * count];
+    for (std::ptrdiff_t point = 0; point < count; ++point) column[point] *= work_[point];
+    norms_[j] = std::sqrt(dot(column, column, count));
+    for (std::ptrdiff_t pass = 0; pass < 2 * j; ++pass) {
+      const double along = dot(&columns_[pass % j * count], column, count);
+      add_scaled(-along, &columns_[pass % j * count], column, count);
+      factor_[pass % j * p_ + j] += along;
+    }
+    const double rest = factor_[j * p_ + j] = std::sqrt(dot(column, column, count));
+    if (!(rest > dependent * norms_[j])) return static_cast<int>(j);
+    for (std::ptrdiff_t point = 0; point < count; ++point) column[point] *= 1 / rest;
+  }
+  return -1;
+}
+
+std::string Draw::describe_dependence(int column) const {
+  // The dependent column as a sum of the earlier ones.
+  std::vector<double> share(column);
+  std::vector<std::string> names{in_quotes(model_->names[column])};
+  for (std::ptrdiff_t i = column - 1; i >= 0; --i) {
+    share[i] =
+        (factor_[i * p_ + column] - dot(&factor_[i * p_ + i + 1], share.data() + i + 1, column - i - 1)) /
+        factor_[i * p_ + i];
+    if (std::abs(share[i]) * norms_[i] > 1e-6 * norms_[column])
+      names.insert(names.begin(), in_quotes(model_->names[i]));
+  }
+  const std::string last = names.back();
+  names.pop_back();
+  if (names.empty()) {
+    return model_->from_model
+               ? fmt::format(
+                     "the model is not identifiable: its mean does not change with {} anywhere in the region",
+                     last)
+               : fmt::format("the model is not identifiable: the regressor {} is 0 in the whole region",
+                             last);
+  }
+  return fmt::format("the model is not identifiable: no design in the region can tell the {} {} and {} apart",
+                     model_->from_model ? "parameters" : "regressors", fmt::join(names, ", "), last);
+}
+
+std::string Draw::choose_basis(double* parameters) {
+  double* basis = parameters + model_->source.width();
+  if (!std::all_of(parameters, basis, [](double value) { return std::isfinite(value); }))
+    return "a parameter is NaN or infinite";
+  std::fill_n(basis, p_ * p_, 0.0);
+  instance_.load(parameters, 0);
+  values_.bind(instance_);
+  for (int point = static_cast<int>(grid_.size()); point < model_->row().points; ++point) {
+    const Index t = instance_.grid_point(model_->row(), point);
+    grid_.push_back({{t[0], t[1], t[2]}, 1.0 / model_->row().points});
+  }
+  tabulate(grid_);
+  if (std::string fault = check_values(); !fault.empty()) return fault;
+  if (const int column = orthogonalise(grid_); column >= 0) return describe_dependence(column);
+  // T = R^-T, whose row i is column i of R^-1.
+  for (std::ptrdiff_t i = 0; i < p_; ++i) {
+    basis[i * p_ + i] = 1;
+    solve_backward(factor_.data(), p_, basis + i * p_);
+  }
+  return {};
+}
+
+void Draw::derivatives(const WeightedPoints& points, std::vector<double>& out) {
+  const int kinds = 1 + model_->factors + triangle(model_->factors);
+  out.resize(points.size() * kinds * p_);
+  sweep_points(derivatives_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+    for (int kind = 0; kind < kinds; ++kind) {
+      double* s = &out[(point * kinds + kind) * p_];
+      for (int i = 0; i < p_; ++i) s[i] = derivatives_.output(i * kinds + kind)[lane];
+      for (std::ptrdiff_t i = p_ - 1; i >= 0; --i) s[i] = dot(&basis_[i * p_], s, i + 1);
+    }
+  });
+}
+
+double Draw::logdet(const WeightedPoints& points) {
+  tabulate(points);
+  return orthogonalise(points) < 0 ? logdet_of_factor(factor_.data(), p_)
+                                   : -std::numeric_limits<double>::infinity();
+}
+
+double Draw::factor_information(const WeightedPoints& points, std::vector<double>& factor) {
+  factor.assign(p_ * p_, 0.0);
+  work_.resize(p_);
+  sweep_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+    for (int i = 0; i < p_; ++i) work_[i] = values_.output(i)[lane];
+    for (std::ptrdiff_t i = p_ - 1; i >= 0; --i) work_[i] = dot(&basis_[i * p_], work_.data(), i + 1);
+    for (std::ptrdiff_t i = 0; i < p_; ++i)
+      add_scaled(points[point].weight * work_[i], &work_[i], &factor[i * p_ + i], p_ - i);
+  });
+  return cholesky(factor.data(), p_)
+             ? logdet_of_factor(factor.data(), p_) - logdet_of_factor(basis_.data(), p_)
+             : not_a_number;
+}
+
+bool Draw::take_design(const WeightedPoints& points) {
+  if (std::isnan(factor_information(points, factor_))) return false;
+  invert_factor(factor_, p_, work_, instance_.x().data());
+  instance_.update_features();
+  return true;
+}
+
+void Draw::information(const WeightedPoints& points, std::vector<double>& matrix,
+                       std::vector<double>& inverse) {
+  logdet(points);
+  matrix.assign(p_ * p_, 0.0);
+  for (std::ptrdiff_t e = 0; e < p_ * p_; ++e)
+    add_scaled(factor_[e], &factor_[e / p_ * p_], &matrix[e % p_ * p_], p_);
+  inverse.resize(triangle(model_->regressors));
+  invert_factor(factor_, p_, work_, inverse.data());
+}
+
+}  // namespace siplog

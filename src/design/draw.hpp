@@ -1,0 +1,62 @@
+#pragma once
+
+#include "design/design_model.hpp"
+#include "model/sweep.hpp"
+
+namespace siplog {
+
+/// A point of a design, and its share of the runs.
+struct WeightedPoint {
+  std::array<double, max_box_indices> t{};
+  double weight = 0;
+};
+using WeightedPoints = std::vector<WeightedPoint>;
+
+WeightedPoints points_of(const std::vector<double>& support, const std::vector<double>& weights, int factors);
+
+/// The regressors at one draw of the parameters.
+class Draw {
+ public:
+  explicit Draw(const DesignModel& model);
+
+  /// `parameters` holds the user's parameters, then T.
+  void load(const double* parameters);
+  /// Loads the user's parameters, and writes after them the T that makes the regressors orthonormal on the
+  /// grid. Returns what is wrong with the model at this draw, or nothing.
+  std::string choose_basis(double* parameters);
+
+  /// For each point, `1 + factors + triangle(factors)` vectors: s = T r, then its derivatives in t.
+  void derivatives(const WeightedPoints& points, std::vector<double>& out);
+  /// logdet M in the user's parameters, which is -infinity for a singular design. It needs no T.
+  double logdet(const WeightedPoints& points);
+  /// Factors M = R'R for s, and returns its logdet in the user's parameters; NaN if it is singular.
+  double factor_information(const WeightedPoints& points, std::vector<double>& factor);
+  /// Sets the instance's X to the inverse of M, so that its row is the sensitivity function less p.
+  bool take_design(const WeightedPoints& points);
+  /// M and the upper triangle of its inverse, in the user's parameters.
+  void information(const WeightedPoints& points, std::vector<double>& matrix, std::vector<double>& inverse);
+
+  Instance& instance() { return instance_; }
+
+ private:
+  /// Fills columns_ with each regressor at all points, then the mean.
+  void tabulate(const WeightedPoints& points);
+  [[nodiscard]] std::string check_values() const;
+  /// Replaces the weighted columns with Q, and factor_ with R. Returns the first dependent column, or -1.
+  int orthogonalise(const WeightedPoints& points);
+  [[nodiscard]] std::string describe_dependence(int column) const;
+
+  const DesignModel* model_;
+  std::ptrdiff_t p_;
+  Instance instance_;
+  Sweep<double> values_;
+  Sweep<double> derivatives_;
+  WeightedPoints grid_;
+  std::vector<double> basis_;
+  std::vector<double> columns_;
+  std::vector<double> norms_;
+  std::vector<double> factor_;
+  std::vector<double> work_;
+};
+
+}  // namespace siplog

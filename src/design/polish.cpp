@@ -1,0 +1,159 @@
+#include "design/polish.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "support/dense.hpp"
+
+namespace siplog {
+
+double Polisher::criterion(std::span<Draw> draws, const WeightedPoints& points) {
+  double sum = 0;
+  for (Draw& draw : draws)
+    sum += draw.factor_information(points, factor_) / static_cast<double>(draws.size());
+  for (const WeightedPoint& point : points) sum -= static_cast<double>(p_) * point.weight;
+  return sum;
+}
+
+// With s whitened so that M = I, each variable changes M by c (u v' + v u'), where u is its point's s. For a
+// weight, c = 1/2 and v = u; for a factor, c = w and v is the slope of s. The Hessian is tr(M'') - tr(M'_a
+// M'_b).
+void Polisher::add_draw(const WeightedPoints& points, double share) {
+  const std::ptrdiff_t own = 1 + factors_;
+  const std::ptrdiff_t kinds = own + triangle(factors_);
+  for (double* vector = vectors_.data(); vector != vectors_.data() + vectors_.size(); vector += p_) {
+    // A slope that does not exist, as that of sqrt at 0, holds the point where it is.
+    if (!std::isfinite(dot(vector, vector, p_))) std::fill_n(vector, p_, 0.0);
+    solve_forward(factor_.data(), p_, vector);
+  }
+  const auto vector = [&](std::ptrdiff_t a) { return &vectors_[(a / own * kinds + a % own) * p_]; };
+  const auto gram = [&](std::ptrdiff_t a, std::ptrdiff_t b) -> double& { return gram_[a * size_ + b]; };
+  for (std::ptrdiff_t a = 0; a < size_; ++a) {
+    for (std::ptrdiff_t b = a; b < size_; ++b) gram(a, b) = gram(b, a) = dot(vector(a), vector(b), p_);
+    scale_[a] = a % own == 0 ? 0.5 : points[a / own].weight;
+  }
+  add_scaled(share, gram_.data(), mean_gram_.data(), size_ * size_);
+  for (std::ptrdiff_t a = 0; a < size_; ++a) {
+    const std::ptrdiff_t u = a - a % own;
+    gradient_[a] += share * 2 * scale_[a] * gram(u, a);
+    for (std::ptrdiff_t b = a; b < size_; ++b) {
+      const std::ptrdiff_t v = b - b % own;
+      double entry = 2 * scale_[a] * scale_[b] * (gram(u, v) * gram(a, b) + gram(u, b) * gram(a, v));
+      if (u == v && a == u && b != u) entry -= 2 * gram(u, b);
+      if (u == v && a != u) {
+        const double* second =
+            vector(u) +
+            (own + packed(static_cast<int>(a - u - 1), static_cast<int>(b - u - 1), factors_)) * p_;
+        entry -= 2 * scale_[a] * (gram(a, b) + dot(vector(u), second, p_));
+      }
+      curvature_[a * size_ + b] += share * entry;
+    }
+  }
+}
+
+bool Polisher::differentiate(std::span<Draw> draws, const WeightedPoints& points) {
+  size_ = std::ssize(points) * (1 + factors_);
+  gradient_.assign(size_, 0.0);
+  curvature_.assign(size_ * size_, 0.0);
+  mean_gram_.assign(size_ * size_, 0.0);
+  gram_.resize(size_ * size_);
+  scale_.resize(size_);
+  for (Draw& draw : draws) {
+    if (std::isnan(draw.factor_information(points, factor_))) return false;
+    draw.derivatives(points, vectors_);
+    add_draw(points, 1 / static_cast<double>(draws.size()));
+  }
+  for (std::ptrdiff_t a = 0; a < size_; a += 1 + factors_) gradient_[a] -= static_cast<double>(p_);
+  return true;
+}
+
+// Points are compared by their regressors, not their places, so the factors' units do not matter.
+bool Polisher::merge(WeightedPoints& points) const {
+  const std::ptrdiff_t own = 1 + factors_;
+  const auto gram = [&](std::size_t i, std::size_t j) { return mean_gram_[i * own * size_ + j * own]; };
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    for (std::size_t j = i + 1; j < points.size() && points[i].weight > 0; ++j) {
+      if (points[j].weight == 0 || gram(i, i) + gram(j, j) - 2 * std::abs(gram(i, j)) > 3e-4 * gram(i, i))
+        continue;
+      const double share = points[j].weight / (points[i].weight + points[j].weight);
+      bool near = true;
+      for (int f = 0; f < factors_; ++f)
+        near = near && std::abs(points[i].t[f] - points[j].t[f]) < 0.05 * region_.half_width(f);
+      for (int f = 0; f < factors_; ++f)
+        points[i].t[f] += (near ? share : std::round(share)) * (points[j].t[f] - points[i].t[f]);
+      points[i].weight += std::exchange(points[j].weight, 0);
+    }
+  }
+  return std::erase_if(points, [](const WeightedPoint& point) { return point.weight == 0; }) > 0;
+}
+
+bool Polisher::is_blocked(const WeightedPoints& points, int variable) const {
+  const WeightedPoint& point = points[variable / (1 + factors_)];
+  const int f = variable % (1 + factors_) - 1;
+  if (f < 0) return false;
+  const double slope = gradient_[variable];
+  const bool flat =
+      !(mean_gram_[variable * size_ + variable] + std::abs(curvature_[variable * size_ + variable]) > 0);
+  return flat || (point.t[f] <= region_.lower[f] && slope <= 0) ||
+         (point.t[f] >= region_.upper[f] && slope >= 0);
+}
+
+// Returns the rise that the step promises, or NaN if the damping is too weak to make the model concave.
+double Polisher::newton_step(const WeightedPoints& points, double damping) {
+  gram_ = curvature_;
+  step_ = gradient_;
+  for (int a = 0; a < size_; ++a) {
+    const bool is_weight = a % (1 + factors_) == 0;
+    const double reach = is_weight ? 0 : points[a / (1 + factors_)].weight * mean_gram_[a * size_ + a];
+    gram_[a * size_ + a] += damping * (std::abs(gram_[a * size_ + a]) + reach);
+    if (!is_blocked(points, a)) continue;
+    for (std::ptrdiff_t b = 0; b < size_; ++b) gram_[a * size_ + b] = gram_[b * size_ + a] = a == b ? 1 : 0;
+    step_[a] = 0;
+  }
+  if (!cholesky(gram_.data(), size_)) return not_a_number;
+  solve_forward(gram_.data(), size_, step_.data());
+  const double rise = 0.5 * dot(step_, step_);
+  solve_backward(gram_.data(), size_, step_.data());
+  return rise;
+}
+
+void Polisher::move(WeightedPoints& points) const {
+  const double* step = step_.data();
+  for (WeightedPoint& point : points) {
+    point.weight += *step++;
+    for (int f = 0; f < factors_; ++f)
+      point.t[f] = std::clamp(point.t[f] + *step++, region_.lower[f], region_.upper[f]);
+  }
+  std::erase_if(points, [](const WeightedPoint& point) { return point.weight < 1e-9; });
+}
+
+bool Polisher::polish(std::span<Draw> draws, const Box& region, WeightedPoints& points) {
+  constexpr double least_damping = 1e-9;
+  region_ = region;
+  double damping = least_damping;
+  for (int pass = 0; pass < 200; ++pass) {
+    if (!differentiate(draws, points)) return false;
+    if (merge(points)) continue;
+    const double before = criterion(draws, points);
+    double rise = 0;
+    for (; damping < 1e9; damping *= 30) {
+      rise = newton_step(points, damping);
+      if (std::isnan(rise)) continue;
+      trial_ = points;
+      move(trial_);
+      if (criterion(draws, trial_) >= before - 1e-13 * (1 + std::abs(before))) break;
+    }
+    if (damping >= 1e9) break;
+    const bool same_points = trial_.size() == points.size();
+    points = trial_;
+    // The step that follows a rise this small would change nothing.
+    if (rise < (damping < 1e-4 ? 1e-11 : 1e-15) && same_points) break;
+    damping = std::max(least_damping, damping / 100);
+  }
+  double total = 0;
+  for (const WeightedPoint& point : points) total += point.weight;
+  for (WeightedPoint& point : points) point.weight /= total;
+  return true;
+}
+
+}  // namespace siplog

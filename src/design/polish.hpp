@@ -1,0 +1,46 @@
+#pragma once
+
+#include <span>
+
+#include "confirm/branch_and_bound.hpp"
+#include "design/draw.hpp"
+
+namespace siplog {
+
+/// Newton's method on a design's points and weights together, for the mean of logdet M over one draw or many.
+/// It maximises mean logdet M - p sum w, whose optimum has sum w = 1 by itself.
+class Polisher {
+ public:
+  explicit Polisher(const DesignModel& model) : p_(model.regressors), factors_(model.factors) {}
+
+  /// Merges points that give the same information, and drops those that lose their weight.
+  /// False if the design is singular for some draw.
+  bool polish(std::span<Draw> draws, const Box& region, WeightedPoints& points);
+
+ private:
+  double criterion(std::span<Draw> draws, const WeightedPoints& points);
+  bool differentiate(std::span<Draw> draws, const WeightedPoints& points);
+  void add_draw(const WeightedPoints& points, double share);
+  bool merge(WeightedPoints& points) const;
+  double newton_step(const WeightedPoints& points, double damping);
+  [[nodiscard]] bool is_blocked(const WeightedPoints& points, int variable) const;
+  void move(WeightedPoints& points) const;
+
+  std::ptrdiff_t p_;
+  int factors_;
+  Box region_;
+  /// The variables are each point's weight and then its factors.
+  std::ptrdiff_t size_ = 0;
+  std::vector<double> gradient_;
+  /// Minus the Hessian, and the mean products of the whitened regressors and their slopes.
+  std::vector<double> curvature_;
+  std::vector<double> mean_gram_;
+  std::vector<double> vectors_;
+  std::vector<double> gram_;
+  std::vector<double> factor_;
+  std::vector<double> step_;
+  std::vector<double> scale_;
+  WeightedPoints trial_;
+};
+
+}  // namespace siplog

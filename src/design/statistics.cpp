@@ -1,0 +1,98 @@
+#include "design/statistics.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace siplog {
+
+double quantile(std::span<const double> sorted, double q) {
+  if (sorted.empty()) return not_a_number;
+  const double place = std::clamp(q, 0.0, 1.0) * static_cast<double>(sorted.size() - 1);
+  const auto below = static_cast<std::size_t>(place);
+  return std::lerp(sorted[below], sorted[std::min(below + 1, sorted.size() - 1)], place - std::floor(place));
+}
+
+Efficiency summarise_efficiency(std::string name, std::vector<double>& values) {
+  Efficiency found{std::move(name)};
+  if (values.empty()) return found;
+  std::sort(values.begin(), values.end());
+  const auto count = static_cast<double>(values.size());
+  found.min = values.front();
+  found.p05 = quantile(values, 0.05);
+  found.median = quantile(values, 0.5);
+  found.mean = std::accumulate(values.begin(), values.end(), 0.0) / count;
+  for (int percent = 0; percent <= 100; ++percent)
+    found.percentiles.push_back(quantile(values, percent / 100.0));
+  if (values.size() < 2) return found;
+  double squares = 0;
+  for (const double value : values) squares += (value - found.mean) * (value - found.mean);
+  found.mean_se = std::sqrt(squares / (count - 1) / count);
+  // A quantile's rank is binomial, so its error is the spread of the order statistics two deviations around
+  // it.
+  const auto error = [&](double q) {
+    const double deviation = std::sqrt(q * (1 - q) / count);
+    return (quantile(values, q + 2 * deviation) - quantile(values, q - 2 * deviation)) / 4;
+  };
+  found.p05_se = error(0.05);
+  found.median_se = error(0.5);
+  return found;
+}
+
+std::vector<SupportSpread> support_spread(std::span<const Design> designs, int factors, int size) {
+  std::vector<SupportSpread> all(size);
+  for (int entry = 0; entry < size * factors; ++entry) {
+    SupportSpread& spread = all[entry / factors];
+    std::vector<double> places;
+    double weight = 0;
+    for (const Design& design : designs) {
+      if (std::ssize(design.weights) != size) continue;
+      places.push_back(design.support[entry]);
+      weight += design.weights[entry / factors];
+    }
+    std::sort(places.begin(), places.end());
+    spread.p05.push_back(quantile(places, 0.05));
+    spread.median.push_back(quantile(places, 0.5));
+    spread.p95.push_back(quantile(places, 0.95));
+    spread.mean_weight = weight / static_cast<double>(places.size());
+  }
+  return all;
+}
+
+// Pukelsheim and Rieder's efficient apportionment, then moves of one run for as long as they help.
+std::vector<int> round_to_runs(const std::vector<double>& weights, int runs,
+                               const std::function<double(const std::vector<int>&)>& criterion) {
+  const std::size_t size = weights.size();
+  std::vector<int> counts(size);
+  for (std::size_t j = 0; j < size; ++j)
+    counts[j] =
+        std::max(1, static_cast<int>(std::ceil((runs - 0.5 * static_cast<double>(size)) * weights[j])));
+  for (int total = std::accumulate(counts.begin(), counts.end(), 0); total != runs;) {
+    const int change = total < runs ? 1 : -1;
+    const auto claim = [&](std::size_t j) {
+      return change > 0 ? std::pair(-counts[j] / weights[j], weights[j])
+                        : std::pair((counts[j] - 1) / weights[j], -weights[j]);
+    };
+    std::size_t best = 0;
+    for (std::size_t j = 1; j < size; ++j) best = claim(j) > claim(best) ? j : best;
+    counts[best] += change;
+    total += change;
+  }
+  double highest = criterion(counts);
+  for (bool improved = true; improved;) {
+    improved = false;
+    for (std::size_t move = 0; move < size * size; ++move) {
+      std::vector<int> trial = counts;
+      ++trial[move % size];
+      if (move / size == move % size || --trial[move / size] < 0) continue;
+      const double value = criterion(trial);
+      if (!(value > highest + 1e-12)) continue;
+      highest = value;
+      counts = trial;
+      improved = true;
+    }
+  }
+  return counts;
+}
+
+}  // namespace siplog

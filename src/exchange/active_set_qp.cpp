@@ -1,0 +1,171 @@
+#include "exchange/active_set_qp.hpp"
+
+#include <algorithm>
+#include <limits>
+
+#include "support/dense.hpp"
+
+namespace siplog {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+/// A column whose part outside the active ones is this small, relatively, depends on them.
+constexpr double dependent = 1e-13;
+
+void grow(std::vector<double>& values, std::ptrdiff_t size) {
+  if (std::ssize(values) < size) values.resize(2 * size);
+}
+
+}  // namespace
+
+void ActiveSetQp::reset(Strided d, int dimension) {
+  dimension_ = dimension;
+  constraints_.clear();
+  active_.clear();
+  y_.clear();
+  u_.resize(dimension);
+  across_.resize(dimension);
+  along_.resize(dimension + 1);
+  rates_.resize(dimension + 1);
+  for (int i = 0; i < dimension; ++i) u_[i] = -d[i];
+}
+
+std::span<double> ActiveSetQp::add(double offset, double norm, bool equality) {
+  constraints_.push_back({offset, norm, equality, false});
+  grow(columns_, size() * dimension_ + 1);
+  return {&columns_[(size() - 1) * dimension_], u_.size()};
+}
+
+double ActiveSetQp::value(int j) const {
+  return constraints_[j].offset + dot(column(j), u_.data(), dimension_);
+}
+
+int ActiveSetQp::most_violated(double tolerance) const {
+  int worst = -1;
+  for (int j = 0; j < size(); ++j) {
+    if (constraints_[j].held) continue;
+    if (constraints_[j].equality) return j;
+    const double violation = value(j) * constraints_[j].norm;
+    if (violation <= tolerance) continue;
+    tolerance = violation;
+    worst = j;
+  }
+  return worst;
+}
+
+// Gram-Schmidt, repeated when it cancels digits. Returns |across|^2, or 0 if the column is dependent.
+double ActiveSetQp::project(const double* a) {
+  const int count = static_cast<int>(active_.size());
+  std::copy_n(a, dimension_, across_.begin());
+  std::fill_n(along_.begin(), count, 0.0);
+  const double whole = dot(a, a, dimension_);
+  double rest = whole;
+  for (int pass = 0; pass < 2 && count > 0 && (pass == 0 || rest < 1e-2 * whole); ++pass) {
+    for (int k = 0; k < count; ++k) rates_[k] = dot(basis(k), across_.data(), dimension_);
+    for (int k = 0; k < count; ++k) {
+      add_scaled(-rates_[k], basis(k), across_.data(), dimension_);
+      along_[k] += rates_[k];
+    }
+    rest = dot(across_, across_);
+  }
+  std::copy_n(along_.begin(), count, rates_.begin());
+  for (int k = count - 1; k >= 0; --k) {
+    rates_[k] /= factor(k)[k];
+    add_scaled(-rates_[k], factor(k), rates_.data(), k);
+  }
+  return rest > dependent * dependent * whole && count < dimension_ ? rest : 0;
+}
+
+void ActiveSetQp::append(int j, double length, double multiplier) {
+  const int k = static_cast<int>(active_.size());
+  grow(q_, (k + 1) * dimension_);
+  grow(r_, (k + 1) * (k + 2) / 2);
+  const double inverse = 1 / length;
+  for (std::ptrdiff_t i = 0; i < dimension_; ++i) basis(k)[i] = across_[i] * inverse;
+  std::copy_n(along_.begin(), k, factor(k));
+  factor(k)[k] = length;
+  active_.push_back(j);
+  y_.push_back(multiplier);
+  constraints_[j].held = true;
+}
+
+// Without column k, R has a subdiagonal from there on, which rotations remove.
+void ActiveSetQp::drop(int k) {
+  const int count = static_cast<int>(active_.size());
+  const auto rotate = [](double& a, double& b, double cosine, double sine) {
+    const double first = cosine * a + sine * b;
+    b = cosine * b - sine * a;
+    a = first;
+  };
+  for (int c = k + 1; c < count; ++c) {
+    const double a = factor(c)[c - 1];
+    const double b = factor(c)[c];
+    const double inverse = 1 / std::sqrt(a * a + b * b);
+    for (int later = c; later < count; ++later)
+      rotate(factor(later)[c - 1], factor(later)[c], a * inverse, b * inverse);
+    double* __restrict left = basis(c - 1);
+    double* __restrict right = basis(c);
+    for (std::ptrdiff_t i = 0; i < dimension_; ++i) rotate(left[i], right[i], a * inverse, b * inverse);
+    std::copy_n(factor(c), c, factor(c - 1));
+  }
+  constraints_[active_[k]].held = false;
+  active_.erase(active_.begin() + k);
+  y_.erase(y_.begin() + k);
+}
+
+// Raises constraint j's multiplier until it holds, dropping those whose multipliers reach 0 on the way.
+bool ActiveSetQp::activate(int j, double tolerance) {
+  double multiplier = 0;
+  while (true) {
+    const double violation = value(j);
+    const double squared = project(column(j));
+    double blocked = infinity;
+    int leaving = -1;
+    for (int k = 0; k < std::ssize(active_); ++k) {
+      if (constraints_[active_[k]].equality || !(rates_[k] > 0) || y_[k] >= blocked * rates_[k]) continue;
+      blocked = y_[k] / rates_[k];
+      leaving = k;
+    }
+    const bool slight = std::abs(violation) * constraints_[j].norm <= 100 * tolerance;
+    const bool repeated = constraints_[j].equality && squared < 1e-20 * dot(column(j), column(j), dimension_);
+    if (slight && multiplier == 0 && (repeated || (squared == 0 && leaving < 0))) {
+      constraints_[j].held = true;
+      return true;
+    }
+    const double full = squared > 0 ? violation / squared : infinity;
+    const double step = std::min(full, blocked);
+    if (!std::isfinite(step)) return false;
+    if (squared > 0) add_scaled(-step, across_.data(), u_.data(), dimension_);
+    add_scaled(-step, rates_.data(), y_.data(), std::ssize(y_));
+    multiplier += step;
+    moved_ = true;
+    if (full <= blocked) {
+      append(j, std::sqrt(squared), multiplier);
+      // The step cancelled most of u, so the active constraints have lost digits.
+      if (step * step * squared > 1e4 * dot(u_, u_)) refine();
+      return true;
+    }
+    drop(leaving);
+  }
+}
+
+// Restores the active constraints by the least change of u: u -= Q R^-T (A'u + g).
+void ActiveSetQp::refine() {
+  const int count = static_cast<int>(active_.size());
+  for (int k = 0; k < count; ++k)
+    along_[k] = (value(active_[k]) - dot(factor(k), along_.data(), k)) / factor(k)[k];
+  for (int k = 0; k < count; ++k) add_scaled(-along_[k], basis(k), u_.data(), dimension_);
+}
+
+bool ActiveSetQp::solve(double tolerance) {
+  moved_ = false;
+  // Round-off can make a degenerate problem cycle.
+  for (int budget = 20 * size() + 20; budget > 0; --budget) {
+    const int j = most_violated(tolerance);
+    if (j < 0) break;
+    if (!activate(j, tolerance)) return false;
+  }
+  return true;
+}
+
+}  // namespace siplog

@@ -1,0 +1,184 @@
+// A zip archive holds one array after another, so each field is spooled to a nameless file until the end.
+#include <fmt/format.h>
+#include <unistd.h>
+#include <zip.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <filesystem>
+
+#include "io/npy.hpp"
+#include "io/output_file.hpp"
+#include "io/table_writer.hpp"
+#include "io/text_file.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+/// A temporary file beside the output, where the space is, which the system removes when it is closed.
+class Spool {
+ public:
+  explicit Spool(const std::string& output) : output_(output) {
+    std::string name = output + ".XXXXXX";
+    const int descriptor = mkstemp(name.data());
+    if (descriptor < 0) fail_with_errno(output_, "write it");
+    unlink(name.c_str());
+    file_.reset(fdopen(descriptor, "w+b"));
+  }
+
+  void write(const void* bytes, std::size_t count) {
+    if (count > 0 && std::fwrite(bytes, 1, count, file_.get()) != count) fail_with_errno(output_, "write it");
+  }
+  void read(void* bytes, std::size_t count) {
+    if (count > 0 && std::fread(bytes, 1, count, file_.get()) != count) fail_with_errno(output_, "write it");
+  }
+  void rewind() {
+    if (std::fseek(file_.get(), 0, SEEK_SET) != 0) fail_with_errno(output_, "write it");
+  }
+  std::FILE* release() { return file_.release(); }
+
+ private:
+  std::string output_;
+  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_{nullptr, &std::fclose};
+};
+
+std::u32string code_points(std::string_view text) {
+  std::u32string all;
+  for (const char letter : text) {
+    const auto byte = static_cast<unsigned char>(letter);
+    if ((byte & 0xC0U) == 0x80 && !all.empty()) {
+      all.back() = (all.back() << 6U | (byte & 0x3FU)) % 0x110000;
+    } else {
+      all += byte < 0x80 ? byte : byte & (0x7FU >> static_cast<unsigned>(std::countl_one(byte)));
+    }
+  }
+  return all;
+}
+
+/// One field. Text and ragged arrays are spooled with their lengths, and padded with zeros at the end.
+class Column {
+ public:
+  Column(Field field, const std::string& path) : field_(std::move(field)), spool_(path), path_(path) {
+    if (!varies()) write_header(spool_, 0);
+  }
+
+  void add(const Cell& cell) {
+    const bool text = field_.type == Field::Type::text;
+    const std::u32string letters = code_points(cell.text);
+    if (varies()) {
+      const std::int64_t items = text ? std::ssize(letters) : cell.items;
+      most_items_ = std::max(most_items_, items);
+      spool_.write(&items, sizeof items);
+    }
+    if (text) return spool_.write(letters.data(), sizeof(char32_t) * letters.size());
+    if (field_.type == Field::Type::real) {
+      return field_.shape.empty() ? spool_.write(&cell.number, sizeof(double))
+                                  : spool_.write(cell.reals.data(), cell.reals.size_bytes());
+    }
+    std::vector<std::int64_t> whole(cell.integers.begin(), cell.integers.end());
+    if (field_.shape.empty()) whole.push_back(static_cast<std::int64_t>(cell.number));
+    spool_.write(whole.data(), sizeof(std::int64_t) * whole.size());
+  }
+
+  /// The finished .npy file, which the caller closes.
+  std::FILE* finish(std::int64_t rows) {
+    spool_.rewind();
+    if (!varies()) {
+      write_header(spool_, rows);
+      spool_.rewind();
+      return spool_.release();
+    }
+    Spool padded(path_);
+    write_header(padded, rows);
+    const std::size_t item_bytes =
+        field_.type == Field::Type::text ? sizeof(char32_t) : sizeof(double) * field_.item_size();
+    std::string row(most_items_ * item_bytes, '\0');
+    for (std::int64_t k = 0; k < rows; ++k) {
+      std::int64_t items = 0;
+      spool_.read(&items, sizeof items);
+      std::fill(row.begin(), row.end(), '\0');
+      spool_.read(row.data(), items * item_bytes);
+      padded.write(row.data(), row.size());
+    }
+    padded.rewind();
+    return padded.release();
+  }
+
+  [[nodiscard]] const Field& field() const { return field_; }
+
+ private:
+  [[nodiscard]] bool varies() const { return field_.type == Field::Type::text || field_.ragged(); }
+
+  void write_header(Spool& spool, std::int64_t rows) const {
+    Array::Extents shape = field_.shape;
+    if (field_.ragged()) shape[0] = most_items_;
+    shape.insert(shape.begin(), rows);
+    const std::string numeric = field_.type == Field::Type::real ? "<f8" : "<i8";
+    const std::string header =
+        npy_header(field_.type == Field::Type::text ? fmt::format("<U{}", most_items_) : numeric, shape);
+    spool.write(header.data(), header.size());
+  }
+
+  Field field_;
+  Spool spool_;
+  std::string path_;
+  std::int64_t most_items_ = 1;
+};
+
+class NpzWriter final : public TableWriter {
+ public:
+  NpzWriter(std::string path, Fields fields) : path_(std::move(path)) {
+    if (is_special_file(path_)) fail({path_}, "cannot write it: a .npz archive needs a plain file");
+    if (std::filesystem::exists(path_) && access(path_.c_str(), W_OK) != 0)
+      fail_with_errno(path_, "write it");
+    for (Field& field : fields) columns_.emplace_back(std::move(field), path_);
+  }
+
+  void write(const Rows& rows, ThreadPool& /*pool*/) override {
+    Cells cells;
+    for (std::int64_t k = 0; k < rows.count; ++k) {
+      cells.clear();
+      rows.fill(k, cells);
+      for (std::size_t c = 0; c < columns_.size(); ++c) columns_[c].add(cells[c]);
+    }
+    rows_ += rows.count;
+  }
+
+  // libzip writes to a temporary file, and renames it over the old one.
+  void commit() override {
+    const std::string target = std::filesystem::weakly_canonical(path_);
+    std::unique_ptr<zip_t, void (*)(zip_t*)> zip(zip_open(target.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr),
+                                                 &zip_discard);
+    if (!zip) fail_with_errno(path_, "write it");
+    const auto check = [&](bool good) {
+      if (!good) fail({path_}, fmt::format("cannot write it: {}", zip_strerror(zip.get())));
+    };
+    for (Column& column : columns_) {
+      zip_source_t* source = zip_source_filep(zip.get(), column.finish(rows_), 0, -1);
+      check(source != nullptr);
+      const zip_int64_t index = zip_file_add(zip.get(), (column.field().key + ".npy").c_str(), source, 0);
+      check(index >= 0);
+      const bool text = column.field().type == Field::Type::text;
+      check(zip_set_file_compression(zip.get(), index, text ? ZIP_CM_DEFLATE : ZIP_CM_STORE, text ? 1 : 0) ==
+            0);
+      // A fixed date, in 2000, so that equal results give equal files.
+      check(zip_file_set_mtime(zip.get(), index, 946'728'000, 0) == 0);
+    }
+    check(zip_close(zip.get()) == 0);
+    static_cast<void>(zip.release());
+  }
+
+ private:
+  std::string path_;
+  std::vector<Column> columns_;
+  std::int64_t rows_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<TableWriter> open_npz_table(const std::string& path, Fields fields) {
+  return std::make_unique<NpzWriter>(path, std::move(fields));
+}
+
+}  // namespace siplog

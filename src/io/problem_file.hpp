@@ -1,0 +1,14 @@
+#pragma once
+
+#include "siplog/design.hpp"
+#include "siplog/formulas.hpp"
+
+namespace siplog {
+
+constexpr std::size_t max_toml_mebibytes = 16;
+
+/// These read decoded TOML. Without a file name, messages give no lines.
+FormulaProblem parse_problem(const std::string& text, const std::string& file, const std::string& folder);
+DesignProblem parse_design(const std::string& text, const std::string& file);
+
+}  // namespace siplog

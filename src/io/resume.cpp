@@ -1,0 +1,132 @@
+#include "io/resume.hpp"
+
+#include <fmt/format.h>
+
+#include <charconv>
+#include <filesystem>
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "io/csv.hpp"
+#include "io/output_file.hpp"
+#include "io/text_file.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+using nlohmann::json;
+
+double to_number(const std::string& text) {
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc() || end != text.data() + text.size()) throw std::invalid_argument("not a number");
+  return value;
+}
+
+/// A CSV row as the object that its JSON line would be, with flat arrays.
+json from_csv(const std::string& line, const Fields& fields) {
+  std::vector<CsvScanner::Cell> cells;
+  CsvScanner(line, ',').next(cells);
+  json row;
+  std::size_t next = 0;
+  for (const Field& field : fields) {
+    if (field.shape.empty()) {
+      const std::string& text = cells.at(next++).text;
+      row[field.key] = field.type == Field::Type::text ? json(text) : json(to_number(text));
+    }
+    for (std::size_t k = 0; k < field.columns.size(); ++k) {
+      const std::string& text = cells.at(next++).text;
+      if (!text.empty() || !field.ragged()) row[field.key].push_back(to_number(text));
+    }
+  }
+  if (next != cells.size()) throw std::invalid_argument("too many cells");
+  return row;
+}
+
+double number_of(const json& value) { return value.is_null() ? not_a_number : value.get<double>(); }
+
+std::vector<double> numbers_of(const json& row, const char* key) {
+  std::vector<double> all;
+  for (const json& item : row.value(key, json::array())) {
+    if (!item.is_array()) all.push_back(number_of(item));
+    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k) all.push_back(number_of(item[k]));
+  }
+  return all;
+}
+
+DesignResult stored_result(const json& row) {
+  DesignResult stored;
+  Result& result = stored.solution;
+  int status = 0;
+  while (row.at("status") != name_of(static_cast<Status>(status))) ++status;
+  result.status = static_cast<Status>(status);
+  result.instance = static_cast<std::int64_t>(std::clamp(row.at("instance").get<double>(), -1.0, 1e16));
+  result.iterations = static_cast<int>(std::clamp(row.at("iterations").get<double>(), 0.0, 1e9));
+  result.qps = static_cast<int>(std::clamp(row.at("qps").get<double>(), 0.0, 1e9));
+  result.objective = number_of(row.at("objective"));
+  result.residual = number_of(row.at("residual"));
+  result.violation = number_of(row.at("violation"));
+  result.message = row.at("message");
+  result.x = numbers_of(row, "x");
+  result.tau = numbers_of(row, "tau");
+  result.y = numbers_of(row, "y");
+  for (const double number : numbers_of(row, "constraint"))
+    result.constraint.push_back(static_cast<int>(std::clamp(number, 0.0, 1e9)));
+  stored.design = {numbers_of(row, "support"), numbers_of(row, "weights"),
+                   number_of(row.value("logdet", json())), number_of(row.value("efficiency_bound", json()))};
+  stored.parameters = numbers_of(row, "parameters");
+  return stored;
+}
+
+}  // namespace
+
+KeptPart read_finished_rows(const std::string& path, const Fields& fields, const ResumedRun& run) {
+  const Format format = format_of(path);
+  if (format == Format::npz) fail({path}, "--resume needs a .csv or .jsonl file");
+  KeptPart kept{std::filesystem::exists(OutputFile::partial_name(path)) ? OutputFile::partial_name(path)
+                                                                        : path};
+  if (!std::filesystem::is_regular_file(kept.file)) return {};
+  std::ifstream in(kept.file, std::ios::binary);
+  if (!in) fail_with_errno(kept.file, "read it");
+
+  Place place{kept.file, 0};
+  const auto refuse = [&](const std::string& cause) { fail(place, "cannot resume: " + cause); };
+  const std::string opening = format == Format::csv ? csv_header(fields) : "{\"instance\":";
+  std::vector<std::uint64_t> fingerprints;
+  for (std::string line; std::getline(in, line); kept.bytes += std::ssize(line) + 1) {
+    ++place.line;
+    if (place.line == 1 && !(line + '\n').starts_with(opening) && !(in.eof() && opening.starts_with(line))) {
+      refuse("the file holds the results of another problem, or no results");
+    }
+    // A line without its end is where the run was cut.
+    if (in.eof()) break;
+    if (place.line == 1 && format == Format::csv) continue;
+    json row;
+    DesignResult stored;
+    try {
+      row = format == Format::csv ? from_csv(line, fields) : json::parse(line);
+      if (row.at("format_version") != format_version) refuse("the file has another format version");
+      stored = stored_result(row);
+    } catch (const std::logic_error&) {
+      refuse("the row is damaged");
+    } catch (const json::exception&) {
+      refuse("the row is damaged");
+    }
+    if (kept.rows == run.count)
+      refuse(fmt::format("the file holds more than the {} instances of this run", run.count));
+    if (stored.solution.instance != run.first + kept.rows) {
+      refuse(fmt::format("the row is instance {}, where this run has instance {}", stored.solution.instance,
+                         run.first + kept.rows));
+    }
+    if (kept.rows % run.chunk == 0)
+      fingerprints = run.fingerprints(kept.rows, std::min(run.chunk, run.count - kept.rows));
+    if (row["fingerprint"] != fingerprint_text(fingerprints[kept.rows++ % run.chunk])) {
+      refuse("the problem, its data, the seed or the settings have changed since this row was written");
+    }
+    run.restore(stored);
+  }
+  return kept;
+}
+
+}  // namespace siplog

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <memory>
+
+#include "io/table.hpp"
+#include "support/thread_pool.hpp"
+
+namespace siplog {
+
+enum class Format { csv, jsonl, npz };
+/// By the path's extension. Throws Error on others.
+Format format_of(const std::string& path);
+
+/// The part of a text file that a resumed run keeps.
+struct KeptPart {
+  std::string file;
+  std::int64_t bytes = 0;
+  std::int64_t rows = 0;
+};
+
+class TableWriter {
+ public:
+  TableWriter() = default;
+  TableWriter(const TableWriter&) = delete;
+  TableWriter& operator=(const TableWriter&) = delete;
+  TableWriter(TableWriter&&) = delete;
+  TableWriter& operator=(TableWriter&&) = delete;
+  virtual ~TableWriter() = default;
+
+  virtual void write(const Rows& rows, ThreadPool& pool) = 0;
+  /// Until this is called, a file that existed before stays as it was.
+  virtual void commit() = 0;
+};
+
+std::unique_ptr<TableWriter> open_table(const std::string& path, Fields fields, const KeptPart& kept = {});
+std::unique_ptr<TableWriter> open_npz_table(const std::string& path, Fields fields);
+
+std::string csv_header(const Fields& fields);
+
+}  // namespace siplog

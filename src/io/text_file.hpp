@@ -1,0 +1,18 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace siplog {
+
+/// Turns UTF-8, UTF-16 or UTF-32 (with or without a mark) or Windows-1252 into UTF-8 with lines that end in
+/// \n. `name` is for messages.
+std::string decode_text(std::string_view bytes, const std::string& name);
+
+/// Reads and decodes a file. Every reader of users' text starts here.
+std::string read_text_file(const std::string& path, std::size_t most_mebibytes);
+
+/// Throws Error with the system's reason for the last failure.
+[[noreturn]] void fail_with_errno(const std::string& path, const char* action);
+
+}  // namespace siplog

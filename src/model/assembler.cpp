@@ -1,0 +1,143 @@
+#include "model/assembler.hpp"
+
+#include <algorithm>
+
+namespace siplog {
+
+int Assembler::reserve(int count) {
+  const int first = next();
+  model_.tables.record.size += count;
+  return first;
+}
+
+int Assembler::store(NodeId value) {
+  stored_.emplace_back(next(), value);
+  return reserve(1);
+}
+
+int Assembler::store_parameter(int parameter) {
+  model_.setup.copies.push_back({next(), parameter, 1});
+  return reserve(1);
+}
+
+int Assembler::list(const std::vector<int>& values) {
+  const int first = static_cast<int>(model_.integers.size());
+  model_.integers.insert(model_.integers.end(), values.begin(), values.end());
+  return first;
+}
+
+int Assembler::register_of_input(NodeId id) {
+  const Tables& tables = model_.tables;
+  const Node& node = graph_[id];
+  switch (node.op) {
+    case Op::variable: return tables.record.x + node.a;
+    case Op::feature: return tables.features + node.a;
+    case Op::step: return tables.steps + node.a;
+    case Op::index: return tables.index + node.a;
+    default: break;
+  }
+  const auto [found, fresh] = shared_.try_emplace(id, 0);
+  if (fresh) found->second = store(id);
+  return found->second;
+}
+
+Program Assembler::program(const std::vector<NodeId>& outputs, std::vector<NodeId>* tabulated) {
+  const auto is_input = [&](NodeId id) {
+    return is_leaf(graph_[id].op) || !graph_.depends(id, on_variables | on_indices);
+  };
+  const auto is_looked_up = [&](NodeId id) {
+    return tabulated != nullptr && graph_[id].depends == on_indices;
+  };
+  std::vector<NodeId> order =
+      graph_.reachable(outputs, [&](NodeId id) { return is_input(id) || is_looked_up(id); });
+  std::stable_partition(order.begin(), order.end(),
+                        [&](NodeId id) { return !graph_.depends(id, on_indices); });
+
+  const auto here = [&] { return static_cast<int>(model_.code.size()); };
+  Program made{.first = here(), .body = here()};
+  std::unordered_map<NodeId, int> where{{Graph::zero, 0}};
+  for (const NodeId id : order) {
+    const Node& node = graph_[id];
+    const int result = made.first - here() - 1;
+    where[id] = is_input(id) ? register_of_input(id) : result;
+    if (is_input(id)) continue;
+    if (is_looked_up(id)) {
+      model_.code.push_back({Op::lookup, result, static_cast<int>(tabulated->size()), 0});
+      tabulated->push_back(id);
+    } else {
+      model_.code.push_back(
+          {node.op, result, where.at(node.a), where.at(is_binary(node.op) ? node.b : node.a)});
+    }
+    if (!graph_.depends(id, on_indices)) made.body = here();
+  }
+  made.last = here();
+  model_.tables.temporaries = std::max(model_.tables.temporaries, made.last - made.first);
+
+  std::vector<int> registers(outputs.size());
+  std::transform(outputs.begin(), outputs.end(), registers.begin(), [&](NodeId id) { return where.at(id); });
+  made.outputs = list(registers);
+  made.output_count = static_cast<int>(outputs.size());
+  return made;
+}
+
+Program Assembler::callback_program(int output_count, std::function<void(Strided)> function) {
+  std::vector<int> registers(output_count);
+  for (int k = 0; k < output_count; ++k) registers[k] = -1 - k;
+  model_.tables.temporaries = std::max(model_.tables.temporaries, output_count);
+  model_.callbacks.push_back(std::move(function));
+  return {.outputs = list(registers),
+          .output_count = output_count,
+          .callback = static_cast<int>(model_.callbacks.size()) - 1};
+}
+
+Curvature Assembler::curvature(NodeId expression) {
+  std::vector<NodeId> entries;
+  std::vector<int> pairs;
+  for (const auto& [i, partial] : graph_.gradient(expression, Op::variable)) {
+    for (const auto& [j, second] : graph_.gradient(partial, Op::variable)) {
+      if (j < i) continue;
+      entries.push_back(second);
+      pairs.insert(pairs.end(), {i, j});
+    }
+  }
+  return {program(entries), list(pairs)};
+}
+
+void Assembler::finish() {
+  Setup& setup = model_.setup;
+  // A constant factor or a sign costs nothing in the copy.
+  std::vector<NodeId> roots;
+  std::vector<Setup::Copy> copies;
+  for (auto [to, id] : stored_) {
+    const Node& node = graph_[id];
+    if (node.op == Op::constant) {
+      setup.fixed.emplace_back(to, node.value);
+      continue;
+    }
+    const bool scaled = node.op == Op::multiply && graph_.is_constant(node.a);
+    const bool negated = node.op == Op::negate;
+    const NodeId root = scaled ? node.b : (negated ? node.a : id);
+    roots.push_back(root);
+    copies.push_back({to, root, scaled ? graph_[node.a].value : (negated ? -1.0 : 1.0)});
+  }
+
+  const std::vector<NodeId> order = graph_.reachable(roots);
+  std::unordered_map<NodeId, int> where;
+  int free = model_.statement.parameters;
+  for (const NodeId id : order) {
+    if (graph_[id].op == Op::parameter) where[id] = graph_[id].a;
+    if (!graph_.is_constant(id)) continue;
+    where[id] = free++;
+    setup.constants.push_back(graph_[id].value);
+  }
+  for (const NodeId id : order) {
+    const Node& node = graph_[id];
+    if (is_leaf(node.op)) continue;
+    where[id] = free++;
+    setup.code.push_back(
+        {node.op, where[id], where.at(node.a), where.at(is_binary(node.op) ? node.b : node.a)});
+  }
+  for (const Setup::Copy& copy : copies) setup.copies.push_back({copy.to, where.at(copy.from), copy.factor});
+}
+
+}  // namespace siplog

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <span>
+#include <unordered_map>
+#include <vector>
+
+#include "model/operation.hpp"
+
+namespace siplog {
+
+using NodeId = int;
+
+/// Bits that say which kinds of leaf an expression reads.
+enum Dependence : std::uint8_t { on_parameters = 1, on_variables = 2, on_indices = 4 };
+
+struct Node {
+  Op op = Op::constant;
+  std::uint8_t depends = 0;
+  /// Operands. For a leaf, `a` is its number.
+  int a = 0;
+  int b = 0;
+  /// A constant's value.
+  double value = 0;
+
+  bool operator==(const Node&) const = default;
+};
+
+/// Expressions that share their common parts. Operands always precede the nodes that use them.
+class Graph {
+ public:
+  static constexpr int max_nodes = 4'000'000;
+  static constexpr NodeId zero = 0;
+  static constexpr NodeId one = 1;
+
+  Graph();
+
+  NodeId constant(double value);
+  NodeId leaf(Op kind, int number);
+  /// Applies `op`, folding constants and identities.
+  NodeId apply(Op op, NodeId a, NodeId b = zero);
+  NodeId add(NodeId a, NodeId b) { return apply(Op::add, a, b); }
+  NodeId subtract(NodeId a, NodeId b) { return apply(Op::subtract, a, b); }
+  NodeId multiply(NodeId a, NodeId b) { return apply(Op::multiply, a, b); }
+  NodeId divide(NodeId a, NodeId b) { return apply(Op::divide, a, b); }
+  NodeId negate(NodeId a) { return apply(Op::negate, a); }
+  NodeId scale(double factor, NodeId a) { return multiply(constant(factor), a); }
+  NodeId power(NodeId a, double exponent) { return apply(Op::power, a, constant(exponent)); }
+
+  [[nodiscard]] const Node& operator[](NodeId id) const { return nodes_[id]; }
+  [[nodiscard]] bool is_constant(NodeId id) const { return nodes_[id].op == Op::constant; }
+  [[nodiscard]] bool depends(NodeId id, int kinds) const { return (nodes_[id].depends & kinds) != 0; }
+
+  /// The nodes that `roots` need, in order. The walk does not go below nodes where `stop` holds.
+  [[nodiscard]] std::vector<NodeId> reachable(std::span<const NodeId> roots,
+                                              const std::function<bool(NodeId)>& stop = {}) const;
+  /// Rebuilds `root` with each node replaced for which `replacement` returns an id other than -1.
+  NodeId substitute(NodeId root, const std::function<NodeId(NodeId)>& replacement);
+  /// The nonzero partial derivatives of `root` in the leaves of one kind, by leaf number.
+  std::map<int, NodeId> gradient(NodeId root, Op kind);
+  /// A hash of what `roots` compute, whatever order their nodes were made in.
+  [[nodiscard]] std::uint64_t hash(std::span<const NodeId> roots) const;
+
+ private:
+  struct NodeHash {
+    std::size_t operator()(const Node& node) const;
+  };
+
+  NodeId intern(const Node& node);
+  NodeId simplify(Op op, NodeId a, NodeId b);
+  NodeId simplify_product(NodeId a, NodeId b);
+  NodeId simplify_power(NodeId a, NodeId b);
+  /// `weight` times the derivative of node `id` in its first or second operand.
+  NodeId chain(NodeId id, bool second, NodeId weight);
+
+  std::vector<Node> nodes_;
+  std::unordered_map<Node, NodeId, NodeHash> known_;
+};
+
+}  // namespace siplog

@@ -1,0 +1,164 @@
+#include "model/instance.hpp"
+
+#include <algorithm>
+
+#include "support/dense.hpp"
+
+namespace siplog {
+
+Instance::Instance(const Model& model)
+    : model_(&model),
+      memory_(model.tables.temporaries + model.tables.record.first + model.tables.record.size) {
+  const Setup& setup = model.setup;
+  for (const auto& [at, value] : setup.fixed) (*this)[at] = value;
+  if (setup.code.empty()) return;
+  setup_values_.resize(model.statement.parameters + setup.constants.size() + setup.code.size());
+  std::copy(setup.constants.begin(), setup.constants.end(),
+            setup_values_.begin() + model.statement.parameters);
+}
+
+bool Instance::load(const double* parameters, std::int64_t number) {
+  const Setup& setup = model_->setup;
+  const double* input = parameters;
+  if (!setup.code.empty()) {
+    double* values = setup_values_.data();
+    std::copy_n(parameters, model_->statement.parameters, values);
+    for (const Instruction& step : setup.code) {
+      const double a = values[step.a];
+      const double b = values[step.b];
+      values[step.result] = step.op == Op::add ? a + b : evaluate(step.op, a, b);
+    }
+    input = values;
+  }
+  double* registers = &(*this)[0];
+  bool finite = true;
+  for (const Setup::Copy& copy : setup.copies) {
+    const double value = copy.factor * input[copy.from];
+    registers[copy.to] = value;
+    finite &= std::isfinite(value);
+  }
+  registers[model_->tables.record.instance] = static_cast<double>(number);
+  return finite;
+}
+
+void Instance::update_features() {
+  const Tables& tables = model_->tables;
+  const int* starts = tables.integers + tables.feature_starts;
+  const int* columns = tables.integers + tables.feature_columns;
+  const double* values = &(*this)[tables.feature_values];
+  const double* point = x().data();
+  for (int k = 0; k < tables.feature_count; ++k) {
+    double sum = (*this)[tables.feature_constants + k];
+    if (starts[k + 1] - starts[k] == tables.n) {
+      sum += dot(values + starts[k], point, tables.n);
+    } else {
+      for (int e = starts[k]; e < starts[k + 1]; ++e) sum += values[e] * point[columns[e]];
+    }
+    (*this)[tables.features + k] = sum;
+  }
+}
+
+void Instance::execute(int first, int last) {
+  double* registers = &(*this)[0];
+  for (int i = first; i < last; ++i) {
+    const Instruction& step = model_->code[i];
+    registers[step.result] = evaluate(step.op, registers[step.a], registers[step.b]);
+  }
+}
+
+void Instance::run(const Program& program) {
+  if (program.callback >= 0) model_->callbacks[program.callback]({&(*this)[0]});
+  execute(program.first, program.last);
+}
+
+Index Instance::grid_point(const RowTable& row, int point) const {
+  Index t{};
+  const double* grid = model_->reals.data() + row.grid;
+  int rest = point;
+  for (int i = 0; i < row.indices; ++i, rest /= row.side) {
+    t[i] = row.finite
+               ? grid[point * row.indices + i]
+               : between((*this)[row.box + 2 * i], (*this)[row.box + 2 * i + 1], grid[rest % row.side]);
+  }
+  return t;
+}
+
+void Instance::set_index(const RowTable& row, const Index& t) {
+  std::copy_n(t.begin(), row.indices, &(*this)[model_->tables.index]);
+}
+
+double Instance::constraint(const RowTable& row, const Index& t) {
+  set_index(row, t);
+  run(row.slope);
+  double sum = 0;
+  for (int k = row.features - 1; k >= 0 && row.polynomial; --k) {
+    sum = sum * t[0] + (*this)[model_->tables.features + row.first_feature + k];
+  }
+  return sum + output(row.slope, 0);
+}
+
+void Instance::multiply_quadratic(const double* v, double* out) const {
+  const int n = model_->tables.n;
+  std::fill_n(out, n, 0.0);
+  if (model_->tables.quadratic < 0) return;
+  for (int i = 0; i < n; ++i) {
+    const double* row = &(*this)[model_->tables.quadratic + packed(i, i, n)];
+    out[i] += dot(row, v + i, n - i);
+    if (v[i] != 0) add_scaled(v[i], row + 1, out + i + 1, n - i - 1);
+  }
+}
+
+double Instance::objective(std::span<double> gradient) {
+  const Tables& tables = model_->tables;
+  const int n = tables.n;
+  const double* point = x().data();
+  const double* c = &(*this)[tables.linear];
+  double* product = &(*this)[tables.record.Qx];
+  const double squared = dot(point, point, n);
+  run(tables.objective);
+  double f = dot(c, point, n) + tables.quartic * squared * squared + output(tables.objective, 0);
+  if (tables.quadratic >= 0) {
+    multiply_quadratic(point, product);
+    f += 0.5 * dot(product, point, n);
+  }
+  if (gradient.empty()) return f;
+  for (int i = 0; i < n; ++i) gradient[i] = c[i] + 4 * tables.quartic * squared * point[i];
+  if (tables.quadratic >= 0) add_scaled(1, product, gradient.data(), n);
+  for (int k = 1; k < tables.objective.output_count; ++k) {
+    gradient[tables.integers[tables.objective_variables + k - 1]] += output(tables.objective, k);
+  }
+  return f;
+}
+
+void Instance::multiply_hessian(std::span<const double> v, std::span<double> out) {
+  const Tables& tables = model_->tables;
+  multiply_quadratic(v.data(), out.data());
+  add_scaled(4 * tables.quartic * dot(x(), x()), v.data(), out.data(), tables.n);
+  add_scaled(8 * tables.quartic * dot(x(), v), x().data(), out.data(), tables.n);
+  const Curvature& curvature = tables.objective_curvature;
+  run(curvature.program);
+  for (int k = 0; k < curvature.program.output_count; ++k) {
+    const int i = tables.integers[curvature.pairs + 2 * k];
+    const int j = tables.integers[curvature.pairs + 2 * k + 1];
+    out[i] += output(curvature.program, k) * v[j];
+    if (i != j) out[j] += output(curvature.program, k) * v[i];
+  }
+}
+
+void Instance::matrix(int b, std::vector<double>& square) const {
+  const Tables& tables = model_->tables;
+  const BlockTable& block = model_->blocks[b];
+  const int* starts = tables.integers + block.starts;
+  const int* pairs = tables.integers + block.pairs;
+  square.assign(static_cast<std::size_t>(block.order) * block.order, 0.0);
+  for (int v = 0; v <= block.variable_count; ++v) {
+    const bool constant = v == block.variable_count;
+    const double factor = constant ? 1 : (*this)[tables.record.x + tables.integers[block.variables + v]];
+    for (int e = starts[v]; e < starts[v + 1]; ++e) {
+      const double value = block.matrix_variable && !constant ? 1 : (*this)[block.values + e];
+      square[pairs[2 * e] * block.order + pairs[2 * e + 1]] += factor * value;
+    }
+  }
+}
+
+}  // namespace siplog

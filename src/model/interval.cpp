@@ -1,0 +1,83 @@
+#include "model/interval.hpp"
+
+#include <numbers>
+
+namespace siplog {
+namespace {
+
+constexpr double pi = std::numbers::pi;
+
+Interval increasing(Op op, Interval a) { return widened(evaluate(op, a.lo, 0), evaluate(op, a.hi, 0)); }
+
+Interval absolute(Interval a) { return {std::max({a.lo, -a.hi, 0.0}), a.magnitude()}; }
+
+Interval inverse(Interval a) { return a.lo > 0 || a.hi < 0 ? widened(1 / a.hi, 1 / a.lo) : unknown; }
+
+/// The part of `a` that is not negative. Only round-off may lie below 0, as in sqrt(1 - t^2) at t = 1.
+Interval nonnegative(Interval a) {
+  return a.lo > -1e-13 ? Interval{std::max(a.lo, 0.0), std::max(a.hi, 0.0)} : unknown;
+}
+
+/// Whether `a` holds phase + k period for some whole k.
+bool holds(Interval a, double phase, double period) {
+  return std::floor((a.hi - phase) / period + 1e-12) >= std::ceil((a.lo - phase) / period - 1e-12);
+}
+
+Interval wave(Op op, Interval a, double crest) {
+  const double left = evaluate(op, a.lo, 0);
+  const double right = evaluate(op, a.hi, 0);
+  const Interval ends = widened(std::min(left, right), std::max(left, right));
+  return {holds(a, crest + pi, 2 * pi) ? -1 : ends.lo, holds(a, crest, 2 * pi) ? 1 : ends.hi};
+}
+
+Interval power(Interval a, Interval b) {
+  const bool whole = b.lo == b.hi && b.lo == std::floor(b.lo);
+  if (whole && b.lo < 0) return inverse(power(a, -b));
+  if (whole) {
+    const Interval base = std::fmod(b.lo, 2) == 0 ? absolute(a) : a;
+    return widened(std::pow(base.lo, b.lo), std::pow(base.hi, b.lo));
+  }
+  const Interval base = nonnegative(a);
+  if (!base.bounded()) return unknown;
+  const auto corners = {std::pow(base.lo, b.lo), std::pow(base.lo, b.hi), std::pow(base.hi, b.lo),
+                        std::pow(base.hi, b.hi)};
+  return widened(std::min(corners), std::max(corners));
+}
+
+// For b > 0, a^b log a falls from 0 to -1 / (e b) at a = exp(-1 / b), and then rises.
+Interval power_log(Interval a, Interval b) {
+  if (a.lo > 0) return power(a, b) * increasing(Op::log, a);
+  if (!nonnegative(a).bounded() || b.lo <= 0 || a.hi > 1) return unknown;
+  const bool falling = a.hi < std::exp(-1 / b.lo);
+  return widened(falling ? evaluate(Op::power_log, a.hi, b.lo) : -1 / (std::numbers::e * b.lo), 0);
+}
+
+Interval enclose(Op op, Interval a, Interval b) {
+  switch (op) {
+    case Op::add: return a + b;
+    case Op::subtract: return a - b;
+    case Op::multiply: return a * b;
+    case Op::divide: return a * inverse(b);
+    case Op::power: return power(a, b);
+    case Op::power_log: return power_log(a, b);
+    case Op::negate: return -a;
+    case Op::square: return increasing(op, absolute(a));
+    case Op::abs: return absolute(a);
+    case Op::kink: return a.lo > 0 || a.hi < 0 ? Interval{} : unknown;
+    case Op::sqrt: return increasing(op, nonnegative(a));
+    case Op::sin: return wave(op, a, pi / 2);
+    case Op::cos: return wave(op, a, 0);
+    case Op::tan: return holds(a, pi / 2, pi) ? unknown : increasing(op, a);
+    default: return increasing(op, a);
+  }
+}
+
+}  // namespace
+
+Interval evaluate(Op op, Interval a, Interval b) {
+  if (!a.bounded() || !b.bounded()) return unknown;
+  const Interval result = enclose(op, a, b);
+  return result.bounded() ? result : unknown;
+}
+
+}  // namespace siplog

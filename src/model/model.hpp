@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "model/statement.hpp"
+#include "model/strided.hpp"
+#include "model/tables.hpp"
+
+namespace siplog {
+
+/// Makes the data part of a record from an instance's parameters.
+struct Setup {
+  /// register `to` = factor * input[from], where the input is the parameters, then `constants`, then results.
+  struct Copy {
+    int to;
+    int from;
+    double factor;
+  };
+  std::vector<Copy> copies;
+  std::vector<std::pair<int, double>> fixed;
+  std::vector<double> constants;
+  std::vector<Instruction> code;
+};
+
+/// What only the host needs of a row.
+struct RowChecks {
+  /// Its place in Statement::rows.
+  int source = 0;
+  /// The factors of its abs terms.
+  Program abs_factors;
+};
+
+/// A Statement with its structure found and its derivatives compiled. It is shared by all instances.
+class Model {
+ public:
+  /// `allow_reduced` is false for directions that need the dense step.
+  Model(Statement stated, bool allow_reduced);
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  Model(Model&&) = delete;
+  Model& operator=(Model&&) = delete;
+  ~Model() = default;
+
+  [[nodiscard]] const Statement::Row& source_of(int row) const { return statement.rows[checks[row].source]; }
+  [[nodiscard]] int output(const Program& program, int k) const { return integers[program.outputs + k]; }
+  /// The variables that the user declared: all but the lift.
+  [[nodiscard]] int declared_variables() const { return tables.lift < 0 ? tables.n : tables.lift; }
+
+  Statement statement;
+  Tables tables;
+  std::vector<Instruction> code;
+  std::vector<int> integers;
+  std::vector<double> reals;
+  std::vector<RowTable> rows;
+  std::vector<BlockTable> blocks;
+  std::vector<std::function<void(Strided)>> callbacks;
+
+  Setup setup;
+  std::vector<RowChecks> checks;
+  /// The programs of Statement::extras.
+  std::vector<Program> extras;
+  /// Registers of each variable's lower bound, upper bound and start, or -1.
+  std::vector<Statement::Hint> hints;
+  /// Registers that are zero if a block is symmetric, with the block.
+  std::vector<std::pair<int, int>> asymmetries;
+};
+
+}  // namespace siplog

@@ -1,0 +1,82 @@
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define SIPLOG_ANYWHERE __host__ __device__
+#else
+#define SIPLOG_ANYWHERE
+#endif
+
+namespace siplog {
+
+enum class Op : std::int32_t {
+  // Leaves. A feature is an affine function of x that a constraint reads; a step is its change along dx.
+  constant,
+  parameter,
+  variable,
+  feature,
+  step,
+  index,
+  // Two operands.
+  add,
+  subtract,
+  multiply,
+  divide,
+  power,
+  power_log,  // a^b log a, the derivative of a^b in b, which is 0 at a = 0 < b
+  // One operand.
+  negate,
+  square,
+  abs,
+  sign,
+  kink,  // the derivative of sign: 0 at a point, unbounded on an interval around 0
+  sqrt,
+  exp,
+  log,
+  sin,
+  cos,
+  tan,
+  tanh,
+  atan,
+  // In programs only: column `a` of the table of terms in t alone.
+  lookup,
+};
+
+constexpr bool is_leaf(Op op) { return op <= Op::index; }
+constexpr bool is_binary(Op op) { return op >= Op::add && op <= Op::power_log; }
+
+SIPLOG_ANYWHERE inline double evaluate(Op op, double a, double b) {
+  switch (op) {
+    case Op::add: return a + b;
+    case Op::subtract: return a - b;
+    case Op::multiply: return a * b;
+    case Op::divide: return a / b;
+    case Op::power: return std::pow(a, b);
+    case Op::power_log: return a == 0 && b > 0 ? 0 : std::pow(a, b) * std::log(a);
+    case Op::negate: return -a;
+    case Op::square: return a * a;
+    case Op::abs: return std::fabs(a);
+    case Op::sign: return a < 0 ? -1 : 1;
+    case Op::sqrt: return std::sqrt(a);
+    case Op::exp: return std::exp(a);
+    case Op::log: return std::log(a);
+    case Op::sin: return std::sin(a);
+    case Op::cos: return std::cos(a);
+    case Op::tan: return std::tan(a);
+    case Op::tanh: return std::tanh(a);
+    case Op::atan: return std::atan(a);
+    default: return 0;
+  }
+}
+
+/// registers[result] = op(registers[a], registers[b])
+struct Instruction {
+  Op op;
+  int result;
+  int a;
+  int b;
+};
+
+}  // namespace siplog

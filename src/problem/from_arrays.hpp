@@ -1,0 +1,9 @@
+#pragma once
+
+#include "problem/source.hpp"
+
+namespace siplog {
+
+Prepared prepare_arrays(const ArrayProblem& problem);
+
+}  // namespace siplog

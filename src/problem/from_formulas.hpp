@@ -1,0 +1,13 @@
+#pragma once
+
+#include "formula/scope.hpp"
+#include "problem/source.hpp"
+
+namespace siplog {
+
+Prepared prepare_formulas(const FormulaProblem& problem, const Bindings& data, const Settings& settings);
+
+/// Defines the indices of a box in the scope, and gives the row their names and ends.
+void open_box(const std::vector<IndexRange>& box, Graph& graph, Scope& scope, Statement::Row& row);
+
+}  // namespace siplog

@@ -1,0 +1,60 @@
+#include "problem/random.hpp"
+
+#include <Random123/philox.h>
+
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+namespace siplog {
+
+void draw_signed_uniform(const Stream& stream, std::span<double> out) {
+  using Generator = r123::Philox4x64;
+  const Generator::key_type key{{stream.seed, stream.array}};
+  for (std::size_t first = 0; first < out.size(); first += 4) {
+    const Generator::ctr_type words =
+        Generator()({{first, static_cast<std::uint64_t>(stream.instance), stream.attempt, 0}}, key);
+    for (std::size_t k = 0; k < 4 && first + k < out.size(); ++k) {
+      // An odd multiple of 2^-53, which is exact and never -1, 0 or 1.
+      const auto odd = static_cast<std::int64_t>((words[k] >> 10U) | 1U) - (std::int64_t{1} << 53U);
+      out[first + k] = static_cast<double>(odd) * 0x1p-53;
+    }
+  }
+}
+
+void draw_symmetric(const Stream& stream, std::int64_t count, std::int64_t order, double* out) {
+  // The triangles are drawn into the front of the array, and spread out from the back.
+  std::int64_t next = count * order * (order + 1) / 2;
+  draw_signed_uniform(stream, {out, static_cast<std::size_t>(next)});
+  for (double* matrix = out + count * order * order; matrix != out;) {
+    matrix -= order * order;
+    for (std::int64_t i = order - 1; i >= 0; --i) {
+      for (std::int64_t j = order - 1; j >= i; --j) matrix[i * order + j] = out[--next];
+    }
+    for (std::int64_t i = 1; i < order; ++i) {
+      for (std::int64_t j = 0; j < i; ++j) matrix[i * order + j] = matrix[j * order + i];
+    }
+  }
+}
+
+void draw(const Stream& stream, Distribution distribution, double first, double second,
+          std::span<double> out) {
+  const bool normal = distribution == Distribution::normal || distribution == Distribution::lognormal;
+  const bool exponential =
+      distribution == Distribution::lognormal || distribution == Distribution::loguniform;
+  if (distribution == Distribution::loguniform) {
+    first = std::log(first);
+    second = std::log(second);
+  }
+  std::vector<double> uniform(2 * out.size());
+  draw_signed_uniform(stream, uniform);
+  for (std::size_t k = 0; k < out.size(); ++k) {
+    // Box and Muller's transform.
+    const double value = normal ? first + second * std::sqrt(-2 * std::log(std::abs(uniform[2 * k]))) *
+                                              std::cos(std::numbers::pi * uniform[2 * k + 1])
+                                : first + (second - first) * 0.5 * (1 + uniform[2 * k]);
+    out[k] = exponential ? std::exp(value) : value;
+  }
+}
+
+}  // namespace siplog

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "model/statement.hpp"
+#include "siplog/settings.hpp"
+#include "support/thread_pool.hpp"
+
+namespace siplog {
+
+using Bindings = std::map<std::string, Array>;
+
+/// Says where each instance's parameters come from: arrays, random draws, or a family's generator.
+class Source {
+ public:
+  /// A named part of the parameter vector.
+  struct Part {
+    std::string name;
+    Array::Extents shape;
+    int first = 0;
+    int size = 0;
+    Array values{};
+    bool per_instance = false;
+    /// Its last two axes must be symmetric.
+    bool symmetric = false;
+    Parameter draw{};
+    /// Entries that a table's columns override: the entry, and the column.
+    std::vector<std::pair<int, Array>> columns{};
+
+    /// "a", or "a[2,3]" for the entry at this position.
+    [[nodiscard]] std::string entry_name(std::int64_t position) const;
+  };
+  /// Fills the generated parts, which come first, of `count` parameter vectors that lie `stride` apart.
+  using Generator = std::function<void(std::uint64_t seed, std::int64_t first, std::int64_t count,
+                                       double* out, std::int64_t stride)>;
+
+  /// Each of these appends a part, and returns where it starts. `values` has `shape`, or one more axis in
+  /// front.
+  int add_array(const std::string& name, const Array::Extents& shape, const Array& values,
+                bool symmetric = false);
+  int add_draw(const Parameter& parameter);
+  int add_generated(const std::string& name, const Array::Extents& shape);
+  /// Lets a column, with one number an instance, set one entry of the last part.
+  void override_entry(int entry, const std::string& name, const Array& column);
+  void set_generator(Generator generator) { generator_ = std::move(generator); }
+
+  [[nodiscard]] int width() const { return width_; }
+  [[nodiscard]] const std::vector<Part>& parts() const { return parts_; }
+  /// The number of instances in the data, if there are any.
+  [[nodiscard]] std::optional<std::int64_t> stored() const { return stored_; }
+  /// How many instances are asked for. Throws Error if the data do not have them.
+  [[nodiscard]] std::int64_t count(const Instances& instances) const;
+
+  /// Writes the parameters of `count` instances, one after another.
+  void fill(std::uint64_t seed, std::int64_t first, std::int64_t count, double* out, ThreadPool& pool) const;
+
+ private:
+  int add(Part part);
+  void note_instances(const std::string& name, const Array& values);
+  void fill_in_memory(std::uint64_t seed, std::int64_t first, std::int64_t count, double* out) const;
+
+  std::vector<Part> parts_;
+  Generator generator_;
+  int width_ = 0;
+  std::optional<std::int64_t> stored_;
+  std::string stored_by_;
+};
+
+/// "file: 'name'", or "'name'" for an array from memory.
+std::string array_label(const std::string& name, const Array& values);
+
+/// A problem, ready to be compiled.
+struct Prepared {
+  Statement statement;
+  Source source;
+};
+
+struct Problem::Content {
+  /// States the problem, once the data and mu are known.
+  std::function<Prepared(const Bindings&, const Settings&)> prepare;
+  Bindings bindings{};
+  Array start{};
+};
+
+}  // namespace siplog

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "problem/source.hpp"
+#include "siplog/solve.hpp"
+#include "solver/batch_solver.hpp"
+
+namespace siplog {
+
+/// A hash of everything but an instance's data that decides its result.
+std::uint64_t method_fingerprint(const Statement& statement, const Method& method);
+
+/// Streams the instances of a problem through the solver, a chunk at a time.
+class Run {
+ public:
+  Run(const Problem& problem, const Settings& settings, const Instances& instances);
+
+  [[nodiscard]] const Shape& shape() const { return shape_; }
+  [[nodiscard]] std::int64_t count() const { return count_; }
+  [[nodiscard]] const Model& model() const { return model_; }
+  ThreadPool& pool() { return solver_.pool(); }
+
+  /// The parameters of `count` instances, from the `offset`-th of this run on. Valid until the next call.
+  const double* parameters(std::int64_t offset, std::int64_t count);
+  /// What the results of those instances will carry as their fingerprints.
+  std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
+  [[nodiscard]] std::int64_t chunk_size() const;
+
+  /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
+  void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
+
+ private:
+  Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances);
+
+  Instances instances_;
+  Method method_;
+  Source source_;
+  Model model_;
+  /// Where the warm start lies among the parameters, or -1.
+  int start_ = -1;
+  std::int64_t count_ = 0;
+  Shape shape_;
+  std::uint64_t fingerprint_;
+  BatchSolver solver_;
+  std::vector<double> parameters_;
+};
+
+/// Seconds since it was made.
+class Stopwatch {
+ public:
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  }
+
+ private:
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+}  // namespace siplog

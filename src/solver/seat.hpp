@@ -1,0 +1,74 @@
+#pragma once
+
+#include "confirm/row_bound.hpp"
+#include "exchange/polynomial_search.hpp"
+#include "solver/course.hpp"
+#include "solver/engine.hpp"
+#include "solver/start.hpp"
+
+namespace siplog {
+
+/// Scratch space for one host thread.
+struct Workbench {
+  Workbench(const Model& model, const Plan& plan) : search(plan), bound(model) {}
+
+  Starter starter;
+  PolynomialSearch search;
+  RowBound bound;
+  std::vector<double> square;
+};
+
+/// The host's side of one slot: the instance in it, from its start to its result.
+class Seat {
+ public:
+  Seat(const Model& model, const Method& method, const Plan& plan, Strided slot);
+
+  /// Takes tasks until one can start, and writes its record. Those with bad data get their results at once.
+  void load(Job& job, Workbench& bench);
+  /// Writes what the device needs to know for the next iteration.
+  void write_control();
+
+  void begin_exchange(Workbench& bench);
+  /// Lists the next points that wait for their columns, and returns how many.
+  int request_columns();
+  void take_columns();
+  void solve_qp();
+  void take_peaks();
+  void end_exchange();
+
+  /// Judges the iteration. True if x and V are needed to finish.
+  bool review();
+  /// Confirms and stores the result. If the confirmation finds a violation, the instance stays.
+  void conclude(Job& job, Workbench& bench);
+
+  [[nodiscard]] bool occupied() const { return task_ != nullptr; }
+  [[nodiscard]] bool exchanging() const { return exchanging_; }
+  [[nodiscard]] int support_size() const { return set_.support().size(); }
+  [[nodiscard]] int pin_count() const { return pins_.size(); }
+
+ private:
+  enum class Confirmation { holds, violated, undefined };
+
+  Confirmation confirm(Workbench& bench, Result& result);
+  void pin(int row, const Maximum& found);
+  double barrier_term(Workbench& bench);
+  void store_answer(Result& result);
+  void write_step();
+
+  const Method* method_;
+  const Plan* plan_;
+  Strided slot_;
+  Instance instance_;
+  Course course_;
+  IndexSet set_;
+  Points pins_;
+  const Task* task_ = nullptr;
+  Course::Verdict verdict_ = Course::Verdict::go_on;
+  /// 2 for a new instance, 1 for one with new pins: the device must evaluate it again.
+  int fresh_ = 0;
+  int qps_ = 0;
+  bool exchanging_ = false;
+  bool contradicted_ = false;
+};
+
+}  // namespace siplog

@@ -1,0 +1,234 @@
+#pragma once
+
+#include "solver/stages/functions.hpp"
+
+// The general step: B = Hessian of the Lagrangian + H, with H_ab = tr(F_a U F_b Y). For NT, U = Y = W^-1; for
+// HKM, U = F^-1 and Y = V. With B = R'R, the QP is posed in u = R dx.
+namespace siplog::SIPLOG_TARGET {
+
+/// second_work = Lambda^(1/4) P^-1, so that its Gram matrix is W^-1.
+SIPLOG_STAGE void weigh_inverse_basis(const Slot& slot) {
+  for (int b = 0; b < slot.tables.block_count; ++b) {
+    const BlockTable& block = slot.tables.blocks[b];
+    for (int i = 0, e = block.square; i < block.order; ++i) {
+      const Real weight = sqrt(sqrt(slot[slot.plan.lambda + block.diagonal + i]));
+      for (int j = 0; j < block.order; ++j, ++e)
+        slot[slot.plan.second_work + e] = weight * slot[slot.plan.Pi + e];
+    }
+  }
+}
+
+/// Adds row (i, j) of H for a matrix variable: the symmetric Kronecker product of U and Y.
+SIPLOG_STAGE void add_kronecker_row(int m, int i, int j, Row U, Row Y, bool same, Row out) {
+  const double own = i == j ? 0.5 : 1;
+  for (int k = i, e = 0; k < m; ++k) {
+    const Real uik = own * U[i * m + k];
+    const Real ujk = own * U[j * m + k];
+    const Real yik = own * Y[i * m + k];
+    const Real yjk = own * Y[j * m + k];
+    int l = k == i ? j : k;
+    if (l == k) {
+      out[e++] += uik * Y[j * m + k] + ujk * Y[i * m + k];
+      ++l;
+    }
+    if (same) {
+      const Real first = 2 * uik;
+      const Real second = 2 * ujk;
+      for (; l < m; ++l) out[e++] += first * U[j * m + l] + second * U[i * m + l];
+    }
+    for (; l < m; ++l)
+      out[e++] += uik * Y[j * m + l] + ujk * Y[i * m + l] + yik * U[j * m + l] + yjk * U[i * m + l];
+  }
+}
+
+/// Adds H for a block with sparse F_a. T = U F_a Y is built from the rows that F_a touches.
+SIPLOG_STAGE void add_sparse_block(const Slot& slot, const BlockTable& block, Row U, Row Y) {
+  const int m = block.order;
+  const int* starts = slot.list(block.starts);
+  const int* pairs = slot.list(block.pairs);
+  const int* variables = slot.list(block.variables);
+  const Row FY = slot + (slot.plan.second_work + block.square);
+  const Row T = slot + (slot.plan.dV + block.square);
+  const int end = starts[block.variable_count];
+  for (int a = 0; a < block.variable_count; ++a) {
+    const int own = starts[a + 1] - starts[a];
+    if (own <= m / 2) {
+      // Few entries: T is formed only where a later F_b needs it.
+      const auto entry = [&](int k, int l) {
+        Real sum = splat(0);
+        for (int e = starts[a]; e < starts[a + 1]; ++e) {
+          const int i = pairs[2 * e];
+          const int j = pairs[2 * e + 1];
+          const Real both = U[k * m + i] * Y[l * m + j] + U[k * m + j] * Y[l * m + i];
+          sum += (i == j ? 0.5 : 1) * slot[block.values + e] * both;
+        }
+        return sum;
+      };
+      for (int e = starts[a]; e < end; ++e) {
+        T[pairs[2 * e] * m + pairs[2 * e + 1]] = entry(pairs[2 * e], pairs[2 * e + 1]);
+        T[pairs[2 * e + 1] * m + pairs[2 * e]] = entry(pairs[2 * e + 1], pairs[2 * e]);
+      }
+    } else {
+      fill(FY, m * m, 0);
+      for (int e = starts[a]; e < starts[a + 1]; ++e) {
+        const int i = pairs[2 * e];
+        const int j = pairs[2 * e + 1];
+        for (int l = 0; l < m; ++l) {
+          FY[l * m + i] += slot[block.values + e] * Y[j * m + l];
+          if (i != j) FY[l * m + j] += slot[block.values + e] * Y[i * m + l];
+        }
+      }
+      for (int e = 0; e < m * m; ++e) T[e] = dot(U + e / m * m, FY + e % m * m, m);
+    }
+    for (int b = a; b < block.variable_count; ++b) {
+      slot[slot.plan.B + packed(variables[a], variables[b], slot.tables.n)] +=
+          coefficient_product(slot, block, b, T);
+    }
+  }
+}
+
+SIPLOG_STAGE void add_curvature(const Slot& slot, const Curvature& curvature, Mask lanes, Real weight) {
+  if (curvature.program.output_count == 0) return;
+  run(slot, curvature.program, lanes);
+  const int* pairs = slot.list(curvature.pairs);
+  for (int k = 0; k < curvature.program.output_count; ++k) {
+    Real& entry = slot[slot.plan.B + packed(pairs[2 * k], pairs[2 * k + 1], slot.tables.n)];
+    entry = select(lanes, entry + weight * slot.output(curvature.program, k), entry);
+  }
+}
+
+/// B += stiffness a a' / |a|^2 for the gradient a of a constraint that holds with equality. Near a solution
+/// that makes B positive definite without changing the step, where a shift would slow it down.
+SIPLOG_STAGE void stiffen(const Slot& slot, const RowTable& row, Mask lanes) {
+  const Plan& plan = slot.plan;
+  const int n = slot.tables.n;
+  const Row a = slot + plan.work_vector;
+  fill(slot + plan.feature_weights, slot.tables.feature_count, 0);
+  fill(a, n, 0);
+  add_row_slope(slot, row, lanes, splat(1), slot + plan.feature_weights);
+  add_weighted_features(slot, slot + plan.feature_weights, a);
+  Real squared = splat(1e-300);
+  for (int i = 0; i < n; ++i) squared += square(a[i] * slot[slot.tables.record.unit + i]);
+  const Real weight = slot[plan.control.stiffness] / squared;
+  for (int i = 0, e = plan.B; i < n; ++i) {
+    const Real factor = weight * a[i];
+    for (int j = i; j < n; ++j, ++e) slot[e] = select(lanes, slot[e] + factor * a[j], slot[e]);
+  }
+}
+
+SIPLOG_STAGE void add_constraint_curvature(const Slot& slot) {
+  const PointList& support = slot.plan.support;
+  const Mask stiff = slot.active() && slot.is(slot.plan.control.stiffness);
+  for (int j = 0; any(slot.active() && slot[support.count] > j); ++j) {
+    for_rows_of_point(slot, support, j, slot.active(), [&](const RowTable& row, Mask lanes) {
+      add_curvature(slot, row.curvature, lanes, slot[support.value(j)]);
+      if (any(lanes && stiff)) stiffen(slot, row, lanes && stiff);
+    });
+  }
+  for (int r = 0; r < slot.tables.equalities && any(stiff); ++r) stiffen(slot, slot.tables.rows[r], stiff);
+}
+
+/// Expects F^-1 in first_work, and for NT, W^-1 in third_work. AHO adds its H afterwards.
+SIPLOG_STAGE void assemble_dense_qp(const Slot& slot) {
+  const Plan& plan = slot.plan;
+  const Tables& tables = slot.tables;
+  const int n = tables.n;
+  const Row x = slot + tables.record.x;
+  const bool nt = plan.scaling == Scaling::nt;
+  const int U = nt ? plan.third_work : plan.first_work;
+  const int Y = nt ? plan.third_work : tables.record.V;
+  const int blocks = plan.scaling == Scaling::aho ? 0 : tables.block_count;
+  const Real spherical = 4 * tables.quartic * dot(x, x, n);
+  // B is far larger than the cache for large n, so each row is finished while it is at hand.
+  for (int a = 0; a < n; ++a) {
+    const Row row = slot + (plan.B + packed(a, a, n));
+    const Real radial = 8 * tables.quartic * x[a];
+    if (tables.quadratic < 0) fill(row, n - a, 0);
+    const Row Q = tables.quadratic < 0 ? row : slot + (tables.quadratic + packed(a, a, n));
+    for (int k = 0; k < n - a; ++k) row[k] = Q[k] + radial * x[a + k];
+    row[0] += spherical;
+    for (int b = 0; b < blocks; ++b) {
+      const BlockTable& block = tables.blocks[b];
+      const int e = a - slot.list(block.variables)[0];
+      if (!block.matrix_variable || e < 0 || e >= block.variable_count) continue;
+      const int* pair = slot.list(block.pairs) + 2 * e;
+      add_kronecker_row(block.order, pair[0], pair[1], slot + (U + block.square), slot + (Y + block.square),
+                        nt, row);
+    }
+  }
+  copy(slot + plan.gradient, n, slot + plan.d);
+  for (int b = 0; b < tables.block_count; ++b) {
+    const BlockTable& block = tables.blocks[b];
+    add_block_adjoint(slot, block, -barrier_of(slot, block), slot + (plan.first_work + block.square),
+                      slot + plan.d);
+    if (b < blocks && !block.matrix_variable)
+      add_sparse_block(slot, block, slot + (U + block.square), slot + (Y + block.square));
+  }
+  add_curvature(slot, tables.objective_curvature, slot.active(), splat(1));
+  add_constraint_curvature(slot);
+}
+
+/// What is added to B's diagonal: the shift, a proximal term for the variables that F does not hold in
+/// place, and round-off's share. The lift's own entry is doubled, since I may be a sum of the F_i.
+SIPLOG_STAGE void write_diagonal(const Slot& slot) {
+  const Plan& plan = slot.plan;
+  const Tables& tables = slot.tables;
+  for (int i = 0; i < tables.n; ++i) {
+    const Real own = abs(slot[plan.B + packed(i, i, tables.n)]);
+    const bool held = slot.list(tables.in_matrix)[i] != 0 && i != tables.lift;
+    const Real added = held ? slot[plan.report.shift] : slot[plan.report.shift] + slot[plan.control.prox];
+    const Real share = i == tables.lift ? splat(1) : select(slot[plan.attempts] > 0, splat(1e-13), splat(0));
+    slot[plan.B_diagonal + i] = added / square(slot[tables.record.unit + i]) + share * own;
+  }
+}
+
+/// Convexification starts from a fraction of the last shift, and from none once that has become small.
+SIPLOG_STAGE void begin_shift_search(const Slot& slot) {
+  const Plan& plan = slot.plan;
+  Real& shift = slot[plan.report.shift];
+  const Mask first_iteration = slot[plan.control.fresh] > 1;
+  slot[plan.shift_unit] = select(first_iteration, splat(0), slot[plan.shift_unit]);
+  shift = select(shift > 0.05 * slot[plan.shift_unit], shift / 3, splat(0));
+  slot[plan.attempts] = splat(0);
+  slot[plan.factoring] = flag(slot.active());
+  write_diagonal(slot);
+}
+
+SIPLOG_STAGE void raise_shift(const Slot& slot) {
+  const Plan& plan = slot.plan;
+  const Tables& tables = slot.tables;
+  const Mask failed = slot.is(plan.factoring) && slot.is(plan.factor_failed);
+  const Mask hopeless = failed && slot[plan.attempts] > 60;
+  slot[plan.report.broken] += flag(hopeless);
+  slot[plan.factoring] = flag(failed && !hopeless);
+  if (!any(failed)) return;
+  Real& shift = slot[plan.report.shift];
+  // A convex problem can fail by round-off alone. Otherwise the size of a row of B is the first guess.
+  const bool curved = tables.quadratic >= 0 || tables.objective_curvature.program.output_count > 0;
+  Real guess = 0.05 * slot[plan.shift_unit];
+  if (any(failed && guess <= 0)) {
+    const Real unit = slot[tables.record.unit];
+    Real size = 1e-12 * slot[tables.record.objective_unit];
+    if (curved) {
+      const Row row = slot + (tables.quadratic >= 0 ? tables.quadratic : plan.B);
+      size = max(size, (tables.quadratic >= 0 ? 0.3 : 1e-3) * sqrt(dot(row, row, tables.n)) * unit * unit);
+    }
+    guess = select(guess > 0, guess, size);
+  }
+  const Real growth = select(slot[plan.attempts] > 3, splat(10), splat(3));
+  shift = select(failed, select(shift > 0, growth * shift, guess), shift);
+  slot[plan.shift_unit] = select(failed, shift, slot[plan.shift_unit]);
+  slot[plan.attempts] += flag(failed);
+  write_diagonal(slot);
+}
+
+/// third_work = dF
+SIPLOG_STAGE void assemble_matrix_step(const Slot& slot) {
+  slot[slot.plan.curvature] = dot(slot + slot.plan.u, slot + slot.plan.u, slot.tables.n);
+  for (int b = 0; b < slot.tables.block_count; ++b) {
+    const BlockTable& block = slot.tables.blocks[b];
+    assemble_block(slot, block, slot + slot.plan.dx, false, slot + (slot.plan.third_work + block.square));
+  }
+}
+
+}  // namespace siplog::SIPLOG_TARGET

@@ -1,0 +1,75 @@
+#pragma once
+
+// Stages are written once, over the Real, Mask and Row of the device that includes them: a vector of
+// instances on the CPU, and one instance in a CUDA thread. They never let one lane's values reach another's.
+#include SIPLOG_LANES
+#include "solver/plan.hpp"
+
+namespace siplog::SIPLOG_TARGET {
+
+constexpr double huge = 1e300;
+
+SIPLOG_STAGE Real select(Mask mask, Real yes, Real no) { return mask ? yes : no; }
+SIPLOG_STAGE Real max(Real a, Real b) { return a > b ? a : b; }
+SIPLOG_STAGE Real min(Real a, Real b) { return a < b ? a : b; }
+SIPLOG_STAGE Real at_least(Real a, double bound) { return max(a, splat(bound)); }
+SIPLOG_STAGE Real at_most(Real a, double bound) { return min(a, splat(bound)); }
+SIPLOG_STAGE Real square(Real a) { return a * a; }
+SIPLOG_STAGE Mask is_finite(Real a) { return abs(a) < huge; }
+SIPLOG_STAGE Real flag(Mask mask) { return select(mask, splat(1), splat(0)); }
+
+/// The memory of the instances that a stage works on.
+struct Slot {
+  const Plan& plan;
+  const Tables& tables;
+  Row memory;
+  /// Runs a user's callback for one lane. Null on a GPU.
+  void (*call)(const void* context, int callback, Strided registers);
+  const void* context;
+
+  SIPLOG_STAGE Real& operator[](int at) const { return memory[at]; }
+  SIPLOG_STAGE Row operator+(int at) const { return memory + at; }
+  [[nodiscard]] SIPLOG_STAGE Mask is(int at) const { return memory[at] > 0; }
+  [[nodiscard]] SIPLOG_STAGE Mask active() const { return is(plan.control.active); }
+  [[nodiscard]] SIPLOG_STAGE const int* list(int at) const { return tables.integers + at; }
+  [[nodiscard]] SIPLOG_STAGE Real& output(const Program& program, int k) const {
+    return memory[list(program.outputs)[k]];
+  }
+};
+
+SIPLOG_STAGE void fill(Row out, int count, double value) {
+  for (int i = 0; i < count; ++i) out[i] = splat(value);
+}
+
+SIPLOG_STAGE void copy(Row from, int count, Row to) {
+  for (int i = 0; i < count; ++i) to[i] = from[i];
+}
+
+/// Four sums hide the latency of the addition.
+SIPLOG_STAGE Real dot(Row a, Row b, int count) {
+  Real first = splat(0);
+  Real second = first;
+  Real third = first;
+  Real fourth = first;
+  int i = 0;
+  for (; i + 4 <= count; i += 4) {
+    first += a[i] * b[i];
+    second += a[i + 1] * b[i + 1];
+    third += a[i + 2] * b[i + 2];
+    fourth += a[i + 3] * b[i + 3];
+  }
+  for (; i < count; ++i) first += a[i] * b[i];
+  return (first + second) + (third + fourth);
+}
+
+/// y += factor x
+SIPLOG_STAGE void add_scaled(Real factor, Row x, Row y, int count) {
+  for (int i = 0; i < count; ++i) y[i] += factor * x[i];
+}
+
+/// The weight of a block's logdet in this iteration. It falls to mu, or toward 0 if the block has none.
+SIPLOG_STAGE Real barrier_of(const Slot& slot, const BlockTable& block) {
+  return at_least(slot[slot.plan.control.barrier], block.logdet ? slot.plan.mu : 0);
+}
+
+}  // namespace siplog::SIPLOG_TARGET

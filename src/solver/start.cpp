@@ -1,0 +1,270 @@
+#include "solver/start.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+
+#include "support/dense.hpp"
+
+namespace siplog {
+namespace {
+
+std::string check_data(Instance& instance) {
+  const Model& model = instance.model();
+  for (int r = 0; r < model.tables.row_count; ++r) {
+    const RowTable& row = model.rows[r];
+    for (int i = 0; i < row.indices && !row.finite; ++i) {
+      const double lower = instance[row.box + 2 * i];
+      const double upper = instance[row.box + 2 * i + 1];
+      if (lower <= upper) continue;
+      return fmt::format("{}: the range [{}, {}] is empty", model.source_of(r).label, lower, upper);
+    }
+  }
+  for (const auto& [difference, b] : model.asymmetries) {
+    if (std::abs(instance[difference]) > 1e-9) return model.statement.blocks[b].label + " is not symmetric";
+  }
+  return {};
+}
+
+/// `wish` if it is strictly between the bounds, and otherwise a point that is.
+double inside(double wish, double lower, double upper) {
+  if (wish > lower && wish < upper) return wish;
+  if (std::isfinite(lower) && std::isfinite(upper)) {
+    const double margin =
+        std::min(0.5 * (upper - lower), std::max({1.0, std::min(std::abs(lower), std::abs(upper))}));
+    return wish <= lower ? lower + margin : upper - margin;
+  }
+  return std::isfinite(lower) ? lower + std::max(1.0, 0.1 * std::abs(lower))
+                              : upper - std::max(1.0, 0.1 * std::abs(upper));
+}
+
+template <class Visit>
+void for_diagonal_variables(const Tables& tables, const BlockTable& block, Visit visit) {
+  for (int i = 0; i < block.order; ++i) visit(tables.integers[block.variables] + packed(i, i, block.order));
+}
+
+bool has_matrix_hint(const Model& model, const BlockTable& block) {
+  return model.hints[model.integers[block.variables]].start >= 0;
+}
+
+}  // namespace
+
+// X = alpha I, with the alpha that fits the equalities best if that is positive.
+void Starter::place_matrix_variables(Instance& instance) {
+  const Model& model = instance.model();
+  const Tables& tables = model.tables;
+  const auto place = [&](double alpha) {
+    bool any = false;
+    for (const BlockTable& block : model.blocks) {
+      if (!block.matrix_variable || has_matrix_hint(model, block)) continue;
+      std::fill_n(&instance.x()[model.integers[block.variables]], triangle(block.order), 0.0);
+      for_diagonal_variables(tables, block, [&](int i) { instance.x()[i] = alpha; });
+      any = true;
+    }
+    return any;
+  };
+  if (!place(1) || tables.equalities == 0) return;
+  work_.resize(tables.equalities);
+  instance.update_features();
+  for (int r = 0; r < tables.equalities; ++r) work_[r] = instance.constraint(tables.rows[r], {});
+  place(0);
+  instance.update_features();
+  double along = 0;
+  double squared = 0;
+  for (int r = 0; r < tables.equalities; ++r) {
+    const double at_zero = instance.constraint(tables.rows[r], {});
+    along -= at_zero * (work_[r] - at_zero);
+    squared += (work_[r] - at_zero) * (work_[r] - at_zero);
+  }
+  place(along > 0 && squared > 0 ? along / squared : 1);
+}
+
+bool Starter::is_defined(Instance& instance) {
+  const Tables& tables = instance.model().tables;
+  if (tables.reduced || tables.absolute) return true;
+  double sum = instance.objective(gradient_) + dot(gradient_, gradient_);
+  instance.update_features();
+  for (const RowTable& row : instance.model().rows) {
+    for (int k = 0; k < sample_count(row) && !row.affine; ++k) {
+      sum += instance.constraint(row, instance.grid_point(row, sample_point(row, k)));
+      for (int f = 1; f < row.slope.output_count; ++f) sum += instance.output(row.slope, f);
+    }
+  }
+  return std::isfinite(sum);
+}
+
+// Tries a few simple points until the functions are defined at one.
+bool Starter::choose_x(Instance& instance) {
+  const Model& model = instance.model();
+  constexpr double infinity = std::numeric_limits<double>::infinity();
+  constexpr std::array<double, 8> levels{0, 1, 0.1, -1, 10, 1e-3, -10, 1e3};
+  for (const double slope : {0.0, 1.0, -0.9}) {
+    for (const double level : levels) {
+      for (int i = 0; i < model.tables.n; ++i) {
+        const Statement::Hint& hint = model.hints[i];
+        const double wish = level * (1 + slope * i / model.tables.n);
+        instance.x()[i] = hint.start >= 0 ? instance[hint.start]
+                                          : inside(wish, hint.lower < 0 ? -infinity : instance[hint.lower],
+                                                   hint.upper < 0 ? infinity : instance[hint.upper]);
+      }
+      if (model.tables.lift >= 0) instance.x()[model.tables.lift] = 0;
+      place_matrix_variables(instance);
+      if (is_defined(instance)) return true;
+    }
+  }
+  return false;
+}
+
+void Starter::make_interior(Instance& instance, bool warm) {
+  const Tables& tables = instance.model().tables;
+  // How far block b has to move along I to be safely positive definite.
+  const auto shortfall = [&](int b) {
+    instance.matrix(b, square_);
+    const int order = tables.blocks[b].order;
+    const double norm = std::sqrt(2 * dot(square_, square_));
+    for (int i = 0; i < order; ++i) square_[i * order + i] *= warm ? 1 - 1e-14 : 1 - 1e-6;
+    return cholesky(square_.data(), order) ? 0 : 2 * norm + units_.block_size(b);
+  };
+  lifted_ = false;
+  for (int b = 0; b < tables.block_count; ++b) {
+    if (!tables.blocks[b].matrix_variable) continue;
+    const double shift = shortfall(b);
+    for_diagonal_variables(tables, tables.blocks[b], [&](int i) { instance.x()[i] += shift; });
+  }
+  for (int b = 0; b < tables.block_count; ++b) {
+    const BlockTable& block = tables.blocks[b];
+    if (block.matrix_variable) continue;
+    const double shift =
+        shortfall(b) > 0 ? 10 * std::max(shortfall(b), units_.block_size(b) * units_.reach()) : 0;
+    const int first = tables.integers[block.starts + block.variable_count - 1];
+    std::fill_n(&instance[block.values + first], block.order, shift);
+    lifted_ = lifted_ || shift > 0;
+    // The row lift = 0 comes last among the equalities. It counts in R as what it adds to F.
+    double& weight = instance[tables.record.row_weight + tables.equalities - 1];
+    weight = std::max(weight, shift / std::clamp(units_.block_size(b), 1e-6, 1.0));
+  }
+  if (lifted_) instance.x()[tables.lift] = 1;
+}
+
+// The fall of f along a direction of strongly negative curvature, which a few power steps find.
+double Starter::gain_from_negative_curvature(Instance& instance) {
+  const Tables& tables = instance.model().tables;
+  if (tables.quadratic < 0 && tables.objective_curvature.program.output_count == 0) return 0;
+  direction_ = gradient_;
+  work_.resize(tables.n);
+  double curvature = 0;
+  double spread = 0;
+  for (int pass = 0; pass < 4; ++pass) {
+    if (pass > 0) {
+      for (int i = 0; i < tables.n; ++i) direction_[i] = spread * direction_[i] - work_[i];
+    }
+    const double norm = std::sqrt(dot(direction_, direction_));
+    for (double& entry : direction_) entry /= norm;
+    instance.multiply_hessian(direction_, work_);
+    curvature = dot(direction_, work_);
+    if (pass == 0) spread = std::sqrt(dot(work_, work_));
+  }
+  if (!(curvature < 0)) return 0;
+  if (tables.objective_curvature.program.output_count == 0) {
+    // The minimum of curvature s^2 / 2 + quartic s^4.
+    return tables.quartic > 0 ? curvature * curvature / (16 * tables.quartic) : 0;
+  }
+  work_.assign(instance.x().begin(), instance.x().end());
+  const double here = instance.objective();
+  const double downhill = dot(gradient_, direction_) > 0 ? -1 : 1;
+  double lowest = here;
+  int doublings = 0;
+  for (; doublings < 12; ++doublings) {
+    for (int i = 0; i < tables.n; ++i)
+      instance.x()[i] = work_[i] + std::ldexp(downhill, doublings - 2) * direction_[i];
+    const double f = instance.objective();
+    if (!(f < lowest)) break;
+    lowest = f;
+  }
+  std::copy(work_.begin(), work_.end(), instance.x().begin());
+  return doublings < 12 ? here - lowest : 0;
+}
+
+// A barrier at which the start is roughly central: the size of the gradient in the barrier's norm.
+double Starter::first_barrier(Instance& instance, const Method& method) {
+  const Tables& tables = instance.model().tables;
+  instance.objective(gradient_);
+  if (tables.block_count == 0) return method.mu;
+  work_.assign(tables.n, 0.0);
+  for (int b = 0; b < tables.block_count; ++b) {
+    const BlockTable& block = tables.blocks[b];
+    const int* starts = tables.integers + block.starts;
+    const int* pairs = tables.integers + block.pairs;
+    instance.matrix(b, square_);
+    direction_.resize(block.order);
+    for (int i = 0; i < block.order; ++i) direction_[i] = 1 / square_[i * block.order + i];
+    for (int v = 0; v < block.variable_count; ++v) {
+      double& stiffness = work_[tables.integers[block.variables + v]];
+      for (int e = starts[v]; e < starts[v + 1]; ++e) {
+        const double value = block.matrix_variable ? 1 : instance[block.values + e];
+        const int i = pairs[2 * e];
+        const int j = pairs[2 * e + 1];
+        stiffness += (i == j ? 1 : 2) * value * value * direction_[i] * direction_[j];
+      }
+    }
+  }
+  double squared = 0;
+  for (int i = 0; i < tables.n; ++i) {
+    const double unit = instance[tables.record.unit + i];
+    squared += gradient_[i] * gradient_[i] / (work_[i] > 0 ? work_[i] : 1 / (unit * unit));
+  }
+  double barrier = 0.5 * std::sqrt(squared / tables.order);
+  if (!(barrier > 0)) barrier = method.mu > 0 ? method.mu : instance[tables.record.objective_unit];
+  if (lifted_) barrier = 20 * std::max(barrier, method.mu);
+  barrier = std::max(barrier, gain_from_negative_curvature(instance) / tables.order);
+  return std::max(barrier, method.mu) * (method.cautious ? 100 : 1);
+}
+
+// V = barrier F^-1 is central. The paper starts from V = mu I.
+void Starter::set_dual_matrix(Instance& instance, const Method& method) {
+  const Tables& tables = instance.model().tables;
+  for (int b = 0; b < tables.block_count; ++b) {
+    const std::ptrdiff_t order = tables.blocks[b].order;
+    double* dual = &instance[tables.record.V + tables.blocks[b].square];
+    instance.matrix(b, square_);
+    const bool diagonal = std::count(square_.begin(), square_.end(), 0.0) == order * (order - 1);
+    if (!diagonal) cholesky(square_.data(), order);
+    std::fill_n(dual, order * order, 0.0);
+    for (std::ptrdiff_t i = 0; i < order; ++i) {
+      double* row = dual + i * order;
+      row[i] = diagonal && !method.paper ? barrier_ / square_[i * order + i] : barrier_;
+      if (diagonal || method.paper) continue;
+      solve_forward(square_.data(), order, row);
+      solve_backward(square_.data(), order, row);
+      for (std::ptrdiff_t j = 0; j < i; ++j) row[j] = dual[j * order + i];
+    }
+  }
+}
+
+std::string Starter::prepare(Instance& instance, const Method& method, const double* warm) {
+  const Model& model = instance.model();
+  const Tables& tables = model.tables;
+  gradient_.resize(tables.n);
+  if (std::string fault = check_data(instance); !fault.empty()) return fault;
+  const bool defined = choose_x(instance);
+  if (!defined && warm == nullptr) {
+    return "the objective or a constraint is undefined at every start that was tried: give the variables a "
+           "start";
+  }
+  const auto take_warm = [&] { std::copy_n(warm, model.declared_variables(), instance.x().begin()); };
+  if (!defined) take_warm();
+  units_.measure(instance, method.mu);
+  if (warm != nullptr) take_warm();
+  make_interior(instance, warm != nullptr);
+
+  const double derived = first_barrier(instance, method);
+  barrier_ = method.paper && method.mu > 0 ? method.mu : derived;
+  if (warm != nullptr && !lifted_ && !method.cautious && method.mu > 0) barrier_ = method.mu;
+  if (method.paper) std::fill_n(&instance[tables.record.row_norm], tables.row_count, 1.0);
+  if (tables.objective_curvature.program.output_count > 0) instance.objective();
+  set_dual_matrix(instance, method);
+  return {};
+}
+
+}  // namespace siplog

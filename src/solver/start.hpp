@@ -1,0 +1,39 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "model/units.hpp"
+#include "solver/method.hpp"
+
+namespace siplog {
+
+/// Step 0 of Algorithm 1: chooses x, V and the first barrier from an instance's data.
+class Starter {
+ public:
+  /// Completes the record. `warm` is null or holds the declared variables.
+  /// Returns what is wrong with the data, or nothing.
+  std::string prepare(Instance& instance, const Method& method, const double* warm);
+
+  [[nodiscard]] double barrier() const { return barrier_; }
+  [[nodiscard]] const Units& units() const { return units_; }
+
+ private:
+  bool choose_x(Instance& instance);
+  void place_matrix_variables(Instance& instance);
+  bool is_defined(Instance& instance);
+  void make_interior(Instance& instance, bool warm);
+  double first_barrier(Instance& instance, const Method& method);
+  double gain_from_negative_curvature(Instance& instance);
+  void set_dual_matrix(Instance& instance, const Method& method);
+
+  Units units_;
+  double barrier_ = 0;
+  bool lifted_ = false;
+  std::vector<double> gradient_;
+  std::vector<double> direction_;
+  std::vector<double> work_;
+  std::vector<double> square_;
+};
+
+}  // namespace siplog

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <condition_variable>
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace siplog {
+
+/// The processors that this process may use.
+int available_processors();
+
+/// A fixed team of threads, so that each can keep its own engine and scratch space.
+class ThreadPool {
+ public:
+  explicit ThreadPool(int size);
+  ThreadPool(const ThreadPool&) = delete;
+  ThreadPool& operator=(const ThreadPool&) = delete;
+  ThreadPool(ThreadPool&&) = delete;
+  ThreadPool& operator=(ThreadPool&&) = delete;
+  ~ThreadPool();
+
+  [[nodiscard]] int size() const { return static_cast<int>(threads_.size()); }
+
+  /// Runs work(worker) on every thread, and `poll` on the caller's while it waits. Rethrows the first
+  /// exception.
+  void run(const std::function<void(int)>& work, const std::function<void()>& poll = {});
+  /// Calls visit(first, last, worker) on pieces that cover 0 to `count`.
+  void for_pieces(std::int64_t count, std::int64_t piece,
+                  const std::function<void(std::int64_t, std::int64_t, int)>& visit);
+
+ private:
+  void serve(int worker);
+
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::condition_variable done_;
+  const std::function<void(int)>* work_ = nullptr;
+  std::uint64_t generation_ = 0;
+  int busy_ = 0;
+  bool closing_ = false;
+  std::exception_ptr failure_;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace siplog
