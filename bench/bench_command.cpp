@@ -16,7 +16,7 @@ namespace siplog {
 namespace {
 
 using Json = nlohmann::ordered_json;
-using Tables = std::vector<std::pair<std::string, TextTable>>;
+using Sections = std::vector<std::pair<std::string, TextTable>>;
 
 /// A row of Tables 1 to 4 in Okuno and Fukushima, arXiv 1809.08838.
 struct PaperRow {
@@ -129,7 +129,7 @@ Json json_of(const Measurement& one) {
           {"stage_shares", one.stage_shares}};
 }
 
-Tables throughput_tables(const std::vector<Measurement>& all) {
+Sections throughput_tables(const std::vector<Measurement>& all) {
   const std::vector<std::string> stages{"refill",    "scale", "reduce",   "factor",  "exchange",
                                         "direction", "step",  "residual", "confirm", "other"};
   TextTable speed{{"case", "on", "solved", "iterations", "per second", "\u00b5s each", "Eigen calls", "of",
@@ -161,8 +161,8 @@ const PaperRow* paper_row(const BenchCase& subject) {
   return found == paper_rows.end() ? nullptr : found;
 }
 
-Tables paper_tables(const std::vector<Measurement>& all) {
-  Tables tables;
+Sections paper_tables(const std::vector<Measurement>& all) {
+  Sections tables;
   for (const Measurement& one : all) {
     const PaperRow& row = *paper_row(one.subject);
     const std::string title =
@@ -236,7 +236,7 @@ int bench_command(const Options& options) {
   }
   if (all.empty()) throw Error("none of these cases is in the paper's tables");
 
-  const Tables tables = options.bench.paper ? paper_tables(all) : throughput_tables(all);
+  const Sections tables = options.bench.paper ? paper_tables(all) : throughput_tables(all);
   Page page("siplog benchmark");
   page.figure(throughput_plot(all),
               "Each series is a family, mu, a scaling, and where it ran with how many threads.");

@@ -2,6 +2,9 @@
 // cannot mix the builds' inline functions.
 #include "yardstick.hpp"
 
+// GCC 12 warns falsely about the AVX-512 intrinsics that Eigen uses.
+#pragma GCC diagnostic ignored "-Wuninitialized"
+
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <chrono>

@@ -9,10 +9,13 @@ target_compile_definitions(siplog_options INTERFACE SIPLOG_VERSION="${PROJECT_VE
 set(siplog_flags -Wall -Wextra -Wshadow -fno-math-errno -fno-semantic-interposition)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC 12 warns falsely inside std::string and the AVX-512 headers.
-  list(APPEND siplog_flags -fvect-cost-model=dynamic -Wno-restrict -Wno-maybe-uninitialized)
+  list(APPEND siplog_flags -fvect-cost-model=dynamic -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
 endif()
 if(SIPLOG_WERROR)
   list(APPEND siplog_flags -Werror)
+endif()
+if(SIPLOG_FUZZ)
+  list(APPEND siplog_flags -fsanitize=fuzzer-no-link)
 endif()
 if(SIPLOG_SANITIZE)
   list(APPEND siplog_flags -fsanitize=${SIPLOG_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
@@ -20,6 +23,24 @@ if(SIPLOG_SANITIZE)
 endif()
 target_compile_options(siplog_options INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${siplog_flags}>")
 target_link_libraries(siplog_options INTERFACE fmt::fmt Threads::Threads)
+
+# Paths under the source folder are hashed as relative ones, so that a copy of it hits the same cache.
+find_program(SIPLOG_CCACHE ccache)
+if(SIPLOG_CCACHE AND PROJECT_IS_TOP_LEVEL AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1 ${SIPLOG_CCACHE})
+  set(CMAKE_CUDA_COMPILER_LAUNCHER ${CMAKE_CXX_COMPILER_LAUNCHER})
+endif()
+
+# Appends to the list `sources` one file that includes all files that match the patterns.
+# Reading the standard headers once for each group, not for each file, halves the time of a build.
+function(siplog_join_sources sources name)
+  list(TRANSFORM ARGN PREPEND ${PROJECT_SOURCE_DIR}/)
+  file(GLOB files CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/src ${ARGN})
+  list(TRANSFORM files REPLACE "(.+)" "#include \"\\1\"  // NOLINT(bugprone-suspicious-include)\n")
+  string(JOIN "" content ${files})
+  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/joined/${name}.cpp CONTENT "${content}")
+  set(${sources} ${${sources}} ${PROJECT_BINARY_DIR}/joined/${name}.cpp PARENT_SCOPE)
+endfunction()
 
 set(siplog_isas portable)
 set(siplog_portable_flags "")

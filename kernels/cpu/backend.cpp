@@ -5,6 +5,7 @@
 
 #include "cpu/device.hpp"
 #include "solver/loop.hpp"
+#include "solver/probe.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 namespace {
@@ -36,6 +37,6 @@ double spin(int repeats) {
 
 }  // namespace
 
-CpuBackend backend(const char* name) { return {name, lane_count, make_engine, eigendecompose_tile, spin}; }
+CpuBackend backend(const char* name) { return {name, lane_count, make_engine, run_probe<CpuDevice>, eigendecompose_tile, spin}; }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -13,6 +13,7 @@ struct CpuBackend {
   const char* name;
   int lanes;
   std::unique_ptr<Engine> (*make_engine)(const Model& model, const Method& method);
+  Probe (*probe)(const Model& model, const Method& method);
   /// Eigendecomposes `lanes` symmetric matrices of order m, stored with the instance index innermost.
   /// Each becomes its eigenvectors, as rows.
   void (*eigendecompose)(double* matrices, int m, double* eigenvalues);

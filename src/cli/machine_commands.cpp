@@ -7,8 +7,10 @@
 #include "cli/console.hpp"
 #include "cpu/backend.hpp"
 #include "io/table.hpp"
+#include "problem/families.hpp"
 #include "report/html.hpp"
 #include "solver/gpu.hpp"
+#include "support/dense.hpp"
 
 namespace siplog {
 namespace {
@@ -46,7 +48,7 @@ std::string describe_machine() {
 class Selftest {
  public:
   void record(const std::string& name, bool passed, const std::string& detail) {
-    print(fmt::format("{:<6} {:<44} {}\n", passed ? "ok" : "FAILED", name, detail));
+    print(fmt::format("{:<6} {:<50} {}\n", passed ? "ok" : "FAILED", name, detail));
     ++(passed ? passed_ : failed_);
   }
 
@@ -75,6 +77,25 @@ class Selftest {
              fmt::format("statuses {}, objectives differ by {:.1e}", same ? "agree" : "DIFFER", difference));
     } catch (const Error& error) {
       record(name, false, error.what());
+    }
+  }
+
+  /// On both sides of the orders at which the devices change their methods.
+  void compare_primitives(const std::string& where, const std::function<Probe(const Model&, const Method&)>& probe) {
+    const Method method({}, 1);
+    for (const auto& [m, reduced] : {std::pair(7, true), {33, true}, {4, false}, {15, false}}) {
+      const Model model(prepare_lsiplog(m, {}, {}).statement, reduced);
+      try {
+        const Probe found = probe(model, method);
+        for (const auto& [name, expected] : cpu_backend("portable").probe(model, method)) {
+          std::vector<double> difference = found.at(name);
+          add_scaled(-1, expected.data(), difference.data(), std::ssize(expected));
+          const double error = std::sqrt(dot(difference, difference) / dot(expected, expected));
+          record(fmt::format("{}: {}, m = {}", where, name, m), error < primitive_tolerance, fmt::format("relative error {:.1e}", error));
+        }
+      } catch (const Error& error) {
+        record(fmt::format("{}: primitives, m = {}", where, m), false, error.what());
+      }
     }
   }
 
@@ -122,14 +143,7 @@ int selftest_command(const Options& options) {
   Settings settings;
   if (card) {
     settings.device = fmt::format("cuda:{}", *card);
-    try {
-      for (const PrimitiveCheck& check : gpu_status().module->check_primitives(*card)) {
-        test.record(fmt::format("{}: {}", settings.device, check.name), check.error < primitive_tolerance,
-                    fmt::format("error {:.1e}", check.error));
-      }
-    } catch (const Error& error) {
-      test.record(settings.device + ": primitives", false, error.what());
-    }
+    test.compare_primitives(settings.device, [&](const Model& model, const Method& method) { return gpu_status().module->probe(model, method, *card); });
     test.compare_solves(settings, settings.device);
     return test.finish();
   }
@@ -137,6 +151,7 @@ int selftest_command(const Options& options) {
   settings.device = "cpu";
   for (const std::string& isa : instruction_sets()) {
     settings.isa = isa;
+    test.compare_primitives(isa, cpu_backend(isa).probe);
     test.compare_solves(settings, isa);
   }
   return test.finish();

@@ -7,7 +7,6 @@
 namespace siplog {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr double smallest_fraction = 1e-14;
 constexpr std::size_t most_violations = 4096;
 
@@ -36,7 +35,7 @@ double ridge_bound(const Box& box, const Enclosure& at, int indices) {
   double bound = 0.5 * damping * indices;
   for (int k = 0; k < indices; ++k) {
     const double pivot = a[k][k] + damping;
-    if (!(pivot > 0)) return infinity;
+    if (!(pivot > 0)) return HUGE_VAL;
     bound += 0.5 * slope[k] * slope[k] / pivot;
     for (int i = k + 1; i < indices; ++i) {
       slope[i] -= a[i][k] / pivot * slope[k];
@@ -78,7 +77,7 @@ void BranchAndBound::assess(const Box& box, const Enclosure& enclosure, Maximum&
   for (int i = 0; i < indices_; ++i) {
     const Interval curvature = enclosure.hessian[packed(i, i, indices_)];
     const double reach = box.half_width(i);
-    rise += curvature.bounded() ? parabola_maximum(enclosure.gradient[i], curvature.hi, reach) : infinity;
+    rise += curvature.bounded() ? parabola_maximum(enclosure.gradient[i], curvature.hi, reach) : HUGE_VAL;
     doubt[i] += std::abs(enclosure.gradient[i]) * reach + curvature.magnitude() * reach * reach;
     for (int j = i + 1; j < indices_; ++j) {
       const double cross = enclosure.hessian[packed(i, j, indices_)].magnitude() * reach * box.half_width(j);
@@ -88,7 +87,7 @@ void BranchAndBound::assess(const Box& box, const Enclosure& enclosure, Maximum&
     }
   }
   if (indices_ > 1 && std::isfinite(rise)) rise = std::min(rise, ridge_bound(box, enclosure, indices_));
-  Piece piece{box, enclosure.range.bounded() ? enclosure.range.hi : infinity, enclosure.value, 0};
+  Piece piece{box, enclosure.range.bounded() ? enclosure.range.hi : HUGE_VAL, enclosure.value, 0};
   if (std::isfinite(rise) && enclosure.range.bounded())
     piece.bound = std::min(piece.bound, enclosure.value + rise);
   const auto priority = [&](int i) {
@@ -110,7 +109,7 @@ bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
   if (piece.bound > enough && !is_point) return false;
 
   // A point with no bound and a huge value is a pole.
-  if (piece.bound == infinity && std::abs(piece.value) > 1e9 * query_.size) {
+  if (piece.bound == HUGE_VAL && std::abs(piece.value) > 1e9 * query_.size) {
     found.undefined = true;
     found.undefined_at = violation_at(piece.box, 0).t;
   }

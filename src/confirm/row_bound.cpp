@@ -7,7 +7,7 @@ namespace {
 
 /// Bernstein's bound costs the square of the degree for each halving.
 constexpr int largest_bernstein_degree = 400;
-constexpr int most_pieces = 400'000;
+constexpr int most_boxes = 400'000;
 
 }  // namespace
 
@@ -112,7 +112,7 @@ const Maximum& RowBound::maximise(Instance& instance, int r, const MaximumQuery&
     RowEncloser& encloser = *enclosers_[r];
     encloser.bind(instance);
     const auto enclose = [&encloser](auto boxes, auto enclosures) { encloser.add(boxes, enclosures); };
-    branch_and_bound_.maximise(enclose, box, row.indices, query, most_pieces, found_);
+    branch_and_bound_.maximise(enclose, box, row.indices, query, most_boxes, found_);
   }
   return found_;
 }

@@ -28,7 +28,7 @@ double centre_of(const Parameter& draw) {
   }
 }
 
-WeightedPoints points_of(const ExactDesign& design, int factors) {
+WeightedPoints shares_of(const ExactDesign& design, int factors) {
   const double total = std::accumulate(design.runs.begin(), design.runs.end(), 0.0);
   std::vector<double> weights;
   for (const int runs : design.runs) weights.push_back(runs / total);
@@ -209,7 +209,7 @@ void StudyRun::find_robust_design() {
 
 void StudyRun::round_design(const Design& design) {
   const auto criterion = [&](const std::vector<int>& runs) {
-    return mean_logdet(recommender_->draws(), points_of(ExactDesign{design.support, runs}, model_.factors));
+    return mean_logdet(recommender_->draws(), shares_of(ExactDesign{design.support, runs}, model_.factors));
   };
   const std::vector<int> runs = round_to_runs(design.weights, options_.runs, criterion);
   ExactDesign& exact = study_.exact.emplace();
@@ -232,7 +232,7 @@ void StudyRun::judge_designs() {
   for (const Candidate& candidate : model_.candidates) add(candidate.name, candidate);
   add("nominal", study_.nominal.design);
   if (study_.robust) add("robust", *study_.robust);
-  if (study_.exact) designs.emplace_back("rounded", points_of(*study_.exact, model_.factors));
+  if (study_.exact) designs.emplace_back("rounded", shares_of(*study_.exact, model_.factors));
   for (const auto& judged : designs) {
     std::vector<double> values = best_logdet_;
     for_chunks([&](std::int64_t offset, std::int64_t count, const double* all) {

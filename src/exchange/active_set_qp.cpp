@@ -8,7 +8,6 @@
 namespace siplog {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
 /// A column whose part outside the active ones is this small, relatively, depends on them.
 constexpr double dependent = 1e-13;
 
@@ -119,7 +118,7 @@ bool ActiveSetQp::activate(int j, double tolerance) {
   while (true) {
     const double violation = value(j);
     const double squared = project(column(j));
-    double blocked = infinity;
+    double blocked = HUGE_VAL;
     int leaving = -1;
     for (int k = 0; k < std::ssize(active_); ++k) {
       if (constraints_[active_[k]].equality || !(rates_[k] > 0) || y_[k] >= blocked * rates_[k]) continue;
@@ -132,7 +131,7 @@ bool ActiveSetQp::activate(int j, double tolerance) {
       constraints_[j].held = true;
       return true;
     }
-    const double full = squared > 0 ? violation / squared : infinity;
+    const double full = squared > 0 ? violation / squared : HUGE_VAL;
     const double step = std::min(full, blocked);
     if (!std::isfinite(step)) return false;
     if (squared > 0) add_scaled(-step, across_.data(), u_.data(), dimension_);

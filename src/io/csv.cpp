@@ -14,7 +14,7 @@
 namespace siplog {
 namespace {
 
-using Cells = std::vector<CsvScanner::Cell>;
+using CsvRow = std::vector<CsvScanner::Cell>;
 constexpr int rows_before_header = 100;
 constexpr std::size_t most_columns = 100'000;
 
@@ -57,7 +57,7 @@ std::optional<double> to_number(std::string text, char decimal) {
   return text == "NA" ? std::optional(std::numeric_limits<double>::quiet_NaN()) : std::nullopt;
 }
 
-bool has_number(const Cells& cells) {
+bool has_number(const CsvRow& cells) {
   return std::any_of(cells.begin(), cells.end(),
                      [](const auto& cell) { return to_number(cell.text, '.') || to_number(cell.text, ','); });
 }
@@ -66,20 +66,20 @@ bool has_number(const Cells& cells) {
 struct Layout {
   CsvScanner data;
   char separator;
-  Cells header{};
+  CsvRow header{};
 };
 
 Layout find_header(std::string_view text, char separator) {
   Layout layout{CsvScanner(text, separator), separator};
   CsvScanner scanner = layout.data;
-  Cells row;
-  Cells previous;
+  CsvRow row;
+  CsvRow previous;
   for (int count = 0; count < rows_before_header && scanner.next(row); ++count) {
     if (!previous.empty() && has_number(row) && (separator != ' ' || row.size() == previous.size())) {
       layout.header = std::move(previous);
       break;
     }
-    previous = has_number(row) ? Cells() : row;
+    previous = has_number(row) ? CsvRow() : row;
     layout.data = scanner;
   }
   return layout;
@@ -87,8 +87,8 @@ Layout find_header(std::string_view text, char separator) {
 
 [[noreturn]] void explain_missing_header(std::string_view text, const std::string& file) {
   CsvScanner scanner(text, ',');
-  Cells first;
-  Cells second;
+  CsvRow first;
+  CsvRow second;
   if (!scanner.next(first)) fail({file}, "the file is empty");
   if (has_number(first)) fail({file, first[0].line, 1}, "the table needs a header that names its columns");
   if (!scanner.next(second)) fail({file, first[0].line, 1}, "the table has a header but no rows");
@@ -98,7 +98,7 @@ Layout find_header(std::string_view text, char separator) {
 
 /// The mark of the first number that can be read in only one way; or 0 if there is none.
 char decimal_mark(Layout layout) {
-  Cells row;
+  CsvRow row;
   while (layout.data.next(row)) {
     for (const CsvScanner::Cell& cell : row) {
       const bool with_point = to_number(cell.text, '.').has_value();
@@ -192,7 +192,7 @@ std::vector<CsvColumn> parse_csv(std::string_view text, const std::string& file)
   }
   const char decimal = decimal_mark(layout);
   std::size_t cells = 0;
-  for (Cells row; layout.data.next(row);) {
+  for (CsvRow row; layout.data.next(row);) {
     if (layout.data.unclosed())
       fail({file, row.back().line, row.back().column}, "the quotation mark is never closed");
     if (row.size() > columns.size()) {

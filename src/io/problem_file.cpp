@@ -16,7 +16,7 @@ namespace {
 using Names = std::vector<std::string>;
 using Entries = std::vector<std::pair<std::string, const toml::node*>>;
 /// A table's values by their documented keys.
-using Fields = std::map<std::string, const toml::node*>;
+using Keyed = std::map<std::string, const toml::node*>;
 
 /// Reads TOML's values as the project's, and says where one is not what it should be.
 class Reader {
@@ -71,12 +71,12 @@ class Reader {
     return all;
   }
 
-  [[nodiscard]] Fields fields(const toml::node& node, const std::string& role, const Names& keys) const {
+  [[nodiscard]] Keyed fields(const toml::node& node, const std::string& role, const Names& keys) const {
     static const std::map<std::string, std::string> spellings{{"minimise", "minimize"},
                                                               {"maximise", "maximize"},
                                                               {"constraints", "constraint"},
                                                               {"matrices", "matrix"}};
-    Fields found;
+    Keyed found;
     for (const auto& [key, value] : table(node, role)) {
       std::string name = lowercase(key.str());
       if (spellings.contains(name)) name = spellings.at(name);
@@ -143,7 +143,7 @@ class Reader {
   }
 
   /// The tables of [[name]], or the one of [name].
-  [[nodiscard]] std::vector<const toml::node*> sections(const Fields& fields, const std::string& name) const {
+  [[nodiscard]] std::vector<const toml::node*> sections(const Keyed& fields, const std::string& name) const {
     if (!fields.contains(name)) return {};
     if (fields.at(name)->is_table()) return {fields.at(name)};
     std::vector<const toml::node*> all;
@@ -163,7 +163,7 @@ class Reader {
     return ranges;
   }
 
-  [[nodiscard]] std::vector<Parameter> parameters(const Fields& fields) const {
+  [[nodiscard]] std::vector<Parameter> parameters(const Keyed& fields) const {
     std::vector<Parameter> all;
     if (!fields.contains("parameters")) return all;
     for (const auto& [name, value] : entries(*fields.at("parameters"), "parameters")) {
@@ -189,7 +189,7 @@ class Reader {
 
   void read_draw(const toml::node& node, const std::string& role, Parameter& parameter) const {
     const Names keys{"size", "uniform", "normal", "lognormal", "loguniform"};
-    Fields found = fields(node, role, keys);
+    Keyed found = fields(node, role, keys);
     if (const auto size = found.extract("size")) {
       if (!size.mapped()->is_array()) parameter.size.push_back(count(*size.mapped(), "size"));
       for (std::size_t k = 0; size.mapped()->is_array() && k < size.mapped()->as_array()->size(); ++k) {
@@ -290,7 +290,7 @@ PointTable read_points(const std::string& path, const Formula& require, const Na
 
 Constraint read_constraint(const Reader& reader, const toml::node& node, const std::string& folder,
                            const Names& taken) {
-  const Fields fields = reader.fields(node, "a constraint", {"require", "for_all", "for_each"});
+  const Keyed fields = reader.fields(node, "a constraint", {"require", "for_all", "for_each"});
   if (!fields.contains("require")) fail(reader.place(node), "a constraint needs 'require'");
   Constraint constraint{reader.formula(*fields.at("require"), "require")};
   if (fields.contains("for_all")) constraint.for_all = reader.box(*fields.at("for_all"), "for_all");
@@ -346,7 +346,7 @@ Candidate read_candidate(const Reader& reader, const std::string& name, const to
 FormulaProblem parse_problem(const std::string& text, const std::string& file, const std::string& folder) {
   const Reader reader(text, file);
   if (has_key(reader.root(), "design")) fail({file}, "this is a design file: use 'siplog design'");
-  const Fields fields =
+  const Keyed fields =
       reader.fields(reader.root(), "the problem",
                     {"variables", "minimize", "maximize", "mu", "constraint", "matrix", "parameters"});
   FormulaProblem problem;
@@ -378,7 +378,7 @@ FormulaProblem parse_problem(const std::string& text, const std::string& file, c
 DesignProblem parse_design(const std::string& text, const std::string& file) {
   const Reader reader(text, file);
   if (has_key(reader.root(), "variables")) fail({file}, "this is a problem file: use 'siplog solve'");
-  const Fields top = reader.fields(reader.root(), "a design file", {"design", "parameters", "candidates"});
+  const Keyed top = reader.fields(reader.root(), "a design file", {"design", "parameters", "candidates"});
   if (!top.contains("design")) fail({file}, "a design file needs a [design] section");
   DesignProblem problem{.parameters = reader.parameters(top), .place = reader.place(*top.at("design"))};
   for (const auto& [key, field] : reader.fields(*top.at("design"), "[design]",

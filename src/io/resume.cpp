@@ -17,7 +17,7 @@ namespace {
 
 using nlohmann::json;
 
-double to_number(const std::string& text) {
+double stored_number(const std::string& text) {
   double value = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
   if (error != std::errc() || end != text.data() + text.size()) throw std::invalid_argument("not a number");
@@ -33,11 +33,11 @@ json from_csv(const std::string& line, const Fields& fields) {
   for (const Field& field : fields) {
     if (field.shape.empty()) {
       const std::string& text = cells.at(next++).text;
-      row[field.key] = field.type == Field::Type::text ? json(text) : json(to_number(text));
+      row[field.key] = field.type == Field::Type::text ? json(text) : json(stored_number(text));
     }
     for (std::size_t k = 0; k < field.columns.size(); ++k) {
       const std::string& text = cells.at(next++).text;
-      if (!text.empty() || !field.ragged()) row[field.key].push_back(to_number(text));
+      if (!text.empty() || !field.ragged()) row[field.key].push_back(stored_number(text));
     }
   }
   if (next != cells.size()) throw std::invalid_argument("too many cells");

@@ -109,7 +109,7 @@ Fields design_fields(const Study& study) {
       support.columns.push_back(fmt::format("{}_{}", factor, point));
     weights.columns.push_back(fmt::format("weight_{}", point));
   }
-  Field efficiency{"efficiency", Type::real, {std::ssize(study.candidate_names)}};
+  Field efficiency{"candidate_efficiency", Type::real, {std::ssize(study.candidate_names)}};
   for (const std::string& name : study.candidate_names) efficiency.columns.push_back("efficiency_" + name);
   add_field(fields, {"parameters", Type::real, {std::ssize(study.parameter_names)}, study.parameter_names});
   add_field(fields, std::move(efficiency));

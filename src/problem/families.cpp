@@ -13,7 +13,7 @@ namespace siplog {
 namespace {
 
 constexpr int largest_order = 64;
-constexpr int most_terms = 400;
+constexpr int most_lsiplog_terms = 400;
 
 /// The family's two arrays, in any letter case. Other arrays in an archive are none of its business.
 std::array<Array, 2> find_arrays(const Bindings& data, const char* family,
@@ -83,9 +83,9 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
     check_rank("A", A, 3, "q+1, m, m");
     m = order_from_data(m, A0.shape().back(), array_label("A0", A0));
     const std::int64_t given = A.shape()[A.rank() - 3];
-    if (given < 1 || given > most_terms)
+    if (given < 1 || given > most_lsiplog_terms)
       throw Error(
-          fmt::format("{} has {} terms, but may have 1 to {}", array_label("A", A), given, most_terms));
+          fmt::format("{} has {} terms, but may have 1 to {}", array_label("A", A), given, most_lsiplog_terms));
     terms = static_cast<int>(given);
     source.add_array("A0", {m, m}, A0, true);
     source.add_array("A", {terms, m, m}, A, true);

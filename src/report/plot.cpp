@@ -11,7 +11,7 @@
 namespace siplog {
 namespace {
 
-constexpr double width = 720;
+constexpr double canvas_width = 720;
 constexpr double left_margin = 68;
 constexpr double right_margin = 18;
 constexpr double top_margin = 12;
@@ -72,7 +72,7 @@ Axis Axis::around(std::string label, std::span<const double> values, bool logari
 Plot::Plot(Axis x, Axis y, int height) : x_(std::move(x)), y_(std::move(y)), height_(height) {}
 
 double Plot::across(double x) const {
-  return left_margin + fraction(x_, x) * (width - left_margin - right_margin);
+  return left_margin + fraction(x_, x) * (canvas_width - left_margin - right_margin);
 }
 double Plot::down(double y) const {
   return top_margin + (1 - fraction(y_, y)) * (height_ - top_margin - bottom_margin);
@@ -129,13 +129,13 @@ void Plot::shade(std::span<const double> values, int side, double highest) {
 
 void Plot::level(double y) {
   marks_ += fmt::format(R"(<path d="M{} {:.1f}H{}" stroke="#1d2733" stroke-dasharray="5 4"/>)", left_margin,
-                        down(y), width - right_margin);
+                        down(y), canvas_width - right_margin);
 }
 
 std::string Plot::svg() const {
   const double bottom = height_ - bottom_margin;
   const int total = height_ + 18 * ((named_ + legend_columns - 1) / legend_columns);
-  std::string out = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img" aria-label="{} against {}">)", width,
+  std::string out = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img" aria-label="{} against {}">)", canvas_width,
                                 total, escaped(y_.label), escaped(x_.label));
   for (const double tick : ticks(x_)) {
     out += fmt::format(
@@ -145,11 +145,11 @@ std::string Plot::svg() const {
   for (const double tick : ticks(y_)) {
     out += fmt::format(
         R"(<path d="M{0} {1:.1f}H{2}" stroke="#e6eaee"/><text x="{3}" y="{4:.1f}" text-anchor="end">{5:.5g}</text>)",
-        left_margin, down(tick), width - right_margin, left_margin - 6, down(tick) + 4, tick);
+        left_margin, down(tick), canvas_width - right_margin, left_margin - 6, down(tick) + 4, tick);
   }
   out += fmt::format(R"(<path d="M{} {}V{}H{}" fill="none" stroke="#566270"/>)", left_margin, top_margin,
-                     bottom, width - right_margin);
-  out += fmt::format(R"(<text x="{}" y="{}" text-anchor="middle">{}</text>)", (width + left_margin) / 2,
+                     bottom, canvas_width - right_margin);
+  out += fmt::format(R"(<text x="{}" y="{}" text-anchor="middle">{}</text>)", (canvas_width + left_margin) / 2,
                      height_ - 8, escaped(x_.label));
   out += fmt::format(R"svg(<text transform="translate(12 {}) rotate(-90)" text-anchor="middle">{}</text>)svg",
                      bottom / 2, escaped(y_.label));

@@ -69,6 +69,9 @@ class Port {
   virtual void for_each(Slots slots, const std::function<void(int slot, int worker)>& visit) = 0;
 };
 
+/// What each primitive gave on fixed numbers, by its name.
+using Probe = std::map<std::string, std::vector<double>>;
+
 enum class Stage { refill, scale, reduce, factor, exchange, direction, step, residual, confirm };
 
 class StageClock {

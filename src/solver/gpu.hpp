@@ -9,12 +9,6 @@
 // The CUDA back end is a module, loaded on demand: linking its libraries would slow every start.
 namespace siplog {
 
-/// The largest difference between a primitive's results on the GPU and on the host.
-struct PrimitiveCheck {
-  std::string name;
-  double error = 0;
-};
-
 struct GpuOptions {
   int card = 0;
   int host_threads = 1;
@@ -30,7 +24,7 @@ struct GpuModule {
   /// A description of each card.
   std::vector<std::string> (*cards)();
   std::unique_ptr<Engine> (*make_engine)(const Model&, const Method&, const GpuOptions&, std::int64_t tasks);
-  std::vector<PrimitiveCheck> (*check_primitives)(int card);
+  Probe (*probe)(const Model&, const Method&, int card);
 };
 
 struct GpuStatus {

@@ -1,0 +1,4 @@
+#pragma once
+
+#include "siplog/design.hpp"
+#include "siplog/solve.hpp"

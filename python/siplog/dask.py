@@ -1,0 +1,122 @@
+"""Studies across a Dask cluster.
+
+A study is cut into ranges of instances. Each worker makes its own draws, so a task is a few numbers, and a task
+that is lost gives the same bits when Dask runs it again.
+"""
+
+import inspect
+import json
+import os
+import pathlib
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import siplog
+from siplog import _core
+from siplog._api import given
+from siplog._inputs import Inputs, Path, Source
+from siplog._results import Results, Study
+
+try:
+    import dask
+except ImportError as missing:
+    raise ImportError("siplog.dask needs Dask: pip install 'siplog[dask]'") from missing
+
+__all__ = ["design", "solve"]
+
+Options = dict[str, Any]
+
+
+def _solve_range(options: Options, first: int, count: int) -> Results:
+    return siplog.solve(**{**options, "first": first, "count": count})
+
+
+def _design_range(options: Options, first: int, count: int) -> Study:
+    inputs = Inputs()
+    problem = inputs.design(options["problem"], options.get("data"), options.get("parameters"))
+    return Study._from_core(*problem.study({**options, "first": first, "count": count}, False))
+
+
+def _save(results: Results, folder: pathlib.Path) -> pathlib.Path:
+    """Writes a part under another name first, so that a killed worker leaves no half of one."""
+    path = folder / f"part-{results.instance[0]:012d}.npz"
+    folder.mkdir(parents=True, exist_ok=True)
+    arrays: dict[str, Any] = {key: results[key] for key in results}
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        np.savez(pathlib.Path(scratch, path.name), format_version=np.full(len(results), _core.format_version), **arrays)
+        os.replace(pathlib.Path(scratch, path.name), path)
+    return path
+
+
+def _compute(
+    work: Callable[[Options, int, int], Results], options: Options, count: int, chunk: int, out: Path | None, client: Any, resources: Any
+) -> list[Any]:
+    if chunk < 1:
+        raise ValueError(f"chunk must be at least 1, not {chunk}")
+    first = options.get("first", 0)
+    # Dask already runs one task for each of a worker's threads.
+    shared = dask.delayed({"threads": 1, **options}, traverse=False)
+    with dask.annotate(**given(resources=resources)):
+        parts = [dask.delayed(work)(shared, start, min(chunk, first + count - start)) for start in range(first, first + count, chunk)]
+    if out is not None:
+        parts = [dask.delayed(_save)(part, pathlib.Path(out).absolute()) for part in parts]
+    # Fusing tasks would drop their resources.
+    return list(dask.compute(*parts, optimize_graph=False, scheduler=client))
+
+
+def _check_here(options: Options) -> Options:
+    """The options for checking a problem on the client, which need not have the workers' hardware."""
+    return {**options, "device": "cpu", "isa": "auto"}
+
+
+def solve(
+    problem: Source | None = None,
+    *,
+    chunk: int = 10_000,
+    out: Path | None = None,
+    client: Any = None,
+    resources: dict[str, float] | None = None,
+    **options: Any,
+) -> Results | list[pathlib.Path]:
+    """`siplog.solve` in ranges of `chunk` instances, on `client` or on Dask's current scheduler.
+
+    With `out`, a folder, each range goes to a .npz file there, and the paths come back in order.
+    `resources`, such as {"GPU": 1}, is what each range needs of its worker.
+    """
+    options = given(problem=problem, **options)
+    arrays = {name: value for name, value in options.items() if name not in inspect.signature(siplog.solve).parameters}
+    inputs = Inputs()
+    stated = inputs.problem(problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
+    parts = _compute(_solve_range, options, stated.count(_check_here(options)), chunk, out, client, resources)
+    return parts if out is not None else Results.concatenate(parts)
+
+
+def design(
+    problem: Source,
+    *,
+    chunk: int = 10_000,
+    out: Path | None = None,
+    client: Any = None,
+    resources: dict[str, float] | None = None,
+    **options: Any,
+) -> Study | list[pathlib.Path]:
+    """`siplog.design` in the same way. The workers find the draws' designs, and the client the robust one.
+
+    With `out` there are only the draws' designs.
+    """
+    options = given(problem=problem, **options)
+    inspect.signature(siplog.design).bind(**options)
+    if not {"count", "data", "parameters"} & options.keys():
+        raise ValueError("a study across a cluster needs count, data or parameters")
+    inputs = Inputs()
+    stated = inputs.design(problem, options.get("data"), options.get("parameters"))
+    parts = _compute(_design_range, options, stated.count(_check_here(options)), chunk, out, client, resources)
+    if out is not None:
+        return parts
+    study = Study.concatenate(parts)
+    logdet = np.where(study.solved, study.logdet, np.nan)
+    study.summary = json.loads(stated.conclude(_check_here(options), logdet, study.support, study.weights)) | study.summary
+    return study

@@ -1,0 +1,44 @@
+# Sourced by the other scripts: installs missing packages, and configures and builds.
+# Everything it prints goes to standard error, so that a program's own output stays clean.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+# Usage: install_packages KINDS, a pattern such as 'build|test'
+install_packages() {
+  command -v dpkg-query >/dev/null || return 0 # Elsewhere, CMake says what is missing.
+  local wanted missing
+  wanted=$(sed -En "s/^($1) //p" "$root/scripts/packages.txt" | sort)
+  # shellcheck disable=SC2086
+  missing=$(comm -23 <(echo "$wanted") <(dpkg-query -W -f '${db:Status-Status} ${Package}\n' $wanted 2>/dev/null | sed -n 's/^installed //p' | sort -u))
+  [ -n "$missing" ] || return 0
+  local as_root=()
+  [ "$(id -u)" = 0 ] || as_root=(sudo)
+  echo "siplog: installing" $missing >&2
+  "${as_root[@]}" apt-get update -qq >&2
+  # shellcheck disable=SC2086
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2 </dev/null
+}
+
+# Usage: build FOLDER TARGET [CMAKE OPTIONS]. It is silent if there is nothing to do.
+build() {
+  local folder=$root/$1 target=$2
+  mkdir -p "$folder"
+  (
+    flock 9
+    if [ $# -gt 2 ] || [ ! -f "$folder/build.ninja" ]; then
+      cmake -S "$root" -B "$folder" -G Ninja --log-level=WARNING -DCMAKE_EXPORT_COMPILE_COMMANDS=ON "${@:3}" >/dev/null || exit
+    fi
+    if [ -t 2 ]; then
+      ninja -C "$folder" -j "$(nproc)" "$target" | sed -u '/^ninja: \(no work\|Entering\)\|Re-checking/d' >&2
+    else
+      ninja -C "$folder" -j "$(nproc)" "$target" >"$folder/build.log" || { cat "$folder/build.log" >&2 && false; }
+    fi
+  ) 9>"$folder/.lock"
+}
+
+# Usage: python_environment FOLDER REQUIREMENTS
+python_environment() {
+  cmp -s "$2" "$1/requirements.txt" && return 0
+  python3 -m venv "$1"
+  "$1/bin/pip" install -q -r "$2" >&2
+  cp "$2" "$1/requirements.txt"
+}

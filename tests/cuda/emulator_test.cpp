@@ -1,0 +1,143 @@
+// What only the emulator can show: that it catches faults, and what the back end launches and moves.
+#include "emulator.hpp"
+
+#include "cuda/launch.cuh"
+#include "cuda/resources.cuh"
+#include "support/helpers.hpp"
+
+namespace siplog::cuda {
+namespace {
+
+constexpr int threads = 64;
+
+class Emulator : public testing::Test {
+ protected:
+  void SetUp() override { emulator::state() = {}; }
+  void TearDown() override { emulator::state() = {}; }
+
+  static Settings settings(int batch = 0, const char* device = "cuda") {
+    Settings made;
+    made.device = device;
+    made.batch = batch;
+    return made;
+  }
+};
+
+template <bool barrier>
+__global__ void rotate_kernel(double* values) {
+  __shared__ double tile[threads];
+  tile[threadIdx.x] = values[threadIdx.x];
+  if (barrier) __syncthreads();
+  values[threadIdx.x] = tile[(threadIdx.x + 1) % threads];
+}
+
+/// Whether the kernel moves every number one place down.
+bool rotates(void (*kernel)(double*), bool synchronise = true) {
+  static double start = 0;
+  const Stream stream(0);
+  const DeviceArray<double> values = device_array<double>(threads);
+  const PinnedArray<double> before = pinned_array<double>(threads);
+  const PinnedArray<double> after = pinned_array<double>(threads);
+  for (int i = 0; i < threads; ++i) before.get()[i] = ++start;
+  stream.copy(values.get(), before.get(), threads, cudaMemcpyHostToDevice);
+  check(launch(kernel, 1, threads, stream.get(), values.get()), "a launch");
+  stream.copy(after.get(), values.get(), threads, cudaMemcpyDeviceToHost);
+  if (synchronise) stream.synchronize();
+  return std::equal(after.get(), after.get() + threads - 1, before.get() + 1) && after.get()[threads - 1] == before.get()[0];
+}
+
+TEST_F(Emulator, CatchesADroppedBarrierInEveryOrder) {
+  for (const emulator::Order order : {emulator::Order::forward, emulator::Order::reverse, emulator::Order::shuffled}) {
+    emulator::state().order = order;
+    EXPECT_TRUE(rotates(rotate_kernel<true>));
+    EXPECT_FALSE(rotates(rotate_kernel<false>));
+  }
+}
+
+TEST_F(Emulator, CatchesAMissingSynchronisation) { EXPECT_FALSE(rotates(rotate_kernel<true>, false)); }
+
+TEST_F(Emulator, CatchesAHostReadOfDeviceMemory) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  const DeviceArray<double> values = device_array<double>(1);
+  const volatile double* first = values.get();
+  EXPECT_DEATH(static_cast<void>(*first + 1), "");
+}
+
+TEST_F(Emulator, CatchesHostPointersBadLaunchesAndZeroStrides) {
+  const Stream stream(0);
+  const DeviceArray<double> values = device_array<double>(threads);
+  std::array<double, threads> on_host{1, 0};
+  const auto caught = [](const char* contract) { return contains(std::exchange(emulator::state().violation, ""), contract); };
+  EXPECT_NE(launch(rotate_kernel<true>, 1, threads, stream.get(), on_host.data()), cudaSuccess);
+  EXPECT_TRUE(caught("host pointer"));
+  EXPECT_NE(launch(rotate_kernel<true>, dim3(1, 65'536), threads, stream.get(), values.get()), cudaSuccess);
+  EXPECT_TRUE(caught("limits"));
+  EXPECT_NE(cublasDgemmStridedBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(), values.get(), 2, 0, values.get(), 2, 4,
+                                      &on_host[1], values.get() + 8, 2, 4, 2),
+            CUBLAS_STATUS_SUCCESS);
+  EXPECT_TRUE(caught("strides"));
+}
+
+TEST_F(Emulator, TheBatchShrinksAfterAFailedAllocationAndFollowsFreeMemory) {
+  emulator::state().largest_allocation = 800'000;
+  EXPECT_TRUE(solve(Problem::lsiplog(7), settings(), {.count = 200}).summary.all_solved());
+  EXPECT_GT(emulator::state().counters.failed_allocations, 0);
+  emulator::state() = {};
+  emulator::state().memory = 3'000'000;
+  EXPECT_TRUE(solve(Problem::lsiplog(7), settings(), {.count = 200}).summary.all_solved());
+  EXPECT_LT(emulator::state().counters.largest_batch, 50);
+  emulator::state().largest_allocation = 1000;
+  EXPECT_TRUE(contains(error_of([] { solve(Problem::lsiplog(7), settings()); }), "out of memory"));
+}
+
+TEST_F(Emulator, AFaultyCardFailsCudaAndSendsAutoToTheCpu) {
+  emulator::state().product_error = 0.01;
+  EXPECT_TRUE(contains(error_of([] { solve(Problem::lsiplog(6), settings(), {.count = 5}); }), "siplog selftest"));
+  Settings automatic = settings(0, "auto");
+  std::string warning;
+  automatic.on_warning = [&](const std::string& message) { warning = message; };
+  const Summary summary = solve(Problem::lsiplog(6), automatic, {.count = 5}).summary;
+  EXPECT_TRUE(summary.all_solved());
+  EXPECT_EQ(summary.device, "cpu");
+  EXPECT_TRUE(contains(warning, "solving on the CPU"));
+}
+
+// With one iteration allowed, each of the two streams runs one round, whatever the batch.
+TEST_F(Emulator, CallsInARoundDoNotGrowWithTheBatch) {
+  const auto calls_in_a_round = [](int count) {
+    emulator::state() = {};
+    Settings one_round = settings();
+    one_round.tol = 1e9;
+    EXPECT_EQ(solve(Problem::lsiplog(10), one_round, {.count = count}).summary.iterations, count);
+    return emulator::state().counters;
+  };
+  const emulator::Counters one = calls_in_a_round(1);
+  const emulator::Counters many = calls_in_a_round(300);
+  std::cout << "one round: " << one.launches << " launches, " << one.library_calls << " library calls, " << one.synchronisations
+            << " synchronisations with the set-up\n";
+  EXPECT_EQ(many.streams, 2);
+  EXPECT_LE(many.launches, 2 * one.launches);
+  EXPECT_LE(many.library_calls, 2 * one.library_calls);
+  EXPECT_LE(many.synchronisations, 2 * one.synchronisations);
+}
+
+// Loading and results cost the same at both tolerances, so the difference belongs to the iterations.
+TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
+  const auto traffic = [](double tol) {
+    emulator::state() = {};
+    Settings own = settings(1);
+    own.tol = tol;
+    own.mu = 1e-5;
+    const std::int64_t iterations = solve(Problem::lsiplog(25), own, {.count = 2}).summary.iterations;
+    return std::pair(emulator::state().counters.bytes_to_device + emulator::state().counters.bytes_to_host, iterations);
+  };
+  const auto [few_bytes, few_iterations] = traffic(1e9);
+  const auto [bytes, iterations] = traffic(1e-6);
+  const std::int64_t each = (bytes - few_bytes) / (iterations - few_iterations);
+  std::cout << each << " bytes an instance an iteration; " << few_bytes / 2 - each << " to load it and fetch its result\n";
+  EXPECT_GT(each, 500);
+  EXPECT_LT(each, 4096);
+}
+
+}  // namespace
+}  // namespace siplog::cuda

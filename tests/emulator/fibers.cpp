@@ -1,0 +1,88 @@
+#include <algorithm>
+#include <boost/context/fiber.hpp>
+#include <boost/context/protected_fixedsize_stack.hpp>
+#include <deque>
+#include <numeric>
+#include <random>
+
+#include "machine.hpp"
+
+uint3 threadIdx;
+uint3 blockIdx;
+dim3 blockDim;
+
+namespace emulator {
+namespace {
+
+using boost::context::fiber;
+
+const std::function<void()>* kernel = nullptr;
+
+/// A fiber that runs one CUDA thread after another.
+class Worker {
+ public:
+  Worker() : own_(std::allocator_arg, boost::context::protected_fixedsize_stack(std::size_t{256} << 10U), [this](fiber&& caller) -> fiber {
+      scheduler_ = std::move(caller);
+      while (true) {
+        (*kernel)();
+        pause(true);
+      }
+    }) {}
+
+  /// Runs to the next barrier or to the end. True at the end.
+  bool resume() {
+    own_ = std::move(own_).resume();
+    return finished_;
+  }
+
+  void pause(bool finished) {
+    finished_ = finished;
+    scheduler_ = std::move(scheduler_).resume();
+  }
+
+ private:
+  fiber own_;
+  fiber scheduler_;
+  bool finished_ = false;
+};
+
+Worker* running = nullptr;
+
+void arrange(std::vector<unsigned>& numbers, std::size_t count, Order order) {
+  static std::minstd_rand generator(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  numbers.resize(count);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  if (order == Order::reverse) std::reverse(numbers.begin(), numbers.end());
+  if (order == Order::shuffled) std::shuffle(numbers.begin(), numbers.end(), generator);
+}
+
+uint3 position(unsigned number, dim3 extent) { return {number % extent.x, number / extent.x % extent.y, number / extent.x / extent.y}; }
+
+}  // namespace
+
+void run_grid(dim3 grid, dim3 block, Order order, const std::function<void()>& thread) {
+  // Never destroyed, since that would unwind the fibers while the program exits.
+  static auto& workers = *new std::deque<Worker>;
+  const std::size_t threads = std::size_t{block.x} * block.y * block.z;
+  while (workers.size() < threads) workers.emplace_back();
+  kernel = &thread;
+  blockDim = block;
+  std::vector<unsigned> blocks;
+  std::vector<unsigned> live;
+  arrange(blocks, std::size_t{grid.x} * grid.y * grid.z, order);
+  for (const unsigned number : blocks) {
+    blockIdx = position(number, grid);
+    for (arrange(live, threads, order); !live.empty();) {
+      const std::size_t finished = std::erase_if(live, [&](unsigned own) {
+        threadIdx = position(own, block);
+        running = &workers[own];
+        return running->resume();
+      });
+      require(finished == 0 || live.empty(), "all threads of a block reach each barrier");
+    }
+  }
+}
+
+}  // namespace emulator
+
+void __syncthreads() { emulator::running->pause(false); }  // NOLINT(bugprone-reserved-identifier)

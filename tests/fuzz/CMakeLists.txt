@@ -1,0 +1,6 @@
+foreach(target formula problem csv sdpa npy)
+  add_executable(fuzz_${target} fuzz.cpp)
+  target_compile_definitions(fuzz_${target} PRIVATE SIPLOG_FUZZ_TARGET="${target}")
+  target_link_libraries(fuzz_${target} PRIVATE siplog siplog_options)
+  target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)
+endforeach()

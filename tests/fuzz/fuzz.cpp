@@ -1,0 +1,64 @@
+// libFuzzer targets for every parser of users' files. SIPLOG_FUZZ_TARGET names the one that a build runs.
+// Any input may end in an Error, and in nothing worse.
+#include <cstdint>
+#include <map>
+
+#include "design/design_model.hpp"
+#include "io/csv.hpp"
+#include "io/npy.hpp"
+#include "io/problem_file.hpp"
+#include "io/sdpa.hpp"
+#include "io/text_file.hpp"
+#include "problem/from_formulas.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+Settings quiet() {
+  Settings settings;
+  settings.on_warning = [](const std::string& /*message*/) {};
+  return settings;
+}
+
+void compile(const FormulaProblem& problem) { const Model model(prepare_formulas(problem, {}, quiet()).statement, true); }
+
+void formula(const std::string& text) {
+  compile({.variables = {{.name = "u"}, {.name = "x", .size = 3}, {.name = "X", .symmetric = 2}},
+           .constraints = {{text, {{"t", "0", "1"}}}},
+           .parameters = {{.name = "k", .distribution = Distribution::uniform, .second = 1}}});
+}
+
+void problem(const std::string& bytes) {
+  const std::string text = decode_text(bytes, "fuzz");
+  // A table's name could be any path on this machine.
+  if (lowercase(text).find("for_each") != std::string::npos || text.find('\\') != std::string::npos) return;
+  if (text.find("design") != std::string::npos) {
+    const DesignModel model(parse_design(text, "fuzz"), quiet());
+  } else {
+    compile(parse_problem(text, "fuzz", "."));
+  }
+}
+
+void csv(const std::string& bytes) { parse_csv(decode_text(bytes, "fuzz"), "fuzz"); }
+void sdpa(const std::string& bytes) { parse_sdpa(decode_text(bytes, "fuzz"), "fuzz"); }
+
+void npy(const std::string& bytes) {
+  const NpyHeader header = parse_npy_header(bytes, "fuzz");
+  std::vector<double> values(header.numeric() ? bytes.size() / header.width : 0);
+  convert_npy(header, bytes.data(), std::ssize(values), values.data());
+}
+
+}  // namespace
+}  // namespace siplog
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {  // NOLINT(readability-identifier-naming)
+  using namespace siplog;
+  static const std::map<std::string, void (*)(const std::string&)> targets{{"formula", formula}, {"problem", problem}, {"csv", csv}, {"sdpa", sdpa}, {"npy", npy}};
+  try {
+    targets.at(SIPLOG_FUZZ_TARGET)({reinterpret_cast<const char*>(data), size});
+  } catch (const Error& error) {
+    if (std::string_view(error.what()).empty()) __builtin_trap();
+  }
+  return 0;
+}

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <gtest/gtest.h>
+#include <unistd.h>
+
+#include <filesystem>
+#include <fstream>
+
+#include "siplog/solve.hpp"
+
+namespace siplog {
+
+inline void PrintTo(Status status, std::ostream* out) { *out << name_of(status); }  // NOLINT(readability-identifier-naming)
+
+inline const std::string source_dir = SIPLOG_SOURCE_DIR;
+
+inline Settings on_cpu(std::optional<double> mu = {}) {
+  Settings settings;
+  settings.device = "cpu";
+  settings.mu = mu;
+  return settings;
+}
+
+inline Result solve_one(const Problem& problem, const Settings& settings = on_cpu()) { return solve(problem, settings).instances.at(0); }
+inline Result solve_toml(const std::string& text, const Settings& settings = on_cpu()) { return solve_one(Problem::from_toml(text), settings); }
+
+/// The message of the Error that `action` throws.
+template <class Action>
+std::string error_of(Action action) {
+  try {
+    action();
+  } catch (const Error& error) {
+    return error.what();
+  }
+  return "no error";
+}
+
+inline testing::AssertionResult contains(const std::string& text, const std::string& part) {
+  return text.find(part) != std::string::npos ? testing::AssertionSuccess() : testing::AssertionFailure() << "'" << part << "' is not in: " << text;
+}
+
+inline bool same_bits(const Result& a, const Result& b) {
+  return a.status == b.status && a.iterations == b.iterations && a.qps == b.qps && a.x == b.x && a.V == b.V && a.z == b.z && a.y == b.y &&
+         a.tau == b.tau && a.residual == b.residual && a.violation == b.violation;
+}
+
+/// A folder that goes away with its test.
+class Folder {
+ public:
+  Folder() : path_(testing::TempDir() + "siplog-XXXXXX") { EXPECT_NE(mkdtemp(path_.data()), nullptr); }
+  Folder(const Folder&) = delete;
+  Folder& operator=(const Folder&) = delete;
+  Folder(Folder&&) = delete;
+  Folder& operator=(Folder&&) = delete;
+  ~Folder() { std::filesystem::remove_all(path_); }
+
+  [[nodiscard]] std::string write(const std::string& name, const std::string& content) const {
+    std::ofstream(path_ + "/" + name, std::ios::binary) << content;
+    return path_ + "/" + name;
+  }
+
+ private:
+  std::string path_;
+};
+
+}  // namespace siplog

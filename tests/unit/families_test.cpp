@@ -1,0 +1,180 @@
+// The paper's families, checked against the dense reference.
+#include "cpu/backend.hpp"
+#include "support/helpers.hpp"
+#include "support/reference.hpp"
+
+namespace siplog {
+namespace {
+
+constexpr std::array all_scalings{Scaling::nt, Scaling::hkm, Scaling::aho};
+
+void expect_all_verified(const reference::Batch& batch, const Settings& settings) {
+  const Results results = solve(batch.problem, settings);
+  ASSERT_EQ(results.instances.size(), batch.instances.size());
+  for (const Result& result : results.instances) {
+    SCOPED_TRACE(testing::Message() << "instance " << result.instance << ", " << name_of(settings.scaling) << ", " << settings.isa);
+    const reference::Dense& problem = batch.instances[result.instance];
+    ASSERT_EQ(result.status, Status::solved);
+    EXPECT_EQ(result.feasibility, Feasibility::proved);
+    const double residual = reference::residual(problem, result, *settings.mu);
+    EXPECT_LT(residual, settings.tol);
+    EXPECT_NEAR(result.residual, residual, 0.03 * settings.tol);
+    EXPECT_NEAR(result.objective, problem.objective(reference::vector_of(result.x), *settings.mu), 1e-9 * (1 + std::abs(result.objective)));
+  }
+}
+
+TEST(Families, ResidualsHoldWithEveryScalingAndInstructionSet) {
+  for (const CpuBackend& backend : cpu_backends()) {
+    for (const Scaling scaling : all_scalings) {
+      for (const double mu : {1.0, 1e-3}) {
+        Settings settings = on_cpu(mu);
+        settings.isa = backend.name;
+        settings.scaling = scaling;
+        expect_all_verified(reference::random_lsiplog(7, 9, 1), settings);
+        expect_all_verified(reference::random_nsiplog(5, 5, 2), settings);
+      }
+    }
+  }
+}
+
+TEST(Families, ResidualsHoldOnBothSidesOfEachBlockingChoice) {
+  for (const CpuBackend& backend : cpu_backends()) {
+    Settings settings = on_cpu(1e-5);
+    settings.isa = backend.name;
+    for (const int m : {6, 8, 11, 16, 25}) expect_all_verified(reference::random_lsiplog(m, 2, m), settings);
+    settings.mu = 1;
+    for (const int m : {2, 3, 13, 14, 16}) expect_all_verified(reference::random_nsiplog(m, 2, m), settings);
+  }
+}
+
+TEST(Families, ResidualsHoldAtTheLargestOrder) { expect_all_verified(reference::random_lsiplog(64, 1, 3), on_cpu(1e-2)); }
+
+TEST(Families, ResidualsHoldAtAnyDegreeAndTinyBarriers) {
+  for (const int terms : {1, 2, 25, 40}) expect_all_verified(reference::random_lsiplog(12, 3, 4, terms), on_cpu(1e-4));
+  expect_all_verified(reference::random_lsiplog(10, 12, 5), on_cpu(1e-8));
+}
+
+TEST(Families, ThePaperPresetIsConfirmedToo) {
+  Settings settings = on_cpu(1);
+  settings.preset = Preset::paper;
+  expect_all_verified(reference::random_lsiplog(10, 20, 6), settings);
+  expect_all_verified(reference::random_nsiplog(4, 5, 7), settings);
+}
+
+// The solver stops after k iterations, and its support tells the reference which constraints the QP held.
+TEST(Families, StepsMatchADenseTranscriptionOfThePaper) {
+  constexpr double mu = 0.7;
+  int constrained_steps = 0;
+  for (const reference::Batch& batch : {reference::random_lsiplog(5, 3, 8), reference::random_nsiplog(3, 3, 9)}) {
+    for (const Scaling scaling : all_scalings) {
+      const int m = batch.instances[0].m;
+      reference::Iterate start{reference::VectorXd::Zero(m * (m + 1) / 2), mu * reference::MatrixXd::Identity(m, m)};
+      for (int i = 0, k = 0; i < m; k += m - i++) start.x[k] = 1.0 / m;
+      std::vector<reference::Iterate> iterates(3, start);
+      for (int iteration = 1; iteration <= 3; ++iteration) {
+        Settings settings = on_cpu(mu);
+        settings.preset = Preset::paper;
+        settings.scaling = scaling;
+        settings.max_iterations = iteration;
+        std::array<double, 3> shifts{};
+        settings.on_iteration = [&](const Iteration& row) { shifts.at(row.instance) += row.shift; };
+        for (const Result& result : solve(batch.problem, settings).instances) {
+          // The paper lifts eigenvalues where the solver shifts, so only steps without either can agree.
+          if (shifts.at(result.instance) > 0) continue;
+          reference::Iterate& at = iterates[result.instance];
+          const reference::Iterate next = reference::paper_step(batch.instances[result.instance], at, mu, scaling, result.tau, 100, 0.2 / (1 << iteration));
+          at = {reference::vector_of(result.x), reference::vector_of(result.V).reshaped(m, m)};
+          EXPECT_LT((at.x - next.x).norm(), 1e-7) << name_of(scaling) << ", iteration " << iteration;
+          EXPECT_LT((at.V - next.V).norm(), 1e-6) << name_of(scaling) << ", iteration " << iteration;
+          constrained_steps += result.tau.empty() ? 0 : 1;
+        }
+      }
+    }
+  }
+  EXPECT_GT(constrained_steps, 10);
+}
+
+TEST(Families, MeanIterationsStayWithinTheirLimits) {
+  for (const Scaling scaling : {Scaling::nt, Scaling::hkm}) {
+    for (const auto& [problem, mu, limit] : {std::tuple(Problem::lsiplog(10), 1.0, 6), {Problem::lsiplog(10), 1e-5, 13},
+                                             {Problem::nsiplog(10), 1.0, 14}, {Problem::nsiplog(10), 1e-3, 19}}) {
+      Settings settings = on_cpu(mu);
+      settings.scaling = scaling;
+      const Summary summary = solve(problem, settings, {.count = 100}).summary;
+      EXPECT_TRUE(summary.all_solved());
+      EXPECT_LE(summary.mean_iterations(), limit) << mu << " " << name_of(scaling);
+    }
+  }
+}
+
+TEST(Batches, AnInstanceHasTheSameBitsAloneAndOnAnyNumberOfThreads) {
+  const Problem formulas = Problem::from_file(source_dir + "/examples/approximation.toml");
+  for (const CpuBackend& backend : cpu_backends()) {
+    for (const auto& [problem, count] : {std::pair(Problem::lsiplog(3), 60), {Problem::lsiplog(9), 40}, {Problem::nsiplog(5), 30},
+                                         {Problem::nsiplog(14), 10}, {formulas, 20}}) {
+      Settings settings = on_cpu(1e-3);
+      settings.isa = backend.name;
+      settings.threads = 1;
+      const Results together = solve(problem, settings, {count, 0, 5});
+      settings.threads = 3;
+      const Results shifted = solve(problem, settings, {count - 3, 3, 5});
+      for (const Result& result : shifted.instances) EXPECT_TRUE(same_bits(result, together.instances[result.instance])) << backend.name << result.instance;
+      for (const int k : {0, count / 2, count - 1}) EXPECT_TRUE(same_bits(solve(problem, settings, {1, k, 5}).instances[0], together.instances[k]));
+    }
+  }
+}
+
+TEST(Batches, BadInstancesGetTheirOwnStatusesAndHarmNoOther) {
+  const reference::Batch batch = reference::lsiplog_with_bad_instances(8, 14);
+  for (const Result& result : solve(batch.problem, on_cpu(1)).instances) {
+    const Status expected = result.instance == 0 ? Status::invalid_data : (result.instance == 2 ? Status::infeasible : Status::solved);
+    EXPECT_EQ(result.status, expected);
+    if (expected != Status::solved) continue;
+    EXPECT_TRUE(same_bits(result, solve(batch.problem, on_cpu(1), {1, result.instance}).instances[0]));
+  }
+}
+
+// At m = 2 the matrices with trace 1 are a disc, which a grid can search for a feasible one.
+TEST(Batches, InfeasibleMeansInfeasible) {
+  const reference::Batch batch = reference::random_lsiplog(2, 60, 10);
+  const Results results = solve(batch.problem, on_cpu(1e-2));
+  EXPECT_GT(results.summary.count(Status::infeasible), 5);
+  for (const Result& result : results.instances) {
+    const reference::Dense& problem = batch.instances[result.instance];
+    if (result.status != Status::infeasible) {
+      EXPECT_EQ(result.status, Status::solved);
+      EXPECT_LT(reference::residual(problem, result, 1e-2), 1e-6);
+      continue;
+    }
+    reference::MatrixXd rows(201, 3);
+    for (int k = 0; k <= 200; ++k) rows.row(k) = problem.a(k / 200.0);
+    for (int k = 0; k < 600; ++k) {
+      const double radius = 0.05 * (k % 10 + 1);
+      const Eigen::Vector3d x(0.5 + radius * std::cos(k), radius * std::sin(k), 0.5 - radius * std::cos(k));
+      ASSERT_GT(rows.lazyProduct(x).maxCoeff(), 0) << result.instance;
+    }
+  }
+}
+
+TEST(Batches, ARunCanBeInterrupted) {
+  Settings settings = on_cpu();
+  int polls = 0;
+  settings.interrupted = [&] { return ++polls > 1; };
+  EXPECT_THROW(solve(Problem::nsiplog(10), settings, {.count = 100'000}), Interrupted);
+}
+
+TEST(Batches, AWarmStartSavesIterationsAndABadOneDoesNoHarm) {
+  Problem problem = Problem::lsiplog(8);
+  const Result cold = solve_one(problem, on_cpu(1e-3));
+  const Result warm = solve_one(problem.warm_start(cold.x), on_cpu(1e-3));
+  EXPECT_EQ(warm.status, Status::solved);
+  EXPECT_LT(warm.iterations, cold.iterations / 2);
+  for (const double bad : {-1e30, not_a_number}) {
+    const Result result = solve_one(problem.warm_start(std::vector(cold.x.size(), bad)), on_cpu(1e-3));
+    EXPECT_EQ(result.status, Status::solved);
+    EXPECT_NEAR(result.objective, cold.objective, 1e-6);
+  }
+}
+
+}  // namespace
+}  // namespace siplog
