@@ -13,7 +13,7 @@ set(SIPLOG_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,u
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
-# -O3 doubles the build time and gains nothing: the hot loops are unrolled by hand.
+# -O3 lengthens the build. The two parts of it that matter here are turned on by name.
 string(REPLACE "-O3" "-O2" CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 if(NOT CMAKE_BUILD_TYPE)
   add_compile_options(-O2)

@@ -45,7 +45,9 @@ void product_lanes(benchmark::State& state) {
   const int m = order_of(state);
   std::vector<Real> a = tile(m, false);
   std::vector<Real> c(a.size());
-  repeat(state, lane_count, [&] { multiply(c.data(), {a.data(), m, 1}, {a.data(), m, 1}, m, Form::general); });
+  repeat(state, lane_count, [&] {
+    multiply(c.data(), {a.data(), m, 1}, {a.data(), m, 1}, m, Form::general);
+  });
 }
 
 void product_eigen(benchmark::State& state) {
@@ -61,7 +63,8 @@ void cholesky_lanes(benchmark::State& state) {
   HessianFactors factors(n);
   repeat(state, lane_count, [&] {
     factors.take(a.data());
-    if (any(factors.factor(a.data(), added.data(), Real{} == 0))) state.SkipWithError("the factorisation failed");
+    if (any(factors.factor(a.data(), added.data(), Real{} == 0)))
+      state.SkipWithError("the factorisation failed");
   });
 }
 

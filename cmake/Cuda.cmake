@@ -5,11 +5,16 @@ if(NOT CMAKE_CUDA_COMPILER)
   message(STATUS "siplog: no nvcc, so no CUDA module")
   return()
 endif()
-# A developer's build has machine code for sm_75, and PTX that the driver compiles for later cards.
+# A developer's build has machine code for sm_80 (sm_75 beside such a card), and PTX for later cards.
+# With SIPLOG_WERROR, a kernel that spills registers fails the build.
 if(SIPLOG_CUDA_RELEASE)
   set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 89-real 90-real 100-real 120)
 elseif(NOT CMAKE_CUDA_ARCHITECTURES)
-  set(CMAKE_CUDA_ARCHITECTURES 75 CACHE STRING "CUDA architectures")
+  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE cards ERROR_QUIET)
+  if(cards MATCHES "7\\.5")
+    set(CMAKE_CUDA_ARCHITECTURES 75 CACHE STRING "CUDA architectures")
+  endif()
+  set(CMAKE_CUDA_ARCHITECTURES 80 CACHE STRING "CUDA architectures")
 endif()
 enable_language(CUDA)
 # CMake 3.25 does not know CUDA C++20.
@@ -29,7 +34,8 @@ set_target_properties(siplog_cuda PROPERTIES CUDA_STANDARD 20)
 target_include_directories(siplog_cuda PRIVATE include src kernels)
 target_compile_definitions(siplog_cuda PRIVATE ${siplog_cuda_definitions} SIPLOG_VERSION="${PROJECT_VERSION}")
 target_compile_options(siplog_cuda PRIVATE --expt-relaxed-constexpr --threads=0 -Xcompiler=-Wall,-Wextra,-fvisibility=hidden
-                                           $<$<BOOL:${SIPLOG_WERROR}>:-Werror=all-warnings>)
+                                           $<$<BOOL:${SIPLOG_WERROR}>:-Werror=all-warnings>
+                                           $<$<BOOL:${SIPLOG_WERROR}>:-Xptxas=--warn-on-spills>)
 target_link_libraries(siplog_cuda PRIVATE $<TARGET_FILE:siplog> CUDA::cublas CUDA::cusolver)
 target_link_options(siplog_cuda PRIVATE LINKER:--no-undefined)
 add_dependencies(siplog_cuda siplog)

@@ -9,7 +9,7 @@ target_compile_definitions(siplog_options INTERFACE SIPLOG_VERSION="${PROJECT_VE
 set(siplog_flags -Wall -Wextra -Wshadow -fno-math-errno -fno-semantic-interposition)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC 12 warns falsely inside std::string and the AVX-512 headers.
-  list(APPEND siplog_flags -fvect-cost-model=dynamic -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
+  list(APPEND siplog_flags -fvect-cost-model=dynamic -fpeel-loops -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)
 endif()
 if(SIPLOG_WERROR)
   list(APPEND siplog_flags -Werror)

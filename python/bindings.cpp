@@ -20,15 +20,19 @@ namespace nb = nanobind;
 using Numbers = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
 
 /// The Python side keeps the array alive for the length of the call.
-Array view_of(const Numbers& numbers) { return Array::view({numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()}, numbers.data()); }
+Array view_of(const Numbers& numbers) {
+  return Array::view({numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()}, numbers.data());
+}
 
 /// Gathers rows into one column for each field. Needs no GIL until `arrays`.
 class Collector {
  public:
-  Collector(Fields fields, std::int64_t rows) : fields_(std::move(fields)), columns_(fields_.size()), rows_(rows) {
+  Collector(Fields fields, std::int64_t rows)
+      : fields_(std::move(fields)), columns_(fields_.size()), rows_(rows) {
     for (std::size_t k = 0; k < fields_.size(); ++k) {
       const Field& field = fields_[k];
-      if (!field.ragged()) columns_[k].numbers.reserve(rows * field.item_size() * (field.shape.empty() ? 1 : field.shape[0]));
+      if (!field.ragged())
+        columns_[k].numbers.reserve(rows * field.item_size() * (field.shape.empty() ? 1 : field.shape[0]));
     }
   }
 
@@ -41,8 +45,8 @@ class Collector {
     }
   }
 
-  /// For each field: its numbers, padded with zeros; whether they are integers; for text, the words whose codes
-  /// they are; and the names of its columns.
+  /// For each field: its numbers, padded with zeros; whether they are integers; for text, the words whose
+  /// codes they are; and the names of its columns.
   nb::dict arrays() {
     nb::dict all;
     for (std::size_t k = 0; k < fields_.size(); ++k) {
@@ -54,9 +58,11 @@ class Collector {
       auto numbers = std::make_unique<std::vector<double>>(std::move(columns_[k].numbers));
       numbers->reserve(1);
       double* data = numbers->data();
-      const nb::capsule owner(numbers.release(), [](void* held) noexcept { delete static_cast<std::vector<double>*>(held); });
+      const nb::capsule owner(numbers.release(),
+                              [](void* held) noexcept { delete static_cast<std::vector<double>*>(held); });
       const nb::ndarray<nb::numpy, double> array(data, shape.size(), shape.data(), owner);
-      all[field.key.c_str()] = nb::make_tuple(array, field.type == Field::Type::integer, columns_[k].words, field.columns);
+      all[field.key.c_str()] =
+          nb::make_tuple(array, field.type == Field::Type::integer, columns_[k].words, field.columns);
     }
     return all;
   }
@@ -81,7 +87,8 @@ class Collector {
   }
 
   [[nodiscard]] std::size_t pad(Column& column, std::int64_t item_size) const {
-    const std::int64_t most = std::max<std::int64_t>(1, *std::max_element(column.items.begin(), column.items.end()));
+    const std::int64_t most =
+        std::max<std::int64_t>(1, *std::max_element(column.items.begin(), column.items.end()));
     std::vector<double> padded(rows_ * most * item_size);
     const double* next = column.numbers.data();
     for (std::int64_t row = 0; row < rows_; next += column.items[row++] * item_size) {
@@ -139,12 +146,26 @@ Settings settings_of(const nb::dict& options) {
   return settings;
 }
 
-Problem array_problem(const std::map<std::string, Numbers>& arrays, std::pair<double, double> interval, bool matrix_variable) {
-  const auto get = [&](const char* name) { return arrays.contains(name) ? view_of(arrays.at(name)) : Array(); };
-  const auto list = [&](const char* name) { return get(name).given() ? get(name).values() : std::vector<double>(); };
-  ArrayProblem problem{.c = get("c"), .Q = get("Q"), .G = get("G"), .h = get("h"), .C = get("C"), .d = get("d"), .lower = list("lower"), .upper = list("upper")};
-  if (matrix_variable || get("F").given() || get("F0").given()) problem.matrices.push_back({get("F0"), get("F")});
-  if (get("A").given() || get("b").given()) problem.polynomials.push_back({get("A"), get("b"), interval.first, interval.second});
+Problem array_problem(const std::map<std::string, Numbers>& arrays, std::pair<double, double> interval,
+                      bool matrix_variable) {
+  const auto get = [&](const char* name) {
+    return arrays.contains(name) ? view_of(arrays.at(name)) : Array();
+  };
+  const auto list = [&](const char* name) {
+    return get(name).given() ? get(name).values() : std::vector<double>();
+  };
+  ArrayProblem problem{.c = get("c"),
+                       .Q = get("Q"),
+                       .G = get("G"),
+                       .h = get("h"),
+                       .C = get("C"),
+                       .d = get("d"),
+                       .lower = list("lower"),
+                       .upper = list("upper")};
+  if (matrix_variable || get("F").given() || get("F0").given())
+    problem.matrices.push_back({get("F0"), get("F")});
+  if (get("A").given() || get("b").given())
+    problem.polynomials.push_back({get("A"), get("b"), interval.first, interval.second});
   return Problem(std::move(problem));
 }
 
@@ -158,7 +179,8 @@ nb::tuple solve_problem(const Problem& problem, const nb::dict& options) {
     const Stopwatch watch;
     Run run(problem, settings, instances);
     collector.emplace(result_fields(run.shape()), run.count());
-    run.solve(0, summary, [&](std::span<Result> results) { collector->add(result_rows(run.shape(), results)); });
+    run.solve(0, summary,
+              [&](std::span<Result> results) { collector->add(result_rows(run.shape(), results)); });
     summary.seconds = watch.seconds();
   }
   return nb::make_tuple(collector->arrays(), summary_json(summary));
@@ -183,22 +205,26 @@ nb::tuple study_design(const DesignProblem& problem, const nb::dict& options, bo
   return nb::make_tuple(collector->arrays(), summary);
 }
 
-/// The robust design and the efficiencies, from draws that were solved elsewhere. A draw that failed has no logdet.
-std::string conclude_study(const DesignProblem& problem, const nb::dict& options, const Numbers& logdet, const Numbers& support, const Numbers& weights) {
+/// The robust design and the efficiencies, from draws that were solved elsewhere. A draw that failed has no
+/// logdet.
+std::string conclude_study(const DesignProblem& problem, const nb::dict& options, const Numbers& logdet,
+                           const Numbers& support, const Numbers& weights) {
   const Settings settings = settings_of(options);
   const StudySettings study = study_of(options);
   const nb::gil_scoped_release unlocked;
   StudyRun run(problem, settings, study);
   const std::size_t most = weights.ndim() == 2 ? weights.shape(1) : 0;
   const std::size_t factors = run.model().factors;
-  if (std::cmp_not_equal(logdet.size(), run.count()) || weights.size() != logdet.size() * most || support.size() != weights.size() * factors) {
+  if (std::cmp_not_equal(logdet.size(), run.count()) || weights.size() != logdet.size() * most ||
+      support.size() != weights.size() * factors) {
     throw Error("the designs do not belong to this study");
   }
   for (std::size_t k = 0; k < logdet.size(); ++k) {
     const double* own = weights.data() + k * most;
     const std::size_t points = std::find(own, own + most, 0.0) - own;
     const double* places = support.data() + k * most * factors;
-    DesignResult result{{}, {{places, places + points * factors}, {own, own + points}, logdet.data()[k]}, {}, {}};
+    DesignResult result{
+        {}, {{places, places + points * factors}, {own, own + points}, logdet.data()[k]}, {}, {}};
     if (!std::isnan(result.design.logdet)) result.solution.status = Status::solved;
     run.record(result);
   }
@@ -216,7 +242,8 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       std::rethrow_exception(thrown);
     } catch (const Error& error) {
       const std::string_view message = error.what();
-      PyErr_SetObject(PyExc_ValueError, nb::steal(PyUnicode_DecodeUTF8(message.data(), std::ssize(message), "replace")).ptr());
+      PyErr_SetObject(PyExc_ValueError,
+                      nb::steal(PyUnicode_DecodeUTF8(message.data(), std::ssize(message), "replace")).ptr());
     }
   });
   module.attr("version") = version();
@@ -229,20 +256,29 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       .def_static("from_file", &Problem::from_file)
       .def_static("from_toml", &Problem::from_toml)
       .def_static("from_arrays", &array_problem)
-      .def("set", [](Problem& problem, const std::string& name, const Numbers& values) { problem.set(name, view_of(values)); })
+      .def("set", [](Problem& problem, const std::string& name,
+                     const Numbers& values) { problem.set(name, view_of(values)); })
       .def("set_data", [](Problem& problem, const std::string& path) { problem.set_data(path); })
       .def("set_parameters", [](Problem& problem, const std::string& path) { problem.set_parameters(path); })
       .def("warm_start", [](Problem& problem, const Numbers& x) { problem.warm_start(view_of(x)); })
-      .def("count", [](const Problem& problem, const nb::dict& options) { return Run(problem, settings_of(options), study_of(options).draws).count(); })
+      .def("count",
+           [](const Problem& problem, const nb::dict& options) {
+             return Run(problem, settings_of(options), study_of(options).draws).count();
+           })
       .def("solve", &solve_problem);
 
   nb::class_<DesignProblem>(module, "DesignProblem")
       .def_static("from_file", &DesignProblem::from_file)
       .def_static("from_toml", &DesignProblem::from_toml)
-      .def("set", [](DesignProblem& problem, const std::string& name, const Numbers& values) { problem.data[name] = view_of(values); })
+      .def("set", [](DesignProblem& problem, const std::string& name,
+                     const Numbers& values) { problem.data[name] = view_of(values); })
       .def("set_data", [](DesignProblem& problem, const std::string& path) { problem.set_data(path); })
-      .def("set_parameters", [](DesignProblem& problem, const std::string& path) { problem.set_parameters(path); })
-      .def("count", [](const DesignProblem& problem, const nb::dict& options) { return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws); })
+      .def("set_parameters",
+           [](DesignProblem& problem, const std::string& path) { problem.set_parameters(path); })
+      .def("count",
+           [](const DesignProblem& problem, const nb::dict& options) {
+             return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws);
+           })
       .def("study", &study_design)
       .def("conclude", &conclude_study);
 }

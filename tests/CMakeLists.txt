@@ -22,6 +22,11 @@ add_executable(threaded_run threaded_run.cpp)
 target_compile_definitions(threaded_run PRIVATE SIPLOG_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(threaded_run PRIVATE siplog siplog_options)
 
+# Every build compiles the fuzz targets, so that they cannot rot. scripts/fuzz links and runs them.
+add_library(fuzz_targets_check OBJECT fuzz/fuzz.cpp)
+target_compile_options(fuzz_targets_check PRIVATE -O0)
+target_link_libraries(fuzz_targets_check PRIVATE siplog_options)
+
 find_package(benchmark REQUIRED)
 add_executable(primitives_benchmark EXCLUDE_FROM_ALL ../bench/primitives.cpp)
 target_compile_options(primitives_benchmark PRIVATE -march=native -ffp-contract=fast)

@@ -52,7 +52,7 @@ struct Result {
   std::vector<int> constraint;
   /// Why the instance is not solved, where there is more to say than its status.
   std::string message;
-  /// A hash of the problem, the method's settings and this instance's data.
+  /// For result files: a hash of the problem, the method's settings and this instance's data.
   std::uint64_t fingerprint = 0;
 };
 

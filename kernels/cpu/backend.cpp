@@ -37,6 +37,8 @@ double spin(int repeats) {
 
 }  // namespace
 
-CpuBackend backend(const char* name) { return {name, lane_count, make_engine, run_probe<CpuDevice>, eigendecompose_tile, spin}; }
+CpuBackend backend(const char* name) {
+  return {name, lane_count, make_engine, run_probe<CpuDevice>, eigendecompose_tile, spin};
+}
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -52,8 +52,9 @@ class CpuDevice final : public Port {
   }
 
   /// Replaces a symmetric A with its eigenvectors, as rows.
-  void eigendecompose(Square A, int eigenvalues) {
-    SIPLOG_TARGET::eigendecompose(slot_ + A.at, A.order, slot_ + eigenvalues, work_.data(), slot_.active());
+  void eigendecompose(Square A, int eigenvalues, double accuracy = 0) {
+    SIPLOG_TARGET::eigendecompose(slot_ + A.at, A.order, slot_ + eigenvalues, work_.data(), slot_.active(),
+                                  accuracy);
     count(9, A.order);
   }
 

@@ -101,7 +101,8 @@ inline void ql_sweep(Real* basis, int m, int l, Mask moving, Real* d, Real* e) {
 }
 
 /// Replaces A with its eigenvectors, as rows, in no particular order. `work` holds 2 m numbers.
-inline void eigendecompose(Real* a, int m, Real* eigenvalues, Real* work, Mask wanted) {
+/// Off-diagonal entries may remain that are `accuracy` times their diagonal neighbours.
+inline void eigendecompose(Real* a, int m, Real* eigenvalues, Real* work, Mask wanted, double accuracy = 0) {
   Real* off = work + m;
   tridiagonalize(a, m, eigenvalues, off, work);
   form_basis(a, m);
@@ -109,7 +110,8 @@ inline void eigendecompose(Real* a, int m, Real* eigenvalues, Real* work, Mask w
   for (int i = 0; i < m; ++i) size = max(size, abs(eigenvalues[i]) + abs(off[i]));
   for (int l = 0; l + 1 < m; ++l) {
     for (int sweep = 0; sweep < 30; ++sweep) {
-      const Mask moving = wanted && abs(off[l]) > 1e-15 * size;
+      const Mask moving =
+          wanted && abs(off[l]) > max(1e-15 * size, accuracy * min(eigenvalues[l], eigenvalues[l + 1]));
       if (!any(moving)) break;
       ql_sweep(a, m, l, moving, eigenvalues, off);
     }

@@ -48,11 +48,14 @@ class DeviceTables {
 
 /// Everything whose size grows with the batch.
 struct BatchMemory {
-  /// Numbers for one slot: in the first buffer, in each of the other two, in the factor of B, and in a packet.
+  /// Numbers for one slot: in the first buffer, in each of the other two, in the factor of B, and in a
+  /// packet.
   struct Sizes {
     explicit Sizes(const Plan& plan)
         : square(std::size_t{1} * plan.tables.largest_order * plan.tables.largest_order),
-          wide(std::max(square, plan.tables.reduced ? square * (plan.dimension + 1) : std::size_t{1} * plan.tables.n * plan.requests.capacity)),
+          wide(std::max(square, plan.tables.reduced
+                                    ? square * (plan.dimension + 1)
+                                    : std::size_t{1} * plan.tables.n * plan.requests.capacity)),
           factor(plan.tables.reduced ? 0 : std::size_t{1} * plan.tables.n * plan.tables.n),
           packet(plan.host_end - plan.tables.record.first + 1),
           total(plan.size() + square + 2 * wide + factor + packet + 4) {}
@@ -69,14 +72,16 @@ struct BatchMemory {
         sizes(plan),
         arena_size(static_cast<std::size_t>((count + warp - 1) / warp) * warp * plan.size()),
         arena(device_array<double>(arena_size)),
-        buffers{device_array<double>(sizes.square * count), device_array<double>(sizes.wide * count), device_array<double>(sizes.wide * count)},
+        buffers{device_array<double>(sizes.square * count), device_array<double>(sizes.wide * count),
+                device_array<double>(sizes.wide * count)},
         factors(device_array<double>(sizes.factor * count)),
         pointers{device_array<double*>(count), device_array<double*>(count)},
         usable(device_array<int>(count)),
         info(device_array<int>(count)),
         packet(device_array<double>(sizes.packet * count)),
         pinned(pinned_array<double>(sizes.packet * count)) {
-    for (const BlockTable& block : model.blocks) eigensolver.prepare(stream, block.order, count, buffers[0].get(), buffers[1].get());
+    for (const BlockTable& block : model.blocks)
+      eigensolver.prepare(stream, block.order, count, buffers[0].get(), buffers[1].get());
     stream.zero(arena.get(), arena_size * sizeof(double));
   }
 

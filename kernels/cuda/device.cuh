@@ -31,9 +31,12 @@ class CudaDevice final : public Port {
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
     const BatchMemory::Sizes sizes(plan);
-    const auto fitting = static_cast<std::int64_t>(std::min(options.memory_share * static_cast<double>(free) / static_cast<double>(sizes.total),
-                                                            static_cast<double>(most_host_bytes) / static_cast<double>(3 * sizes.packet)) / sizeof(double));
-    auto count = static_cast<int>(std::max<std::int64_t>(1, std::min({tasks, fitting, most_slots, options.batch > 0 ? options.batch : most_slots})));
+    const auto fitting = static_cast<std::int64_t>(
+        std::min(options.memory_share * static_cast<double>(free) / static_cast<double>(sizes.total),
+                 static_cast<double>(most_host_bytes) / static_cast<double>(3 * sizes.packet)) /
+        sizeof(double));
+    auto count = static_cast<int>(std::max<std::int64_t>(
+        1, std::min({tasks, fitting, most_slots, options.batch > 0 ? options.batch : most_slots})));
     for (; !memory_; count /= 2) {
       try {
         memory_.emplace(model, plan, stream_, count);
@@ -72,19 +75,24 @@ class CudaDevice final : public Port {
     // Every occupied slot gets its control in each round, so the slots past the last of these are idle.
     if (range.first == plan_.control.all.first) used_ = *std::max_element(slots.begin(), slots.end()) + 1;
     double* packet = open_packet(slots, range);
-    for (std::size_t k = 0; k < slots.size(); ++k) std::copy_n(&host(slots[k])[range.first], range.count, packet + slots.size() + k * range.count);
+    for (std::size_t k = 0; k < slots.size(); ++k)
+      std::copy_n(&host(slots[k])[range.first], range.count, packet + slots.size() + k * range.count);
     stream_.copy(memory_->packet.get(), packet, slots.size() * (range.count + 1), cudaMemcpyHostToDevice);
-    run(packet_kernel<false>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range, memory_->packet.get());
+    run(packet_kernel<false>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range,
+        memory_->packet.get());
   }
 
   void read(Slots slots, Range range) override {
     if (slots.empty() || range.count == 0) return;
     double* packet = open_packet(slots, range);
     stream_.copy(memory_->packet.get(), packet, slots.size(), cudaMemcpyHostToDevice);
-    run(packet_kernel<true>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range, memory_->packet.get());
-    stream_.copy(packet + slots.size(), memory_->packet.get() + slots.size(), slots.size() * range.count, cudaMemcpyDeviceToHost);
+    run(packet_kernel<true>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range,
+        memory_->packet.get());
+    stream_.copy(packet + slots.size(), memory_->packet.get() + slots.size(), slots.size() * range.count,
+                 cudaMemcpyDeviceToHost);
     synchronize();
-    for (std::size_t k = 0; k < slots.size(); ++k) std::copy_n(packet + slots.size() + k * range.count, range.count, &host(slots[k])[range.first]);
+    for (std::size_t k = 0; k < slots.size(); ++k)
+      std::copy_n(packet + slots.size() + k * range.count, range.count, &host(slots[k])[range.first]);
   }
 
   template <auto stage, class... Arguments>
@@ -116,7 +124,7 @@ class CudaDevice final : public Port {
     unstage(A.order * A.order, buffer(0), WriteFactor{A, outcome(), flag});
   }
 
-  void eigendecompose(Square A, int eigenvalues) {
+  void eigendecompose(Square A, int eigenvalues, double /*accuracy*/ = 0) {
     solve_eigenproblem(A, true, eigenvalues, -1);
     unstage(A.order * A.order, buffer(0), WritePlain{whole(A), plan_.control.active});
   }
@@ -129,7 +137,8 @@ class CudaDevice final : public Port {
     solve(buffer(0), R.order, CUBLAS_OP_T, whole(X), R.order, {whole(X), plan_.control.active});
   }
 
-  // Two wide products serve all features, with no stride of 0: [A_0; A_1; ...] P, then P' times that as m rows.
+  // Two wide products serve all features, with no stride of 0: [A_0; A_1; ...] P, then P' times that as m
+  // rows.
   void scale_features() {
     const int m = plan_.tables.order;
     const int count = plan_.dimension + 1;
@@ -137,7 +146,8 @@ class CudaDevice final : public Port {
     stage(count * m * m, buffer(1), ReadFeatures{plan_.tables.feature_values, m});
     gemm({buffer(1), true}, {buffer(0), false}, count * m, m, m, buffer(2));
     gemm({buffer(0), true}, {buffer(2), false}, m, count * m, m, buffer(1));
-    unstage(count * m * m, buffer(1), WriteScaledFeatures{plan_.Z, plan_.entry_scale, m, count, plan_.height});
+    unstage(count * m * m, buffer(1),
+            WriteScaledFeatures{plan_.Z, plan_.entry_scale, m, count, plan_.height});
   }
 
   void take_hessian() {}
@@ -189,14 +199,18 @@ class CudaDevice final : public Port {
   }
 
   template <class... Parameters>
-  void run(void (*kernel)(Parameters...), std::ptrdiff_t threads, std::type_identity_t<Parameters>... arguments) {
-    check(launch(kernel, blocks_for(threads, block_threads), block_threads, stream_.get(), arguments...), "a kernel launch");
+  void run(void (*kernel)(Parameters...), std::ptrdiff_t threads,
+           std::type_identity_t<Parameters>... arguments) {
+    check(launch(kernel, blocks_for(threads, block_threads), block_threads, stream_.get(), arguments...),
+          "a kernel launch");
   }
 
   template <class Kernel, class Buffer, class Access>
   void run_tiles(Kernel kernel, int entries, Buffer* staged, Access access) {
     const dim3 grid(blocks_for(used_, warp) * blocks_for(entries, warp));
-    check(launch(kernel, grid, dim3(warp, staging_rows), stream_.get(), arena_, used_, entries, staged, access), "a kernel launch");
+    check(
+        launch(kernel, grid, dim3(warp, staging_rows), stream_.get(), arena_, used_, entries, staged, access),
+        "a kernel launch");
   }
 
   template <class Read>
@@ -209,7 +223,9 @@ class CudaDevice final : public Port {
     run_tiles(unstage_kernel<Write>, entries, in, write);
   }
 
-  void screen(Range range) { run(screen_kernel<int>, used_, arena_, used_, plan_.control.active, range, memory_->usable.get()); }
+  void screen(Range range) {
+    run(screen_kernel<int>, used_, arena_, used_, plan_.control.active, range, memory_->usable.get());
+  }
 
   void stage_screened(Square A) {
     screen({A.at, A.order * A.order});
@@ -225,25 +241,29 @@ class CudaDevice final : public Port {
     const double one = 1;
     const double zero = 0;
     const auto operation = [](Operand operand) { return operand.transposed ? CUBLAS_OP_T : CUBLAS_OP_N; };
-    check(cublasDgemmStridedBatched(stream_.blas(), operation(a), operation(b), rows, columns, inner, &one, a.matrices, a.transposed ? inner : rows,
-                                    1LL * rows * inner, b.matrices, b.transposed ? columns : inner, 1LL * inner * columns, &zero, c, rows,
+    check(cublasDgemmStridedBatched(stream_.blas(), operation(a), operation(b), rows, columns, inner, &one,
+                                    a.matrices, a.transposed ? inner : rows, 1LL * rows * inner, b.matrices,
+                                    b.transposed ? columns : inner, 1LL * inner * columns, &zero, c, rows,
                                     1LL * rows * columns, used_),
           "cublasDgemmStridedBatched");
     flops_ += 2.0 * rows * columns * inner * used_;
   }
 
   void factor(double* matrices, int order) {
-    check(cusolverDnDpotrfBatched(stream_.solver(), CUBLAS_FILL_MODE_LOWER, order, pointers(0, matrices, order * order), order, memory_->info.get(), used_),
+    check(cusolverDnDpotrfBatched(stream_.solver(), CUBLAS_FILL_MODE_LOWER, order,
+                                  pointers(0, matrices, order * order), order, memory_->info.get(), used_),
           "cusolverDnDpotrfBatched");
     flops_ += 1.0 * order * order * order / 3 * used_;
   }
 
   /// Solves with L or L' for `count` vectors.
-  void solve(double* factors, int order, cublasOperation_t operation, ReadPlain from, int count, WritePlain to) {
+  void solve(double* factors, int order, cublasOperation_t operation, ReadPlain from, int count,
+             WritePlain to) {
     const double one = 1;
     stage(order * count, buffer(1), from);
-    check(cublasDtrsmBatched(stream_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, operation, CUBLAS_DIAG_NON_UNIT, order, count, &one,
-                             pointers(0, factors, order * order), order, pointers(1, buffer(1), order * count), order, used_),
+    check(cublasDtrsmBatched(stream_.blas(), CUBLAS_SIDE_LEFT, CUBLAS_FILL_MODE_LOWER, operation,
+                             CUBLAS_DIAG_NON_UNIT, order, count, &one, pointers(0, factors, order * order),
+                             order, pointers(1, buffer(1), order * count), order, used_),
           "cublasDtrsmBatched");
     unstage(order * count, buffer(1), to);
     flops_ += 1.0 * order * order * count * used_;

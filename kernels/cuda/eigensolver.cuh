@@ -16,7 +16,8 @@ class Eigensolver {
     constexpr std::size_t most_bytes = std::size_t{256} << 20U;
     if (order < std::ssize(chunks_) && chunks_[order] > 0) return;
     // The general solver is known to fail once a call's matrices pass 2^31 bytes.
-    int chunk = static_cast<int>(std::clamp<std::size_t>(most_bytes / (sizeof(double) * order * order), 1, slots));
+    int chunk =
+        static_cast<int>(std::clamp<std::size_t>(most_bytes / (sizeof(double) * order * order), 1, slots));
     const auto larger = [&] {
       const Sizes with = query(stream, CUSOLVER_EIG_MODE_VECTOR, order, chunk, matrices, eigenvalues);
       const Sizes without = query(stream, CUSOLVER_EIG_MODE_NOVECTOR, order, chunk, matrices, eigenvalues);
@@ -28,7 +29,8 @@ class Eigensolver {
     reserve(stream, {larger(), 0});
   }
 
-  void solve(const Stream& stream, bool vectors, int order, int count, double* matrices, double* eigenvalues, int* info) {
+  void solve(const Stream& stream, bool vectors, int order, int count, double* matrices, double* eigenvalues,
+             int* info) {
     const cusolverEigMode_t mode = vectors ? CUSOLVER_EIG_MODE_VECTOR : CUSOLVER_EIG_MODE_NOVECTOR;
     for (std::ptrdiff_t first = 0; first < count; first += chunks_[order]) {
       const int now = static_cast<int>(std::min<std::ptrdiff_t>(chunks_[order], count - first));
@@ -37,16 +39,17 @@ class Eigensolver {
       const Sizes sizes = query(stream, mode, order, now, a, w);
       reserve(stream, sizes);
       if (order <= largest_for_jacobi) {
-        check(cusolverDnDsyevjBatched(stream.solver(), mode, CUBLAS_FILL_MODE_LOWER, order, a, order, w, workspace_.get(),
-                                      static_cast<int>(sizes.device / sizeof(double)), info + first, stream.jacobi(), now),
+        check(cusolverDnDsyevjBatched(stream.solver(), mode, CUBLAS_FILL_MODE_LOWER, order, a, order, w,
+                                      workspace_.get(), static_cast<int>(sizes.device / sizeof(double)),
+                                      info + first, stream.jacobi(), now),
               "cusolverDnDsyevjBatched");
         continue;
       }
       // One release of the library gave wrong vectors from a workspace that was not zeroed.
       stream.zero(workspace_.get(), sizes.device);
-      check(cusolverDnXsyevBatched(stream.solver(), stream.parameters(), mode, CUBLAS_FILL_MODE_LOWER, order, CUDA_R_64F, a, order,
-                                   CUDA_R_64F, w, CUDA_R_64F, workspace_.get(), sizes.device, host_workspace_.data(), sizes.host,
-                                   info + first, now),
+      check(cusolverDnXsyevBatched(stream.solver(), stream.parameters(), mode, CUBLAS_FILL_MODE_LOWER, order,
+                                   CUDA_R_64F, a, order, CUDA_R_64F, w, CUDA_R_64F, workspace_.get(),
+                                   sizes.device, host_workspace_.data(), sizes.host, info + first, now),
             "cusolverDnXsyevBatched");
     }
   }
@@ -60,16 +63,19 @@ class Eigensolver {
     std::size_t host;
   };
 
-  static Sizes query(const Stream& stream, cusolverEigMode_t mode, int order, int count, double* a, double* w) {
+  static Sizes query(const Stream& stream, cusolverEigMode_t mode, int order, int count, double* a,
+                     double* w) {
     Sizes sizes{0, 0};
     if (order > largest_for_jacobi) {
-      check(cusolverDnXsyevBatched_bufferSize(stream.solver(), stream.parameters(), mode, CUBLAS_FILL_MODE_LOWER, order, CUDA_R_64F, a,
-                                              order, CUDA_R_64F, w, CUDA_R_64F, &sizes.device, &sizes.host, count),
+      check(cusolverDnXsyevBatched_bufferSize(stream.solver(), stream.parameters(), mode,
+                                              CUBLAS_FILL_MODE_LOWER, order, CUDA_R_64F, a, order, CUDA_R_64F,
+                                              w, CUDA_R_64F, &sizes.device, &sizes.host, count),
             "cusolverDnXsyevBatched_bufferSize");
       return sizes;
     }
     int doubles = 0;
-    check(cusolverDnDsyevjBatched_bufferSize(stream.solver(), mode, CUBLAS_FILL_MODE_LOWER, order, a, order, w, &doubles, stream.jacobi(), count),
+    check(cusolverDnDsyevjBatched_bufferSize(stream.solver(), mode, CUBLAS_FILL_MODE_LOWER, order, a, order,
+                                             w, &doubles, stream.jacobi(), count),
           "cusolverDnDsyevjBatched_bufferSize");
     return {sizeof(double) * doubles, 0};
   }

@@ -9,12 +9,15 @@ constexpr int block_threads = 64;
 /// A staging block is a warp wide and this many warps high.
 constexpr int staging_rows = 4;
 
-SIPLOG_STAGE int blocks_for(std::ptrdiff_t count, int width) { return static_cast<int>((count + width - 1) / width); }
+SIPLOG_STAGE int blocks_for(std::ptrdiff_t count, int width) {
+  return static_cast<int>((count + width - 1) / width);
+}
 
 /// Runs a stage with one thread for each occupied slot. The Lyapunov solves, the search over T, the small QR
 /// and all elementwise work are instances of this kernel.
 template <auto stage, class... Arguments>
-__global__ void __launch_bounds__(block_threads, 1) map_kernel(const __grid_constant__ Plan plan, Arena arena, int slots, Arguments... arguments) {
+__global__ void __launch_bounds__(block_threads, 1)
+    map_kernel(const __grid_constant__ Plan plan, Arena arena, int slots, Arguments... arguments) {
   const int slot = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (slot >= slots) return;
   const Slot own{plan, plan.tables, arena.row(slot), nullptr, nullptr};
@@ -31,12 +34,14 @@ __global__ void stage_kernel(Arena arena, int slots, int entries, double* out, R
   const int first_entry = static_cast<int>(blockIdx.x) % blocks_for(entries, warp) * warp;
   for (int k = static_cast<int>(threadIdx.y); k < warp; k += staging_rows) {
     const int slot = first_slot + across;
-    if (slot < slots && first_entry + k < entries) tile[k][across] = read(arena.row(slot), slot, first_entry + k);
+    if (slot < slots && first_entry + k < entries)
+      tile[k][across] = read(arena.row(slot), slot, first_entry + k);
   }
   __syncthreads();
   for (int k = static_cast<int>(threadIdx.y); k < warp; k += staging_rows) {
     const int entry = first_entry + across;
-    if (first_slot + k < slots && entry < entries) out[std::ptrdiff_t{first_slot + k} * entries + entry] = tile[across][k];
+    if (first_slot + k < slots && entry < entries)
+      out[std::ptrdiff_t{first_slot + k} * entries + entry] = tile[across][k];
   }
 }
 
@@ -49,12 +54,14 @@ __global__ void unstage_kernel(Arena arena, int slots, int entries, const double
   const int first_entry = static_cast<int>(blockIdx.x) % blocks_for(entries, warp) * warp;
   for (int k = static_cast<int>(threadIdx.y); k < warp; k += staging_rows) {
     const int entry = first_entry + across;
-    if (first_slot + k < slots && entry < entries) tile[across][k] = in[std::ptrdiff_t{first_slot + k} * entries + entry];
+    if (first_slot + k < slots && entry < entries)
+      tile[across][k] = in[std::ptrdiff_t{first_slot + k} * entries + entry];
   }
   __syncthreads();
   for (int k = static_cast<int>(threadIdx.y); k < warp; k += staging_rows) {
     const int slot = first_slot + across;
-    if (slot < slots && first_entry + k < entries) write(arena.row(slot), slot, first_entry + k, tile[k][across]);
+    if (slot < slots && first_entry + k < entries)
+      write(arena.row(slot), slot, first_entry + k, tile[k][across]);
   }
 }
 
@@ -92,7 +99,8 @@ template <bool into_packet>
 __global__ void packet_kernel(Arena arena, int listed, Range range, double* packet) {
   const std::ptrdiff_t k = std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x;
   if (k >= std::ptrdiff_t{listed} * range.count) return;
-  double& in_slot = arena.row(static_cast<int>(packet[k / range.count]))[range.first + static_cast<int>(k % range.count)];
+  double& in_slot =
+      arena.row(static_cast<int>(packet[k / range.count]))[range.first + static_cast<int>(k % range.count)];
   if (into_packet) {
     packet[listed + k] = in_slot;
   } else {

@@ -31,7 +31,9 @@ struct Arena {
   /// The numbers in one slot.
   int size;
 
-  [[nodiscard]] SIPLOG_STAGE Row row(int slot) const { return {origin + std::ptrdiff_t{slot / warp} * warp * size + slot % warp}; }
+  [[nodiscard]] SIPLOG_STAGE Row row(int slot) const {
+    return {origin + std::ptrdiff_t{slot / warp} * warp * size + slot % warp};
+  }
 };
 
 SIPLOG_STAGE double splat(double value) { return value; }

@@ -21,23 +21,29 @@ std::vector<std::string> cards() {
     check(cudaDriverGetVersion(&driver), "cudaDriverGetVersion");
     const int capability = 10 * properties.major + properties.minor;
     any_supported = any_supported || capability >= oldest_capability;
-    found.push_back(std::string(properties.name) + ", sm_" + std::to_string(capability) + ", " + std::to_string(properties.totalGlobalMem >> 20U) +
-                    " MiB, driver " + std::to_string(driver) + ", runtime " + std::to_string(CUDART_VERSION));
+    found.push_back(std::string(properties.name) + ", sm_" + std::to_string(capability) + ", " +
+                    std::to_string(properties.totalGlobalMem >> 20U) + " MiB, driver " +
+                    std::to_string(driver) + ", runtime " + std::to_string(CUDART_VERSION));
   }
-  if (!any_supported) throw Error(count == 0 ? "the driver reports no card" : "the card is older than sm_75: " + found[0]);
+  if (!any_supported)
+    throw Error(count == 0 ? "the driver reports no card" : "the card is older than sm_75: " + found[0]);
   return found;
 }
 
-std::unique_ptr<Engine> make_engine(const Model& model, const Method& method, const GpuOptions& options, std::int64_t tasks) {
+std::unique_ptr<Engine> make_engine(const Model& model, const Method& method, const GpuOptions& options,
+                                    std::int64_t tasks) {
   return std::make_unique<Loop<CudaDevice>>(model, method, options, tasks);
 }
 
-Probe probe(const Model& model, const Method& method, int card) { return run_probe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots}); }
+Probe probe(const Model& model, const Method& method, int card) {
+  return run_probe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots});
+}
 
 }  // namespace
 }  // namespace siplog::cuda
 
 extern "C" __attribute__((visibility("default"))) const siplog::GpuModule* siplog_cuda_module() {
-  static const siplog::GpuModule module{SIPLOG_VERSION, siplog::cuda::cards, siplog::cuda::make_engine, siplog::cuda::probe};
+  static const siplog::GpuModule module{SIPLOG_VERSION, siplog::cuda::cards, siplog::cuda::make_engine,
+                                        siplog::cuda::probe};
   return &module;
 }

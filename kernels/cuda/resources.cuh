@@ -34,11 +34,13 @@ inline void check(cudaError_t status, const char* call) {
 }
 
 inline void check(cublasStatus_t status, const char* call) {
-  if (status != CUBLAS_STATUS_SUCCESS) fail(call, "cuBLAS status " + std::to_string(status), status == CUBLAS_STATUS_ALLOC_FAILED);
+  if (status != CUBLAS_STATUS_SUCCESS)
+    fail(call, "cuBLAS status " + std::to_string(status), status == CUBLAS_STATUS_ALLOC_FAILED);
 }
 
 inline void check(cusolverStatus_t status, const char* call) {
-  if (status != CUSOLVER_STATUS_SUCCESS) fail(call, "cuSOLVER status " + std::to_string(status), status == CUSOLVER_STATUS_ALLOC_FAILED);
+  if (status != CUSOLVER_STATUS_SUCCESS)
+    fail(call, "cuSOLVER status " + std::to_string(status), status == CUSOLVER_STATUS_ALLOC_FAILED);
 }
 
 /// Nothing can be done about a failure to release, so its status is the one that is not checked.
@@ -103,7 +105,9 @@ class Stream {
   [[nodiscard]] cusolverDnParams_t parameters() const { return parameters_.get(); }
 
   void synchronize() const { check(cudaStreamSynchronize(get()), "cudaStreamSynchronize"); }
-  void zero(void* memory, std::size_t bytes) const { check(cudaMemsetAsync(memory, 0, bytes, get()), "cudaMemsetAsync"); }
+  void zero(void* memory, std::size_t bytes) const {
+    check(cudaMemsetAsync(memory, 0, bytes, get()), "cudaMemsetAsync");
+  }
 
   template <class Item>
   void copy(Item* to, const Item* from, std::size_t count, cudaMemcpyKind kind) const {

@@ -12,7 +12,9 @@ struct ReadPlain {
   int length;
   int stride;
 
-  SIPLOG_STAGE double operator()(Row row, int /*slot*/, int e) const { return row[at + e / length * stride + e % length]; }
+  SIPLOG_STAGE double operator()(Row row, int /*slot*/, int e) const {
+    return row[at + e / length * stride + e % length];
+  }
 };
 
 /// Writes in the slots where `flag` is set.
@@ -54,7 +56,8 @@ struct Outcome {
   [[nodiscard]] SIPLOG_STAGE bool good(int slot) const { return usable[slot] != 0 && info[slot] == 0; }
 };
 
-/// A Cholesky factor without the library's scratch triangle. A failure raises `flag`, and leaves the identity.
+/// A Cholesky factor without the library's scratch triangle. A failure raises `flag`, and leaves the
+/// identity.
 struct WriteFactor {
   Square square;
   Outcome outcome;
@@ -90,7 +93,8 @@ struct ReadFeatures {
   SIPLOG_STAGE double operator()(Row row, int /*slot*/, int e) const {
     const int i = e / m % m;
     const int j = e % m;
-    return (i == j ? 1 : 0.5) * row[at + e / (m * m) * triangle(m) + (i < j ? packed(i, j, m) : packed(j, i, m))];
+    return (i == j ? 1 : 0.5) *
+           row[at + e / (m * m) * triangle(m) + (i < j ? packed(i, j, m) : packed(j, i, m))];
   }
 };
 
@@ -129,7 +133,9 @@ struct WriteFailure {
   Outcome outcome;
   int flag;
 
-  SIPLOG_STAGE void operator()(Row row, int slot, int /*e*/, double /*value*/) const { row[flag] = outcome.good(slot) ? 0 : 1; }
+  SIPLOG_STAGE void operator()(Row row, int slot, int /*e*/, double /*value*/) const {
+    row[flag] = outcome.good(slot) ? 0 : 1;
+  }
 };
 
 }  // namespace siplog::cuda

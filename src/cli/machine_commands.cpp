@@ -81,7 +81,8 @@ class Selftest {
   }
 
   /// On both sides of the orders at which the devices change their methods.
-  void compare_primitives(const std::string& where, const std::function<Probe(const Model&, const Method&)>& probe) {
+  void compare_primitives(const std::string& where,
+                          const std::function<Probe(const Model&, const Method&)>& probe) {
     const Method method({}, 1);
     for (const auto& [m, reduced] : {std::pair(7, true), {33, true}, {4, false}, {15, false}}) {
       const Model model(prepare_lsiplog(m, {}, {}).statement, reduced);
@@ -91,7 +92,8 @@ class Selftest {
           std::vector<double> difference = found.at(name);
           add_scaled(-1, expected.data(), difference.data(), std::ssize(expected));
           const double error = std::sqrt(dot(difference, difference) / dot(expected, expected));
-          record(fmt::format("{}: {}, m = {}", where, name, m), error < primitive_tolerance, fmt::format("relative error {:.1e}", error));
+          record(fmt::format("{}: {}, m = {}", where, name, m), error < primitive_tolerance,
+                 fmt::format("relative error {:.1e}", error));
         }
       } catch (const Error& error) {
         record(fmt::format("{}: primitives, m = {}", where, m), false, error.what());
@@ -143,7 +145,9 @@ int selftest_command(const Options& options) {
   Settings settings;
   if (card) {
     settings.device = fmt::format("cuda:{}", *card);
-    test.compare_primitives(settings.device, [&](const Model& model, const Method& method) { return gpu_status().module->probe(model, method, *card); });
+    test.compare_primitives(settings.device, [&](const Model& model, const Method& method) {
+      return gpu_status().module->probe(model, method, *card);
+    });
     test.compare_solves(settings, settings.device);
     return test.finish();
   }

@@ -75,6 +75,7 @@ int solve_command(const Options& options) {
   }
   const std::unique_ptr<TableWriter> writer =
       options.out.empty() ? nullptr : open_table(options.out, fields, kept);
+  if (writer) run.mark_results();
   run.solve(kept.rows, summary, [&](std::span<Result> results) {
     for (const Result& result : results) digest.add(result);
     if (writer) writer->write(result_rows(run.shape(), results), run.pool());

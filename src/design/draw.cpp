@@ -73,10 +73,10 @@ void Draw::tabulate(const WeightedPoints& points) {
   });
 }
 
-std::string Draw::check_values() const {
-  const std::ptrdiff_t count = std::ssize(grid_);
+std::string Draw::check_values(const WeightedPoints& grid) const {
+  const std::ptrdiff_t count = std::ssize(grid);
   const auto at = [&](std::ptrdiff_t point) {
-    return describe_point(*model_->model, 0, {grid_[point].t[0], grid_[point].t[1], grid_[point].t[2]});
+    return describe_point(*model_->model, 0, {grid[point].t[0], grid[point].t[1], grid[point].t[2]});
   };
   const bool binomial = model_->response == Response::binomial;
   for (std::ptrdiff_t point = 0; point < count && model_->response != Response::normal; ++point) {
@@ -142,6 +142,48 @@ std::string Draw::describe_dependence(int column) const {
                      model_->from_model ? "parameters" : "regressors", fmt::join(names, ", "), last);
 }
 
+const WeightedPoints& Draw::grid(bool fine) {
+  WeightedPoints& points = grids_.at(fine ? 1 : 0);
+  if (!points.empty()) return points;
+  const RowTable& row = model_->row();
+  const int side = std::array{8193, 193, 35}.at(model_->factors - 1);
+  const int count = fine ? static_cast<int>(std::pow(side, model_->factors)) : row.points;
+  for (int point = 0; point < count; ++point) {
+    const Index t = instance_.grid_point(row, fine ? 0 : point);
+    points.push_back({fine ? uniform_point(box_of(instance_, row), model_->factors, side, point)
+                           : BoxPoint{t[0], t[1], t[2]},
+                      1.0 / count});
+  }
+  return points;
+}
+
+// Leaves each point's leverage, the squared length of its row of Q, in work_.
+double Draw::largest_leverage(std::ptrdiff_t count) {
+  work_.assign(count, 0.0);
+  for (std::ptrdiff_t j = 0; j < p_; ++j) {
+    for (std::ptrdiff_t k = 0; k < count; ++k) work_[k] += columns_[j * count + k] * columns_[j * count + k];
+  }
+  return largest_magnitude(work_.data(), count);
+}
+
+WeightedPoints Draw::spanning_points() {
+  const WeightedPoints& all = grid(fine_);
+  const std::ptrdiff_t count = std::ssize(all);
+  WeightedPoints chosen;
+  std::vector<double> row(p_);
+  while (std::ssize(chosen) < p_) {
+    const double leverage = largest_leverage(count);
+    const std::ptrdiff_t best = std::max_element(work_.begin(), work_.end()) - work_.begin();
+    chosen.push_back({all[best].t, 1 / static_cast<double>(p_)});
+    work_.assign(count, 0.0);
+    for (std::ptrdiff_t j = 0; j < p_; ++j)
+      add_scaled(row[j] = columns_[j * count + best], &columns_[j * count], work_.data(), count);
+    for (std::ptrdiff_t j = 0; j < p_; ++j)
+      add_scaled(-row[j] / leverage, work_.data(), &columns_[j * count], count);
+  }
+  return chosen;
+}
+
 std::string Draw::choose_basis(double* parameters) {
   double* basis = parameters + model_->source.width();
   if (!std::all_of(parameters, basis, [](double value) { return std::isfinite(value); }))
@@ -149,13 +191,15 @@ std::string Draw::choose_basis(double* parameters) {
   std::fill_n(basis, p_ * p_, 0.0);
   instance_.load(parameters, 0);
   values_.bind(instance_);
-  for (int point = static_cast<int>(grid_.size()); point < model_->row().points; ++point) {
-    const Index t = instance_.grid_point(model_->row(), point);
-    grid_.push_back({{t[0], t[1], t[2]}, 1.0 / model_->row().points});
+  for (const bool fine : {false, true}) {
+    const WeightedPoints& points = grid(fine_ = fine);
+    tabulate(points);
+    if (std::string fault = check_values(points); !fault.empty()) return fault;
+    const int column = orthogonalise(points);
+    if (column >= 0 && fine) return describe_dependence(column);
+    // If one point alone carries a direction, the regressors change faster than the grid can follow.
+    if (column < 0 && largest_leverage(std::ssize(points)) < 0.99) break;
   }
-  tabulate(grid_);
-  if (std::string fault = check_values(); !fault.empty()) return fault;
-  if (const int column = orthogonalise(grid_); column >= 0) return describe_dependence(column);
   // T = R^-T, whose row i is column i of R^-1.
   for (std::ptrdiff_t i = 0; i < p_; ++i) {
     basis[i * p_ + i] = 1;

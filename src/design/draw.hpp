@@ -24,6 +24,8 @@ class Draw {
   /// Loads the user's parameters, and writes after them the T that makes the regressors orthonormal on the
   /// grid. Returns what is wrong with the model at this draw, or nothing.
   std::string choose_basis(double* parameters);
+  /// After `choose_basis`: p grid points, each with the most information that the ones before lack.
+  WeightedPoints spanning_points();
 
   /// For each point, `1 + factors + triangle(factors)` vectors: s = T r, then its derivatives in t.
   void derivatives(const WeightedPoints& points, std::vector<double>& out);
@@ -41,7 +43,9 @@ class Draw {
  private:
   /// Fills columns_ with each regressor at all points, then the mean.
   void tabulate(const WeightedPoints& points);
-  [[nodiscard]] std::string check_values() const;
+  [[nodiscard]] std::string check_values(const WeightedPoints& grid) const;
+  const WeightedPoints& grid(bool fine);
+  [[nodiscard]] double largest_leverage(std::ptrdiff_t count);
   /// Replaces the weighted columns with Q, and factor_ with R. Returns the first dependent column, or -1.
   int orthogonalise(const WeightedPoints& points);
   [[nodiscard]] std::string describe_dependence(int column) const;
@@ -51,7 +55,9 @@ class Draw {
   Instance instance_;
   Sweep<double> values_;
   Sweep<double> derivatives_;
-  WeightedPoints grid_;
+  /// The solver's grid, and a much finer one for regressors that it does not resolve.
+  std::array<WeightedPoints, 2> grids_;
+  bool fine_ = false;
   std::vector<double> basis_;
   std::vector<double> columns_;
   std::vector<double> norms_;

@@ -44,14 +44,21 @@ std::uint64_t LocalDesigns::fingerprint(const double* parameters) const {
       .value();
 }
 
-void LocalDesigns::finish(const double* parameters, DesignResult& result, Finisher& finisher) const {
+void LocalDesigns::finish(double* parameters, DesignResult& result, Finisher& finisher) const {
   Result& solution = result.solution;
   Draw& draw = finisher.draws()[0];
   WeightedPoints points = points_of(solution.tau, solution.y, model_.factors);
   Finisher::Outcome outcome;
-  if (solution.status == Status::solved || solution.status == Status::inaccurate) {
+  if (solution.status != Status::invalid_data && solution.status != Status::iteration_limit) {
     draw.load(parameters);
-    outcome = finisher.finish(points, tol_);
+    if (solution.status == Status::solved) outcome = finisher.finish(points, tol_);
+    if (!(outcome.excess < tol_) && outcome.fault.empty()) {
+      // Where the solver's grid was too coarse, the host's exchange starts from a saturated design.
+      draw.choose_basis(parameters);
+      points = draw.spanning_points();
+      draw.load(parameters);
+      outcome = finisher.finish(points, tol_);
+    }
     solution.status = outcome.excess < tol_ ? Status::solved : Status::inaccurate;
     if (std::isnan(outcome.excess))
       solution.status = outcome.fault.empty() ? Status::numerical_error : Status::invalid_data;

@@ -21,7 +21,7 @@ class LocalDesigns {
   [[nodiscard]] std::uint64_t fingerprint(const double* parameters) const;
 
  private:
-  void finish(const double* parameters, DesignResult& result, Finisher& finisher) const;
+  void finish(double* parameters, DesignResult& result, Finisher& finisher) const;
 
   const DesignModel& model_;
   double tol_;

@@ -18,25 +18,28 @@ void grow(std::vector<double>& values, std::ptrdiff_t size) {
 }  // namespace
 
 void ActiveSetQp::reset(Strided d, int dimension) {
-  dimension_ = dimension;
+  unknowns_ = dimension;
+  dimension_ = padded_length(dimension);
   constraints_.clear();
   active_.clear();
   y_.clear();
-  u_.resize(dimension);
-  across_.resize(dimension);
+  u_.resize(dimension_);
+  across_.resize(dimension_);
   along_.resize(dimension + 1);
   rates_.resize(dimension + 1);
-  for (int i = 0; i < dimension; ++i) u_[i] = -d[i];
+  for (int i = 0; i < dimension_; ++i) u_[i] = i < dimension ? -d[i] : 0;
 }
 
 std::span<double> ActiveSetQp::add(double offset, double norm, bool equality) {
   constraints_.push_back({offset, norm, equality, false});
   grow(columns_, size() * dimension_ + 1);
-  return {&columns_[(size() - 1) * dimension_], u_.size()};
+  double* added = &columns_[(size() - 1) * dimension_];
+  std::fill(added + unknowns_, added + dimension_, 0.0);
+  return {added, u_.size()};
 }
 
 double ActiveSetQp::value(int j) const {
-  return constraints_[j].offset + dot(column(j), u_.data(), dimension_);
+  return constraints_[j].offset + padded_dot(column(j), u_.data(), dimension_);
 }
 
 int ActiveSetQp::most_violated(double tolerance) const {
@@ -57,22 +60,22 @@ double ActiveSetQp::project(const double* a) {
   const int count = static_cast<int>(active_.size());
   std::copy_n(a, dimension_, across_.begin());
   std::fill_n(along_.begin(), count, 0.0);
-  const double whole = dot(a, a, dimension_);
+  const double whole = padded_dot(a, a, dimension_);
   double rest = whole;
   for (int pass = 0; pass < 2 && count > 0 && (pass == 0 || rest < 1e-2 * whole); ++pass) {
-    for (int k = 0; k < count; ++k) rates_[k] = dot(basis(k), across_.data(), dimension_);
+    for (int k = 0; k < count; ++k) rates_[k] = padded_dot(basis(k), across_.data(), dimension_);
     for (int k = 0; k < count; ++k) {
-      add_scaled(-rates_[k], basis(k), across_.data(), dimension_);
+      padded_add(-rates_[k], basis(k), across_.data(), dimension_);
       along_[k] += rates_[k];
     }
-    rest = dot(across_, across_);
+    rest = padded_dot(across_.data(), across_.data(), dimension_);
   }
   std::copy_n(along_.begin(), count, rates_.begin());
   for (int k = count - 1; k >= 0; --k) {
     rates_[k] /= factor(k)[k];
     add_scaled(-rates_[k], factor(k), rates_.data(), k);
   }
-  return rest > dependent * dependent * whole && count < dimension_ ? rest : 0;
+  return rest > dependent * dependent * whole && count < unknowns_ ? rest : 0;
 }
 
 void ActiveSetQp::append(int j, double length, double multiplier) {
@@ -126,7 +129,8 @@ bool ActiveSetQp::activate(int j, double tolerance) {
       leaving = k;
     }
     const bool slight = std::abs(violation) * constraints_[j].norm <= 100 * tolerance;
-    const bool repeated = constraints_[j].equality && squared < 1e-20 * dot(column(j), column(j), dimension_);
+    const bool repeated =
+        constraints_[j].equality && squared < 1e-20 * padded_dot(column(j), column(j), dimension_);
     if (slight && multiplier == 0 && (repeated || (squared == 0 && leaving < 0))) {
       constraints_[j].held = true;
       return true;
@@ -134,14 +138,14 @@ bool ActiveSetQp::activate(int j, double tolerance) {
     const double full = squared > 0 ? violation / squared : HUGE_VAL;
     const double step = std::min(full, blocked);
     if (!std::isfinite(step)) return false;
-    if (squared > 0) add_scaled(-step, across_.data(), u_.data(), dimension_);
+    if (squared > 0) padded_add(-step, across_.data(), u_.data(), dimension_);
     add_scaled(-step, rates_.data(), y_.data(), std::ssize(y_));
     multiplier += step;
     moved_ = true;
     if (full <= blocked) {
       append(j, std::sqrt(squared), multiplier);
       // The step cancelled most of u, so the active constraints have lost digits.
-      if (step * step * squared > 1e4 * dot(u_, u_)) refine();
+      if (step * step * squared > 1e4 * padded_dot(u_.data(), u_.data(), dimension_)) refine();
       return true;
     }
     drop(leaving);
@@ -153,7 +157,7 @@ void ActiveSetQp::refine() {
   const int count = static_cast<int>(active_.size());
   for (int k = 0; k < count; ++k)
     along_[k] = (value(active_[k]) - dot(factor(k), along_.data(), k)) / factor(k)[k];
-  for (int k = 0; k < count; ++k) add_scaled(-along_[k], basis(k), u_.data(), dimension_);
+  for (int k = 0; k < count; ++k) padded_add(-along_[k], basis(k), u_.data(), dimension_);
 }
 
 bool ActiveSetQp::solve(double tolerance) {

@@ -16,6 +16,7 @@ class ActiveSetQp {
   /// Starts a new problem with no constraints.
   void reset(Strided d, int dimension);
   /// Adds a constraint, and returns its column for the caller to fill. `norm` scales its violation.
+  /// Columns and the solution are padded with zeros to a padded_length.
   std::span<double> add(double offset, double norm, bool equality);
   /// Brings all scaled violations below `tolerance`. False if the constraints contradict each other.
   bool solve(double tolerance);
@@ -49,6 +50,8 @@ class ActiveSetQp {
   void drop(int k);
   void refine();
 
+  int unknowns_ = 0;
+  /// The length of the vectors, with their padding of zeros.
   std::ptrdiff_t dimension_ = 0;
   bool moved_ = false;
   std::vector<Constraint> constraints_;

@@ -23,10 +23,11 @@ void PolynomialSearch::take(Strided slot, const Instance& instance) {
   terms_ = row.features;
   points_ = row.points;
   for (int k = 0, e = plan_->factor; k < size_; ++k) {
-    for (int i = 0; i <= k; ++i) factor_[k * size_ + i] = slot[e++];
+    for (int i = 0; i <= k; ++i) factor_[k * most_features + i] = slot[e++];
     features_[k] = slot[plan_->factor + triangle(size_) + k];
   }
-  for (int p = 0; p < points_; ++p)
+  const bool same_box = grid_[0] == instance[row.box] && grid_[points_ - 1] == instance[row.box + 1];
+  for (int p = 0; p < points_ && !same_box; ++p)
     grid_[p] = between(instance[row.box], instance[row.box + 1], tables.reals[row.grid + p]);
 }
 
@@ -34,24 +35,29 @@ void PolynomialSearch::admit_waiting(const Instance& instance, IndexSet& set) co
   while (set.waiting() > 0) {
     const int row = set.points().row(set.first_waiting());
     if (row < first_) {
-      std::copy_n(&factor_[row * size_], size_, set.admit(features_[row], instance).begin());
+      std::copy_n(&factor_[row * most_features], size_, set.admit(features_[row], instance).begin());
       continue;
     }
     const double t = *set.points().index(set.first_waiting());
-    Vector column{};
     double g = 0;
-    double power = 1;
-    for (int k = first_; k < size_; ++k, power *= t) {
-      add_scaled(power, &factor_[k * size_], column.data(), k + 1);
-      g += power * features_[k];
+    for (int k = size_ - 1; k >= first_; --k) g = g * t + features_[k];
+    const std::span<double> column = set.admit(g, instance);
+    for (std::ptrdiff_t i = 0; i < std::ssize(column); i += 4) {
+      Pair low{};
+      Pair high{};
+      for (int k = size_ - 1; k >= first_; --k) {
+        low = low * t + load_pair(&factor_[k * most_features + i]);
+        high = high * t + load_pair(&factor_[k * most_features + i + 2]);
+      }
+      store_pair(low, &column[i]);
+      store_pair(high, &column[i + 2]);
     }
-    std::copy_n(column.begin(), size_, set.admit(g, instance).begin());
   }
 }
 
 void PolynomialSearch::move_to(std::span<const double> u) {
   for (int k = first_; k < size_; ++k)
-    coefficients_[k - first_] = features_[k] + dot(&factor_[k * size_], u.data(), k + 1);
+    coefficients_[k - first_] = features_[k] + padded_dot(&factor_[k * most_features], u.data(), k + 1);
 }
 
 PolynomialSearch::Local PolynomialSearch::at(double t) const {
@@ -86,12 +92,12 @@ void PolynomialSearch::climb(double t, double radius, double floor, IndexSet& se
 void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set) {
   constexpr int group = 12;
   for (int first = 0; first < points_; first += group) {
-    std::array<double, group> sum{};
+    std::array<Pair, group / 2> sum{};
     for (int k = terms_ - 1; k >= 0; --k) {
-#pragma GCC unroll 12
-      for (int p = 0; p < group; ++p) sum[p] = sum[p] * grid_[first + p] + coefficients_[k];
+      for (int p = 0; p < group; p += 2)
+        sum[p / 2] = sum[p / 2] * load_pair(&grid_[first + p]) + coefficients_[k];
     }
-    std::copy(sum.begin(), sum.end(), &values_[first]);
+    for (int p = 0; p < group; p += 2) store_pair(sum[p / 2], &values_[first + p]);
   }
   for (int p = 0; p < points_; ++p) {
     const int before = p > 0 ? p - 1 : 1;

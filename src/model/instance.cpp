@@ -1,6 +1,7 @@
 #include "model/instance.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "support/dense.hpp"
 
@@ -31,14 +32,14 @@ bool Instance::load(const double* parameters, std::int64_t number) {
     input = values;
   }
   double* registers = &(*this)[0];
-  bool finite = true;
+  std::uint64_t largest_exponent = 0;
   for (const Setup::Copy& copy : setup.copies) {
     const double value = copy.factor * input[copy.from];
     registers[copy.to] = value;
-    finite &= std::isfinite(value);
+    largest_exponent = std::max(largest_exponent, std::bit_cast<std::uint64_t>(value) << 1U);
   }
   registers[model_->tables.record.instance] = static_cast<double>(number);
-  return finite;
+  return largest_exponent < std::bit_cast<std::uint64_t>(HUGE_VAL) << 1U;
 }
 
 void Instance::update_features() {
@@ -101,9 +102,13 @@ void Instance::multiply_quadratic(const double* v, double* out) const {
   const int n = model_->tables.n;
   std::fill_n(out, n, 0.0);
   if (model_->tables.quadratic < 0) return;
+  // A start is mostly zeros, and then a few columns of Q do.
+  const bool sparse = 4 * (n - std::count(v, v + n, 0.0)) < n;
+  const double* Q = &(*this)[model_->tables.quadratic];
   for (int i = 0; i < n; ++i) {
-    const double* row = &(*this)[model_->tables.quadratic + packed(i, i, n)];
-    out[i] += dot(row, v + i, n - i);
+    const double* row = Q + packed(i, i, n);
+    if (!sparse) out[i] += dot(row, v + i, n - i);
+    for (int k = 0; k <= i && sparse && v[i] != 0; ++k) out[k] += Q[packed(k, i, n)] * v[i];
     if (v[i] != 0) add_scaled(v[i], row + 1, out + i + 1, n - i - 1);
   }
 }
@@ -151,12 +156,15 @@ void Instance::matrix(int b, std::vector<double>& square) const {
   const int* starts = tables.integers + block.starts;
   const int* pairs = tables.integers + block.pairs;
   square.assign(static_cast<std::size_t>(block.order) * block.order, 0.0);
-  for (int v = 0; v <= block.variable_count; ++v) {
+  for (int i = 0, m = block.order; i < m && block.matrix_variable; ++i) {
+    std::copy_n(&(*this)[tables.record.x + tables.integers[block.variables] + packed(i, i, m)], m - i,
+                &square[i * m + i]);
+  }
+  for (int v = block.matrix_variable ? block.variable_count : 0; v <= block.variable_count; ++v) {
     const bool constant = v == block.variable_count;
     const double factor = constant ? 1 : (*this)[tables.record.x + tables.integers[block.variables + v]];
     for (int e = starts[v]; e < starts[v + 1]; ++e) {
-      const double value = block.matrix_variable && !constant ? 1 : (*this)[block.values + e];
-      square[pairs[2 * e] * block.order + pairs[2 * e + 1]] += factor * value;
+      square[pairs[2 * e] * block.order + pairs[2 * e + 1]] += factor * (*this)[block.values + e];
     }
   }
 }

@@ -136,6 +136,10 @@ struct Tables {
   Curvature objective_curvature;
   /// In Tables::integers: for each variable, whether F depends on it.
   int in_matrix = 0;
+
+  [[nodiscard]] SIPLOG_ANYWHERE bool has_curved_objective() const {
+    return quadratic >= 0 || objective_curvature.program.output_count > 0;
+  }
 };
 
 }  // namespace siplog

@@ -25,7 +25,7 @@ void Units::measure_row(Instance& instance, const RowTable& row, bool by_variabl
   const Tables& tables = instance.model().tables;
   Group group{.first = magnitudes_.size(), .affine = row.affine};
   slopes_.assign(row.features, 0.0);
-  for (int k = 0; k < sample_count(row) && row.has_rest; ++k) {
+  for (int k = 0; k < sample_count(row) && row.has_rest && !(row.polynomial && tables.absolute); ++k) {
     keep_largest(group.offset, instance.constraint(row, instance.grid_point(row, sample_point(row, k))));
     for (int f = 1; f < row.slope.output_count; ++f)
       keep_largest(slopes_[f - 1], instance.output(row.slope, f));
@@ -118,7 +118,9 @@ void Units::measure(Instance& instance, double mu) {
   std::fill(unit.begin(), unit.end(), 1.0);
   groups_.clear();
   magnitudes_.clear();
-  instance.update_features();
+  // The rows' values matter only where variables have units to find.
+  if (tables.absolute) std::fill_n(&instance[tables.features], tables.feature_count, 0.0);
+  if (!tables.absolute) instance.update_features();
   for (int r = 0; r < tables.row_count; ++r) measure_row(instance, tables.rows[r], by_variable);
   first_block_ = groups_.size();
   for (int b = 0; b < tables.block_count; ++b) measure_block(instance, b);

@@ -84,8 +84,8 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
     m = order_from_data(m, A0.shape().back(), array_label("A0", A0));
     const std::int64_t given = A.shape()[A.rank() - 3];
     if (given < 1 || given > most_lsiplog_terms)
-      throw Error(
-          fmt::format("{} has {} terms, but may have 1 to {}", array_label("A", A), given, most_lsiplog_terms));
+      throw Error(fmt::format("{} has {} terms, but may have 1 to {}", array_label("A", A), given,
+                              most_lsiplog_terms));
     terms = static_cast<int>(given);
     source.add_array("A0", {m, m}, A0, true);
     source.add_array("A", {terms, m, m}, A, true);

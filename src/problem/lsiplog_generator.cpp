@@ -39,7 +39,7 @@ class Candidates {
         tile_(m * m * backend.lanes),
         spectra_(m * backend.lanes),
         spectrum_(m),
-        vector_(m),
+        roots_(m * padded_),
         optimum_(m * m) {}
 
   void generate(std::uint64_t seed, std::int64_t first, std::int64_t count, double* out,
@@ -65,29 +65,33 @@ class Candidates {
   bool is_cut_off(std::ptrdiff_t lane, const double* A) {
     for (std::ptrdiff_t k = 0; k < m_; ++k) spectrum_[k] = spectra_[k * backend_.lanes + lane];
     optimal_spectrum(spectrum_, mu_);
-    // The upper triangle of X, doubled off the diagonal.
-    std::fill(optimum_.begin(), optimum_.end(), 0.0);
+    // The upper triangle of X = S S', doubled off the diagonal.
     for (std::ptrdiff_t k = 0; k < m_; ++k) {
-      for (std::ptrdiff_t i = 0; i < m_; ++i) vector_[i] = tile_[(k * m_ + i) * backend_.lanes + lane];
+      const double root = std::sqrt(spectrum_[k]);
       for (std::ptrdiff_t i = 0; i < m_; ++i)
-        add_scaled(2 * spectrum_[k] * vector_[i], &vector_[i], &optimum_[i * m_ + i], m_ - i);
+        roots_[i * padded_ + k] = root * tile_[(k * m_ + i) * backend_.lanes + lane];
     }
-    for (std::ptrdiff_t i = 0; i < m_; ++i) optimum_[i * m_ + i] /= 2;
+    for (std::ptrdiff_t i = 0; i < m_; ++i) {
+      for (std::ptrdiff_t j = i; j < m_; ++j)
+        optimum_[i * m_ + j] =
+            (i == j ? 1 : 2) * padded_dot(&roots_[i * padded_], &roots_[j * padded_], padded_);
+    }
     std::array<double, 21> values{};
     for (int l = lsiplog_terms - 1; l >= 0; --l) {
       const double coefficient = dot(A + l * m_ * m_, optimum_.data(), m_ * m_);
-      for (int i = 0; i < std::ssize(values); ++i) values[i] = values[i] * (i / 20.0) + coefficient;
+      for (int i = 0; i < std::ssize(values); ++i) values[i] = values[i] * (0.05 * i) + coefficient;
     }
     return *std::min_element(values.begin(), values.end()) <= -1e-3;
   }
 
   CpuBackend backend_;
   std::ptrdiff_t m_;
+  std::ptrdiff_t padded_ = padded_length(m_);
   double mu_;
   std::vector<double> tile_;
   std::vector<double> spectra_;
   std::vector<double> spectrum_;
-  std::vector<double> vector_;
+  std::vector<double> roots_;
   std::vector<double> optimum_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <Random123/philox.h>
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <vector>
@@ -9,17 +11,24 @@
 namespace siplog {
 
 void draw_signed_uniform(const Stream& stream, std::span<double> out) {
-  using Generator = r123::Philox4x64;
+  // Changing the generator or its seven rounds would change every user's instances.
+  using Generator = r123::Philox4x64_R<7>;
   const Generator::key_type key{{stream.seed, stream.array}};
-  for (std::size_t first = 0; first < out.size(); first += 4) {
+  const auto block = [&](std::size_t first) {
     const Generator::ctr_type words =
         Generator()({{first, static_cast<std::uint64_t>(stream.instance), stream.attempt, 0}}, key);
-    for (std::size_t k = 0; k < 4 && first + k < out.size(); ++k) {
-      // An odd multiple of 2^-53, which is exact and never -1, 0 or 1.
-      const auto odd = static_cast<std::int64_t>((words[k] >> 10U) | 1U) - (std::int64_t{1} << 53U);
-      out[first + k] = static_cast<double>(odd) * 0x1p-53;
-    }
+    std::array<double, 4> values{};
+    // An odd multiple of 2^-53, which is exact and never -1, 0 or 1.
+    for (std::size_t k = 0; k < 4; ++k)
+      values[k] = static_cast<double>(static_cast<std::int64_t>(words[k]) >> 10 | 1) * 0x1p-53;
+    return values;
+  };
+  const std::size_t whole = out.size() / 4 * 4;
+  for (std::size_t first = 0; first < whole; first += 4) {
+    const std::array<double, 4> values = block(first);
+    for (std::size_t k = 0; k < 4; ++k) out[first + k] = values[k];
   }
+  if (whole < out.size()) std::copy_n(block(whole).begin(), out.size() - whole, &out[whole]);
 }
 
 void draw_symmetric(const Stream& stream, std::int64_t count, std::int64_t order, double* out) {

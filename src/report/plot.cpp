@@ -135,8 +135,8 @@ void Plot::level(double y) {
 std::string Plot::svg() const {
   const double bottom = height_ - bottom_margin;
   const int total = height_ + 18 * ((named_ + legend_columns - 1) / legend_columns);
-  std::string out = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img" aria-label="{} against {}">)", canvas_width,
-                                total, escaped(y_.label), escaped(x_.label));
+  std::string out = fmt::format(R"(<svg viewBox="0 0 {} {}" role="img" aria-label="{} against {}">)",
+                                canvas_width, total, escaped(y_.label), escaped(x_.label));
   for (const double tick : ticks(x_)) {
     out += fmt::format(
         R"(<path d="M{0:.1f} {1}V{2}" stroke="#e6eaee"/><text x="{0:.1f}" y="{3}" text-anchor="middle">{4:.6g}</text>)",
@@ -149,8 +149,8 @@ std::string Plot::svg() const {
   }
   out += fmt::format(R"(<path d="M{} {}V{}H{}" fill="none" stroke="#566270"/>)", left_margin, top_margin,
                      bottom, canvas_width - right_margin);
-  out += fmt::format(R"(<text x="{}" y="{}" text-anchor="middle">{}</text>)", (canvas_width + left_margin) / 2,
-                     height_ - 8, escaped(x_.label));
+  out += fmt::format(R"(<text x="{}" y="{}" text-anchor="middle">{}</text>)",
+                     (canvas_width + left_margin) / 2, height_ - 8, escaped(x_.label));
   out += fmt::format(R"svg(<text transform="translate(12 {}) rotate(-90)" text-anchor="middle">{}</text>)svg",
                      bottom / 2, escaped(y_.label));
   return out + marks_ + legend_ + "</svg>";

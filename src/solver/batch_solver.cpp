@@ -14,10 +14,6 @@ namespace {
 constexpr std::size_t mebibyte = std::size_t{1} << 20U;
 constexpr std::size_t rechecked_per_chunk = 8;
 
-bool is_convex(const Model& model) {
-  return model.tables.quadratic < 0 && model.tables.objective_curvature.program.output_count == 0;
-}
-
 }  // namespace
 
 BatchSolver::BatchSolver(const Model& model, const Method& method, const Settings& settings)
@@ -38,10 +34,10 @@ std::int64_t BatchSolver::chunk_size(std::size_t bytes_per_instance) const {
     return static_cast<std::int64_t>(bytes / (bytes_per_instance + 512));
   };
   if (gpu_) return std::clamp<std::int64_t>(fitting(2048 * mebibyte), 16, 131'072);
-  // Lanes idle at the end of a chunk, so it holds many tiles a thread unless the instances are huge.
+  // Lanes idle at the end of a chunk, so it holds many tiles a thread; but small instances stay in the cache.
   const std::int64_t tile = std::int64_t{cpu_.hardware().tasks_per_engine} * pool_.size();
-  return std::max({std::min<std::int64_t>(fitting(64 * mebibyte), 1024 * tile),
-                   std::min(64 * tile, fitting(512 * mebibyte)), tile});
+  const std::int64_t cached = std::min(fitting(8 * mebibyte) * pool_.size(), 1024 * tile);
+  return std::max({cached, std::min(64 * tile, fitting(512 * mebibyte)), tile});
 }
 
 void BatchSolver::poll(std::int64_t done, std::int64_t total) const {
@@ -61,7 +57,7 @@ std::string BatchSolver::recheck(std::span<const Task> tasks,
   };
   for (std::size_t k = 0; k < count; ++k) {
     const Task& task = original(k);
-    const bool from_answer = !is_convex(model_) && task.result->status == Status::solved;
+    const bool from_answer = model_.tables.has_curved_objective() && task.result->status == Status::solved;
     sample.push_back(
         {task.number, task.parameters, from_answer ? task.result->x.data() : task.start, &again[k]});
   }

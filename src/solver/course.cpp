@@ -2,14 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 namespace siplog {
 namespace {
 
-constexpr double long_step = 0.7;
+constexpr double long_step = 0.8;
 /// Feasible iterates this many times farther out than any boundary in the data lie along a ray.
-constexpr double divergence = 1e10;
+constexpr double divergence = 1e8;
 
 }  // namespace
 
@@ -26,9 +25,11 @@ void Course::begin(const Instance& instance, const Method& method, double barrie
   for (int r = 0; r < model.tables.row_count; ++r) {
     strictest = std::min(strictest, instance[record.row_norm + r] / instance[record.row_weight + r]);
   }
-  finest_gamma_ = std::max((method.paper ? 1e-2 : 1e-3) * method.tol * strictest, 1e-15);
+  finest_gamma_ = std::max(0.01 * method.tol * strictest, 1e-15);
   precision_ = 0.01 * finest_gamma_;
-  barrier_ = barrier;
+  barrier_ = first_barrier_ = barrier;
+  order_ = model.tables.order;
+  curved_ = model.tables.has_curved_objective();
   gamma_ = method.paper ? 0.1 : 0.01;
   rho_ = method.paper ? 100 : 0;
   prox_ = method.cautious ? 1 : 0.1;
@@ -37,8 +38,10 @@ void Course::begin(const Instance& instance, const Method& method, double barrie
 
 void Course::restart_progress() {
   best_residual_ = best_f_ = std::numeric_limits<double>::infinity();
-  without_progress_ = 0;
+  without_progress_ = short_steps_ = 0;
 }
+
+void Course::look_farther() { reach_ *= 1e4; }
 
 double Course::penalty(double largest_multiplier) {
   if (method_->paper) {
@@ -50,15 +53,36 @@ double Course::penalty(double largest_multiplier) {
   return rho_;
 }
 
-void Course::lower_barrier(double step, double gap_weight, double f) {
-  const double allowed_gap = 0.2 * method_->tol / gap_weight;
-  const double spread = std::max(std::sqrt(path_order_), path_order_ / std::max(1.0, std::abs(f)));
+// Where f is not convex, a barrier that is small beside the fall that is still to come jams the iterates
+// against the boundary. So it waits for them there, and rises again if they have jammed.
+void Course::update_barrier(Strided slot, const Report& report) {
+  const double step = slot[report.step];
+  const double allowed_gap = 0.2 * method_->tol / slot[report.gap_weight];
+  const double spread =
+      std::max(std::sqrt(path_order_), path_order_ / std::max(1.0, std::abs(slot[report.f])));
   const double target = path_order_ > 0 ? allowed_gap / spread : method_->mu;
-  const double factor = method_->cautious ? 0.3 : 0.1;
-  if (step > (method_->cautious ? 0.9 : long_step)) {
-    barrier_ = std::min(barrier_, factor * barrier_ > 3 * target ? factor * barrier_ : target);
+  const double factor = method_->cautious || raises_ > 0 ? 0.3 : 0.15;
+  const double fall = slot[report.decrement] / std::max(order_, 1);
+  const bool shifted = curved_ && slot[report.shift] > 0;
+  if (step > (method_->cautious ? 0.9 : long_step) && !(shifted && fall > 0.03 * barrier_)) {
+    barrier_ = std::min(barrier_, factor * barrier_ > 2 * target ? factor * barrier_ : target);
+  } else if (curved_ && step < 0.1 && !method_->paper && raises_ < 10) {
+    const double raised = std::min(3 * barrier_, 0.1 * first_barrier_);
+    raises_ += raised > barrier_ ? 1 : 0;
+    barrier_ = std::max(barrier_, raised);
   }
   at_target_ = barrier_ <= target;
+}
+
+// The shift acts as a trust region. A barely definite B gives a long step that the boundary cuts short, so a
+// short step raises the shift. Otherwise it falls, and is dropped once it has become small.
+void Course::update_shift(double shift, double step) {
+  if (shift > first_shift_) needed_shift_ = shift;
+  if (curved_ && step < 0.3 && !method_->paper) {
+    first_shift_ = std::max(3 * shift, 0.1 * needed_shift_);
+  } else {
+    first_shift_ = shift > 0.15 * needed_shift_ ? shift / 3 : 0;
+  }
 }
 
 bool Course::makes_progress(double residual, double step, double f) {
@@ -76,28 +100,31 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   const double f = slot[report.f];
   const double shift = slot[report.shift];
   ++iterations_;
+  const bool spreading = slot[report.growth] > 1.3 * growth_ && f < best_f_;
   growth_ = slot[report.growth];
   if (slot[report.broken] > 0 || !std::isfinite(residual)) return Verdict::stalled;
 
   const double before = barrier_;
-  lower_barrier(step, slot[report.gap_weight], f);
+  update_barrier(slot, report);
+  update_shift(shift, step);
   const double floor = std::max(finest_gamma_, 1e-15 * growth_);
   if (method_->paper) {
     gamma_ = std::max(floor, 0.5 * gamma_);
   } else {
     const double relative = residual / std::max(1.0, objective_unit_);
-    const double tied = std::min(0.01 * relative, 0.1 * relative * relative);
-    gamma_ = std::max(floor, std::min(std::ldexp(0.1, -iterations_), at_target_ ? tied : 0.01 * relative));
+    const double tied = 0.01 * relative * (at_target_ ? std::min(1.0, relative) : 1);
+    gamma_ = std::max(floor, std::min(std::ldexp(0.1, -iterations_), tied));
   }
   if (step > long_step) prox_ = std::max(0.1 * prox_, 1e-10);
   if (step < 0.1) prox_ = std::min(10 * prox_, 0.1);
-  if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 1e3 * shift);
+  if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 30 * shift);
 
   if (residual < method_->tol) return Verdict::converged;
   if (f + 2 * slot[report.violation] < method_->good_enough) return Verdict::good_enough;
   if (growth_ > divergence * reach_) return Verdict::diverged;
   if (exhausted()) return Verdict::out_of_iterations;
-  if (barrier_ < before) restart_progress();
+  if (barrier_ != before || spreading) restart_progress();
+  if (spreading) best_f_ = f;
   return makes_progress(residual, step, f) ? Verdict::go_on : Verdict::stalled;
 }
 
@@ -107,6 +134,8 @@ void Course::write(Strided slot, const Control& control) const {
   slot[control.precision] = precision_;
   slot[control.prox] = prox_ * objective_unit_ / growth_;
   slot[control.stiffness] = stiffness_;
+  slot[control.first_shift] = first_shift_;
+  slot[control.next_shift] = 0.1 * needed_shift_;
 }
 
 }  // namespace siplog

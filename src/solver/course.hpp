@@ -18,6 +18,8 @@ class Course {
   Verdict review(Strided slot, const Report& report);
   /// The confirmation over T found a new peak, so the residual starts afresh.
   void restart_progress();
+  /// The iterates are far out, but the objective turns up again farther on.
+  void look_farther();
   void write(Strided slot, const Control& control) const;
 
   [[nodiscard]] int iterations() const { return iterations_; }
@@ -26,12 +28,16 @@ class Course {
   [[nodiscard]] bool exhausted() const { return iterations_ >= method_->max_iterations; }
 
  private:
-  void lower_barrier(double step, double gap_weight, double f);
+  void update_barrier(Strided slot, const Report& report);
+  void update_shift(double shift, double step);
   bool makes_progress(double residual, double step, double f);
 
   const Method* method_ = nullptr;
   /// The total order of the blocks whose barrier goes to 0.
   int path_order_ = 0;
+  int order_ = 0;
+  bool curved_ = false;
+  double first_barrier_ = 0;
   double objective_unit_ = 1;
   double reach_ = 1;
   double finest_gamma_ = 0;
@@ -39,11 +45,15 @@ class Course {
   int iterations_ = 0;
   double barrier_ = 0;
   bool at_target_ = false;
+  int raises_ = 0;
   double gamma_ = 0;
   double precision_ = 0;
   double rho_ = 0;
   double prox_ = 0;
   double stiffness_ = 0;
+  /// The shift to try first, and the last one that a failed factorisation asked for.
+  double first_shift_ = 0;
+  double needed_shift_ = 0;
   double growth_ = 1;
 
   double best_residual_ = 0;

@@ -64,7 +64,7 @@ class Loop final : public Engine {
       device_.cholesky(R, plan_.report.broken);
       device_.multiply(half, R, square(plan_.tables.record.V, block), Form::upper_left);
       device_.multiply(Qt, half, R.transpose(), Form::symmetric);
-      device_.eigendecompose(Qt, plan_.lambda + block.diagonal);
+      device_.eigendecompose(Qt, plan_.lambda + block.diagonal, plan_.scaling_accuracy);
       device_.multiply(square(plan_.Pt, block), Qt, R, Form::upper_right);
       device_.solve_rows(R, Qt);
     }

@@ -20,6 +20,8 @@ struct Method {
   double armijo = 1e-3;
   double backtrack;
   double to_boundary = 0.95;
+  /// How nearly P'V P must be diagonal. What is left only multiplies the step, so it need not be round-off.
+  double scaling_accuracy;
 
   /// For a second attempt: start at a larger barrier, and lower it slowly.
   bool cautious = false;

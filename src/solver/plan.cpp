@@ -39,6 +39,7 @@ Plan make_plan(const Model& model, const Method& method) {
   plan.scaling = method.scaling;
   plan.mu = method.mu;
   plan.armijo = method.armijo;
+  plan.scaling_accuracy = method.scaling_accuracy;
   plan.backtrack = method.backtrack;
   plan.to_boundary = method.to_boundary;
   plan.dimension = tables.reduced ? tables.feature_count : tables.n;
@@ -51,12 +52,13 @@ Plan make_plan(const Model& model, const Method& method) {
 
   Allocator memory(tables.record.first + tables.record.size, 2 + tables.indices);
   Control& control = plan.control;
-  control.all = memory.each(1, control.active, control.fresh, control.barrier, control.gamma,
-                            control.precision, control.prox, control.stiffness);
+  control.all =
+      memory.each(1, control.active, control.fresh, control.barrier, control.gamma, control.precision,
+                  control.prox, control.stiffness, control.first_shift, control.next_shift);
   Report& report = plan.report;
   report.all = memory.each(1, report.f, report.residual, report.plain_residual, report.violation,
-                           report.weighted_violation, report.step, report.shift, report.growth,
-                           report.gap_weight, report.broken);
+                           report.weighted_violation, report.step, report.decrement, report.shift,
+                           report.growth, report.gap_weight, report.broken);
   plan.z = memory.take(tables.equalities);
   plan.rho = memory.take(1);
   plan.support = memory.points(plan.dimension + 1);
@@ -79,8 +81,8 @@ Plan make_plan(const Model& model, const Method& method) {
               plan.dV);
   memory.each(tables.order, plan.lambda, plan.primal_diagonal, plan.primal_off, plan.dual_diagonal,
               plan.dual_off);
-  memory.each(1, plan.infeasibility, plan.curvature, plan.psi_linear, plan.psi_quadratic, plan.psi_slope,
-              plan.factoring, plan.factor_failed, plan.attempts, plan.shift_unit);
+  memory.each(1, plan.infeasibility, plan.psi_linear, plan.psi_quadratic, plan.psi_slope, plan.factoring,
+              plan.factor_failed, plan.attempts);
   if (tables.reduced) {
     plan.Z = memory.take((plan.dimension + 1) * plan.height);
     plan.entry_scale = memory.take(tables.n);

@@ -37,20 +37,22 @@ enum class Form { general, symmetric, upper_left, upper_right };
 
 /// What the host tells a slot before each iteration.
 struct Control {
-  int active, fresh, barrier, gamma, precision, prox, stiffness;
+  int active, fresh, barrier, gamma, precision, prox, stiffness, first_shift, next_shift;
   Range all;
 };
 
-/// What a slot tells the host after each iteration.
+/// What a slot tells the host after each iteration. The decrement is dx'B dx, and the growth is the size of
+/// x.
 struct Report {
-  int f, residual, plain_residual, violation, weighted_violation, step, shift, growth, gap_weight, broken;
+  int f, residual, plain_residual, violation, weighted_violation, step, decrement, shift, growth, gap_weight,
+      broken;
   Range all;
 };
 
 struct Plan {
   Tables tables;
   Scaling scaling;
-  double mu, armijo, backtrack, to_boundary;
+  double mu, armijo, backtrack, to_boundary, scaling_accuracy;
   /// The dimension of the QP: the number of features in the reduced step, and otherwise n.
   int dimension;
   /// The length of the reduced step's columns: n, padded so that they can be independent.
@@ -84,12 +86,12 @@ struct Plan {
   int F, Pt, Pi, first_work, second_work, third_work, dV;
   /// Diagonals, one for each block: the eigenvalues of F V, and two tridiagonal matrices.
   int lambda, primal_diagonal, primal_off, dual_diagonal, dual_off;
-  /// Scalars of the line search: dx'B dx, and psi along the step up to its logdet terms.
-  int curvature, psi_linear, psi_quadratic, psi_slope;
+  /// psi along the step, up to its logdet terms.
+  int psi_linear, psi_quadratic, psi_slope;
   /// Reduced step: the scaled features and gradient, the scale of each entry, and the reflections.
   int Z, entry_scale, reflection;
   /// Dense step: B as a packed upper triangle, what is added to its diagonal, and the search for that.
-  int B, B_diagonal, factoring, factor_failed, attempts, shift_unit;
+  int B, B_diagonal, factoring, factor_failed, attempts;
   /// One past the last offset.
   int end;
 

@@ -54,7 +54,8 @@ class Prober {
         own[plan_.Pt + i * m_ + i] += m_;
         own[plan_.lambda + i] += 2;
       }
-      for (int i = 0; i < plan_.tables.n && !plan_.tables.reduced; ++i) own[plan_.B_diagonal + i] += plan_.tables.n + 2;
+      for (int i = 0; i < plan_.tables.n && !plan_.tables.reduced; ++i)
+        own[plan_.B_diagonal + i] += plan_.tables.n + 2;
       own[plan_.control.active] = own[plan_.factoring] = own[plan_.exchanging] = 1;
       own[plan_.requests.count] = 2;
       own[plan_.report.broken] = 0;
@@ -91,8 +92,9 @@ class Prober {
       const std::vector<double> diagonal = fetch(slot, plan_.primal_diagonal, m_);
       const std::vector<double> off = fetch(slot, plan_.primal_off, m_);
       found_["eigenvalues"].push_back(std::accumulate(diagonal.begin(), diagonal.end(), 0.0));
-      found_["eigenvalues"].push_back(std::sqrt(std::inner_product(diagonal.begin(), diagonal.end(), diagonal.begin(), 0.0) +
-                                                2 * std::inner_product(off.begin(), off.end(), off.begin(), 0.0)));
+      found_["eigenvalues"].push_back(
+          std::sqrt(std::inner_product(diagonal.begin(), diagonal.end(), diagonal.begin(), 0.0) +
+                    2 * std::inner_product(off.begin(), off.end(), off.begin(), 0.0)));
     }
   }
 
@@ -100,7 +102,8 @@ class Prober {
     const int n = plan_.tables.n;
     device_.take_hessian();
     device_.factor_hessian();
-    found_["reduction"] = {device_.any(plan_.factor_failed) ? 1.0 : 0.0, device_.any(plan_.factoring) ? 1.0 : 0.0};
+    found_["reduction"] = {device_.any(plan_.factor_failed) ? 1.0 : 0.0,
+                           device_.any(plan_.factoring) ? 1.0 : 0.0};
     device_.solve_forward(plan_.columns + 1, 2, plan_.exchanging);
     note("Cholesky of B, forward solve", plan_.columns, 2 * n + 2);
     device_.solve_backward(plan_.u, plan_.dx, plan_.exchanging);

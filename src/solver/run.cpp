@@ -76,7 +76,9 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
   std::vector<Task> tasks;
   for (std::int64_t done = skipped; done < count_; done += std::ssize(results)) {
     results.resize(std::min(chunk_size(), count_ - done));
-    const std::vector<std::uint64_t> marks = fingerprints(done, std::ssize(results));
+    if (!marks_results_) parameters(done, std::ssize(results));
+    const auto marks =
+        marks_results_ ? fingerprints(done, std::ssize(results)) : std::vector<std::uint64_t>(results.size());
     tasks.clear();
     for (std::int64_t k = 0; k < std::ssize(results); ++k) {
       const double* own = &parameters_[k * source_.width()];

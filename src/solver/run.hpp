@@ -25,6 +25,8 @@ class Run {
   std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
   [[nodiscard]] std::int64_t chunk_size() const;
 
+  /// Results carry their fingerprints only after this, since only files need them.
+  void mark_results() { marks_results_ = true; }
   /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
   void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
 
@@ -40,6 +42,7 @@ class Run {
   std::int64_t count_ = 0;
   Shape shape_;
   std::uint64_t fingerprint_;
+  bool marks_results_ = false;
   BatchSolver solver_;
   std::vector<double> parameters_;
 };

@@ -10,6 +10,11 @@ namespace {
 
 using Verdict = Course::Verdict;
 
+/// A small instance's data can be on their way to the cache while another is prepared.
+void prefetch(const double* parameters, int count) {
+  for (int i = 0; i < std::min(count, 2048); i += 8) __builtin_prefetch(parameters + i, 0, 2);
+}
+
 /// What is known so far. The rescue looks for evidence before it calls anything infeasible or unbounded.
 Status provisional_status(Verdict verdict, double residual, double tol) {
   if (verdict == Verdict::good_enough) return Status::solved;
@@ -33,6 +38,8 @@ void Seat::load(Job& job, Workbench& bench) {
     const std::size_t next = job.taken.fetch_add(1, std::memory_order_relaxed);
     if (next >= job.tasks.size()) return;
     const Task& task = job.tasks[next];
+    if (next + 1 < job.tasks.size())
+      prefetch(job.tasks[next + 1].parameters, instance_.model().statement.parameters);
     const bool finite = instance_.load(task.parameters, task.number);
     const std::string fault =
         finite ? bench.starter.prepare(instance_, *method_, task.start) : "the data hold NaN or infinity";
@@ -56,14 +63,14 @@ void Seat::load(Job& job, Workbench& bench) {
   course_.begin(instance_, *method_, bench.starter.barrier(), bench.starter.units().reach());
   set_.clear();
   pins_.clear();
-  fresh_ = 2;
+  fresh_ = true;
   qps_ = 0;
   contradicted_ = false;
 }
 
 void Seat::write_control() {
   slot_[plan_->control.active] = occupied() ? 1 : 0;
-  slot_[plan_->control.fresh] = std::exchange(fresh_, 0);
+  slot_[plan_->control.fresh] = std::exchange(fresh_, false) ? 1 : 0;
   course_.write(slot_, plan_->control);
 }
 
@@ -132,7 +139,7 @@ void Seat::pin(int row, const Maximum& found) {
     all.add(pins_.row(j), pins_.value(j), pins_.index(j));
   pins_ = std::move(all);
   pins_.write_to(slot_, plan_->pins, 0, pins_.size());
-  fresh_ = 1;
+  fresh_ = true;
 }
 
 // The device's search saw a violation v, and R^2 = rest^2 + v^2. The answer stands if a bound over all of T
@@ -189,6 +196,25 @@ double Seat::barrier_term(Workbench& bench) {
   return method_->mu * sum;
 }
 
+// Whether the objective goes on falling along the variables that have run away.
+bool Seat::falls_along_ray() {
+  const Tables& tables = instance_.model().tables;
+  const std::vector<double> here(instance_.x().begin(), instance_.x().end());
+  double f = instance_.objective();
+  bool falls = true;
+  for (int decades = 1; decades <= 30 && falls; ++decades) {
+    for (int i = 0; i < tables.n; ++i) {
+      const bool runs =
+          std::abs(here[i]) > 1e-4 * slot_[plan_->report.growth] * instance_[tables.record.unit + i];
+      instance_.x()[i] *= runs ? 10 : 1;
+    }
+    const double before = std::exchange(f, instance_.objective());
+    falls = !(f > before + 1e-9 * std::abs(before));
+  }
+  std::copy(here.begin(), here.end(), instance_.x().begin());
+  return falls;
+}
+
 void Seat::store_answer(Result& result) {
   const Model& model = instance_.model();
   const Tables& tables = model.tables;
@@ -234,6 +260,11 @@ void Seat::conclude(Job& job, Workbench& bench) {
     if (outcome == Confirmation::holds) result.message = find_nonconvexity(instance_, &set_.support());
     result.status = outcome == Confirmation::violated ? Status::iteration_limit : Status::solved;
     if (!result.message.empty()) result.status = Status::invalid_data;
+  }
+  if (verdict_ == Verdict::diverged && model.tables.has_curved_objective() && !falls_along_ray()) {
+    course_.look_farther();
+    if (!course_.exhausted()) return;
+    result.status = Status::iteration_limit;
   }
   // In an unbounded problem only round-off, which grows with x, may violate the constraints.
   if (verdict_ == Verdict::diverged && slot_[report.weighted_violation] > 1e-8 * slot_[report.growth]) {

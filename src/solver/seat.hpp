@@ -52,6 +52,7 @@ class Seat {
   Confirmation confirm(Workbench& bench, Result& result);
   void pin(int row, const Maximum& found);
   double barrier_term(Workbench& bench);
+  bool falls_along_ray();
   void store_answer(Result& result);
   void write_step();
 
@@ -64,8 +65,8 @@ class Seat {
   Points pins_;
   const Task* task_ = nullptr;
   Course::Verdict verdict_ = Course::Verdict::go_on;
-  /// 2 for a new instance, 1 for one with new pins: the device must evaluate it again.
-  int fresh_ = 0;
+  /// The instance is new, or has new pins, so the device must evaluate it.
+  bool fresh_ = false;
   int qps_ = 0;
   bool exchanging_ = false;
   bool contradicted_ = false;

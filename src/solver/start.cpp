@@ -150,7 +150,7 @@ void Starter::make_interior(Instance& instance, bool warm) {
 // The fall of f along a direction of strongly negative curvature, which a few power steps find.
 double Starter::gain_from_negative_curvature(Instance& instance) {
   const Tables& tables = instance.model().tables;
-  if (tables.quadratic < 0 && tables.objective_curvature.program.output_count == 0) return 0;
+  if (!tables.has_curved_objective()) return 0;
   direction_ = gradient_;
   work_.resize(tables.n);
   double curvature = 0;
@@ -214,11 +214,44 @@ double Starter::first_barrier(Instance& instance, const Method& method) {
     const double unit = instance[tables.record.unit + i];
     squared += gradient_[i] * gradient_[i] / (work_[i] > 0 ? work_[i] : 1 / (unit * unit));
   }
-  double barrier = 0.5 * std::sqrt(squared / tables.order);
+  double barrier = std::sqrt(squared / tables.order);
   if (!(barrier > 0)) barrier = method.mu > 0 ? method.mu : instance[tables.record.objective_unit];
-  if (lifted_) barrier = 20 * std::max(barrier, method.mu);
-  barrier = std::max(barrier, gain_from_negative_curvature(instance) / tables.order);
+  if (lifted_) barrier = 10 * std::max(barrier, method.mu);
+  barrier = std::max(barrier, 2 * gain_from_negative_curvature(instance) / tables.order);
   return std::max(barrier, method.mu) * (method.cautious ? 100 : 1);
+}
+
+// Where the slope in a variable is exactly 0, the start may be a saddle that no Newton step would leave.
+void Starter::leave_stationary_point(Instance& instance) {
+  const Model& model = instance.model();
+  instance.objective(gradient_);
+  work_.assign(instance.x().begin(), instance.x().end());
+  for (int i = 0; i < model.declared_variables(); ++i) {
+    if (gradient_[i] != 0 || model.hints[i].start >= 0) continue;
+    instance.x()[i] += 0.01 * (1 + 0.5 * std::sin(i)) * instance[model.tables.record.unit + i];
+  }
+  if (!is_defined(instance)) std::copy(work_.begin(), work_.end(), instance.x().begin());
+}
+
+// A large barrier would spend the first iterations on blowing up a matrix variable, a factor of 2 at a time.
+void Starter::inflate_matrix_variable(Instance& instance) {
+  const Tables& tables = instance.model().tables;
+  if (tables.block_count != 1 || !tables.blocks[0].matrix_variable || tables.equalities > 0) return;
+  instance.matrix(0, square_);
+  const auto add_to_diagonal = [&](double amount) {
+    for_diagonal_variables(tables, tables.blocks[0], [&](int i) { instance.x()[i] += amount; });
+  };
+  const double first = square_[0];
+  const auto merit = [&](double size) {
+    return instance.objective() - barrier_ * tables.order * std::log(size);
+  };
+  double size = first;
+  for (double lowest = merit(size); size < 1e3 * first; size *= 3) {
+    add_to_diagonal(2 * size);
+    const double next = merit(3 * size);
+    if (!(next < lowest)) return add_to_diagonal(-2 * size);
+    lowest = next;
+  }
 }
 
 // V = barrier F^-1 is central. The paper starts from V = mu I.
@@ -256,13 +289,16 @@ std::string Starter::prepare(Instance& instance, const Method& method, const dou
   if (!defined) take_warm();
   units_.measure(instance, method.mu);
   if (warm != nullptr) take_warm();
+  if (warm == nullptr && tables.objective_curvature.program.output_count > 0)
+    leave_stationary_point(instance);
   make_interior(instance, warm != nullptr);
 
   const double derived = first_barrier(instance, method);
   barrier_ = method.paper && method.mu > 0 ? method.mu : derived;
   if (warm != nullptr && !lifted_ && !method.cautious && method.mu > 0) barrier_ = method.mu;
   if (method.paper) std::fill_n(&instance[tables.record.row_norm], tables.row_count, 1.0);
-  if (tables.objective_curvature.program.output_count > 0) instance.objective();
+  if (tables.quadratic >= 0 && !method.paper && warm == nullptr) inflate_matrix_variable(instance);
+  if (tables.quadratic >= 0) instance.objective();
   set_dual_matrix(instance, method);
   return {};
 }

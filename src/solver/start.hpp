@@ -22,6 +22,8 @@ class Starter {
   bool choose_x(Instance& instance);
   void place_matrix_variables(Instance& instance);
   bool is_defined(Instance& instance);
+  void leave_stationary_point(Instance& instance);
+  void inflate_matrix_variable(Instance& instance);
   void make_interior(Instance& instance, bool warm);
   double first_barrier(Instance& instance, const Method& method);
   double gain_from_negative_curvature(Instance& instance);

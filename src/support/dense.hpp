@@ -1,22 +1,44 @@
 #pragma once
 
-#include <array>
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstring>
 #include <span>
 
 // Small dense loops for the host's hot paths, where a general library's set-up would cost more than the work.
 namespace siplog {
 
-/// Four sums, in a fixed order, so the compiler may vectorise it.
-inline double dot(const double* a, const double* b, std::ptrdiff_t count) {
-  std::array<double, 4> sums{};
-  std::ptrdiff_t i = 0;
-  for (; i + 4 <= count; i += 4) {
-    for (int k = 0; k < 4; ++k) sums[k] += a[i + k] * b[i + k];
+/// Vectors that are padded with zeros to a multiple of 4 need no loop for the rest.
+constexpr std::ptrdiff_t padded_length(std::ptrdiff_t length) { return (length + 3) / 4 * 4; }
+
+using Pair [[gnu::vector_size(16)]] = double;
+
+inline Pair load_pair(const double* from) { return Pair{from[0], from[1]}; }
+inline void store_pair(Pair pair, double* to) { std::memcpy(to, &pair, sizeof pair); }
+
+inline double padded_dot(const double* a, const double* b, std::ptrdiff_t count) {
+  Pair first{};
+  Pair second{};
+  for (std::ptrdiff_t i = 0; i < count; i += 4) {
+    first += load_pair(a + i) * load_pair(b + i);
+    second += load_pair(a + i + 2) * load_pair(b + i + 2);
   }
-  for (; i < count; ++i) sums[0] += a[i] * b[i];
-  return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+  first += second;
+  return first[0] + first[1];
+}
+
+inline void padded_add(double factor, const double* x, double* y, std::ptrdiff_t count) {
+  for (std::ptrdiff_t i = 0; i < count; i += 4) {
+    store_pair(load_pair(y + i) + factor * load_pair(x + i), y + i);
+    store_pair(load_pair(y + i + 2) + factor * load_pair(x + i + 2), y + i + 2);
+  }
+}
+
+inline double dot(const double* a, const double* b, std::ptrdiff_t count) {
+  double sum = padded_dot(a, b, count / 4 * 4);
+  for (std::ptrdiff_t i = count / 4 * 4; i < count; ++i) sum += a[i] * b[i];
+  return sum;
 }
 
 inline double dot(std::span<const double> a, std::span<const double> b) {
@@ -24,23 +46,22 @@ inline double dot(std::span<const double> a, std::span<const double> b) {
 }
 
 /// y += factor x
-inline void add_scaled(double factor, const double* __restrict x, double* __restrict y,
-                       std::ptrdiff_t count) {
-  for (std::ptrdiff_t i = 0; i < count; ++i) y[i] += factor * x[i];
+inline void add_scaled(double factor, const double* x, double* y, std::ptrdiff_t count) {
+  padded_add(factor, x, y, count / 4 * 4);
+  for (std::ptrdiff_t i = count / 4 * 4; i < count; ++i) y[i] += factor * x[i];
 }
 
+/// NaN counts for nothing.
 inline double largest_magnitude(const double* values, std::ptrdiff_t count) {
-  std::array<double, 4> most{};
-  const auto keep = [](double& largest, double value) {
-    largest = std::abs(value) > largest ? std::abs(value) : largest;
-  };
-  std::ptrdiff_t i = 0;
-  for (; i + 4 <= count; i += 4) {
-    for (int k = 0; k < 4; ++k) keep(most[k], values[i + k]);
+  Pair highest{};
+  Pair lowest{};
+  for (std::ptrdiff_t i = 0; i + 2 <= count; i += 2) {
+    const Pair pair = load_pair(values + i);
+    highest = pair > highest ? pair : highest;
+    lowest = pair < lowest ? pair : lowest;
   }
-  for (; i < count; ++i) keep(most[0], values[i]);
-  for (int k = 1; k < 4; ++k) keep(most[0], most[k]);
-  return most[0];
+  return std::max(
+      {highest[0], highest[1], -lowest[0], -lowest[1], count > 0 ? std::abs(values[count - 1]) : 0});
 }
 
 /// Replaces the upper triangle of A, by rows, with R such that A = R'R. False if A is not positive definite.

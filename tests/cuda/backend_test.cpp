@@ -1,4 +1,5 @@
-// The CUDA back end against the CPU and the dense reference: on a card if there is one, and otherwise emulated.
+// The CUDA back end against the CPU and the dense reference: on a card if there is one, and otherwise
+// emulated.
 #include "siplog/design.hpp"
 #include "support/helpers.hpp"
 #include "support/known_points.hpp"
@@ -24,7 +25,8 @@ void expect_same_as_cpu(const reference::Batch& batch, const Settings& settings,
     if (result.status != Status::solved) continue;
     EXPECT_LT(reference::residual(batch.instances[result.instance], result, *settings.mu), settings.tol);
   }
-  EXPECT_NEAR(gpu.summary.mean_iterations(), cpu.summary.mean_iterations(), 0.15 * cpu.summary.mean_iterations());
+  EXPECT_NEAR(gpu.summary.mean_iterations(), cpu.summary.mean_iterations(),
+              0.15 * cpu.summary.mean_iterations());
 }
 
 TEST(Cuda, BothFamiliesWithEveryScalingAndRefill) {
@@ -37,19 +39,25 @@ TEST(Cuda, BothFamiliesWithEveryScalingAndRefill) {
 }
 
 TEST(Cuda, RaggedBatches) {
-  for (const int count : {1, 67, 131}) expect_same_as_cpu(reference::random_lsiplog(6, count, 2), on_cpu(1), 0);
+  for (const int count : {1, 67, 131})
+    expect_same_as_cpu(reference::random_lsiplog(6, count, 2), on_cpu(1), 0);
 }
 
 TEST(Cuda, PastJacobisLargestOrder) { expect_same_as_cpu(reference::random_lsiplog(33, 3, 3), on_cpu(1), 0); }
 
-TEST(Cuda, TheExchangeOnTheDeviceInTheReducedStep) { expect_same_as_cpu(reference::random_lsiplog(12, 5, 4, 35), on_cpu(0.1), 0); }
+TEST(Cuda, TheExchangeOnTheDeviceInTheReducedStep) {
+  expect_same_as_cpu(reference::random_lsiplog(12, 5, 4, 35), on_cpu(0.1), 0);
+}
 
 TEST(Cuda, RandomProblemsAroundAKnownPoint) {
   for (int structure = 0; structure < reference::structure_count; ++structure) {
     for (unsigned seed = 0; seed < 12; seed += structure == 0 ? 1 : 2) {
       Settings settings = on_gpu({});
       settings.scaling = static_cast<Scaling>(seed / 4);
-      EXPECT_LT(recovery_error(around_known_point(static_cast<reference::Structure>(structure), seed), settings), 2e-4) << structure << ", seed " << seed;
+      EXPECT_LT(
+          recovery_error(around_known_point(static_cast<reference::Structure>(structure), seed), settings),
+          2e-4)
+          << structure << ", seed " << seed;
     }
   }
 }
@@ -59,7 +67,8 @@ TEST(Cuda, Designs) {
   const Study study = design(problem, on_gpu({}), {.draws = {.count = 37}});
   EXPECT_EQ(study.summary.device, "cuda:0");
   ASSERT_TRUE(study.summary.all_solved());
-  for (const DesignResult& draw : study.draws) EXPECT_NEAR(draw.design.support[1], 150 * draw.parameters[2] / (150 + 2 * draw.parameters[2]), 1e-5);
+  for (const DesignResult& draw : study.draws)
+    EXPECT_NEAR(draw.design.support[1], 150 * draw.parameters[2] / (150 + 2 * draw.parameters[2]), 1e-5);
 }
 
 }  // namespace

@@ -43,11 +43,13 @@ bool rotates(void (*kernel)(double*), bool synchronise = true) {
   check(launch(kernel, 1, threads, stream.get(), values.get()), "a launch");
   stream.copy(after.get(), values.get(), threads, cudaMemcpyDeviceToHost);
   if (synchronise) stream.synchronize();
-  return std::equal(after.get(), after.get() + threads - 1, before.get() + 1) && after.get()[threads - 1] == before.get()[0];
+  return std::equal(after.get(), after.get() + threads - 1, before.get() + 1) &&
+         after.get()[threads - 1] == before.get()[0];
 }
 
 TEST_F(Emulator, CatchesADroppedBarrierInEveryOrder) {
-  for (const emulator::Order order : {emulator::Order::forward, emulator::Order::reverse, emulator::Order::shuffled}) {
+  for (const emulator::Order order :
+       {emulator::Order::forward, emulator::Order::reverse, emulator::Order::shuffled}) {
     emulator::state().order = order;
     EXPECT_TRUE(rotates(rotate_kernel<true>));
     EXPECT_FALSE(rotates(rotate_kernel<false>));
@@ -67,13 +69,16 @@ TEST_F(Emulator, CatchesHostPointersBadLaunchesAndZeroStrides) {
   const Stream stream(0);
   const DeviceArray<double> values = device_array<double>(threads);
   std::array<double, threads> on_host{1, 0};
-  const auto caught = [](const char* contract) { return contains(std::exchange(emulator::state().violation, ""), contract); };
+  const auto caught = [](const char* contract) {
+    return contains(std::exchange(emulator::state().violation, ""), contract);
+  };
   EXPECT_NE(launch(rotate_kernel<true>, 1, threads, stream.get(), on_host.data()), cudaSuccess);
   EXPECT_TRUE(caught("host pointer"));
   EXPECT_NE(launch(rotate_kernel<true>, dim3(1, 65'536), threads, stream.get(), values.get()), cudaSuccess);
   EXPECT_TRUE(caught("limits"));
-  EXPECT_NE(cublasDgemmStridedBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(), values.get(), 2, 0, values.get(), 2, 4,
-                                      &on_host[1], values.get() + 8, 2, 4, 2),
+  EXPECT_NE(cublasDgemmStridedBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(),
+                                      values.get(), 2, 0, values.get(), 2, 4, &on_host[1], values.get() + 8,
+                                      2, 4, 2),
             CUBLAS_STATUS_SUCCESS);
   EXPECT_TRUE(caught("strides"));
 }
@@ -92,7 +97,8 @@ TEST_F(Emulator, TheBatchShrinksAfterAFailedAllocationAndFollowsFreeMemory) {
 
 TEST_F(Emulator, AFaultyCardFailsCudaAndSendsAutoToTheCpu) {
   emulator::state().product_error = 0.01;
-  EXPECT_TRUE(contains(error_of([] { solve(Problem::lsiplog(6), settings(), {.count = 5}); }), "siplog selftest"));
+  EXPECT_TRUE(
+      contains(error_of([] { solve(Problem::lsiplog(6), settings(), {.count = 5}); }), "siplog selftest"));
   Settings automatic = settings(0, "auto");
   std::string warning;
   automatic.on_warning = [&](const std::string& message) { warning = message; };
@@ -113,8 +119,8 @@ TEST_F(Emulator, CallsInARoundDoNotGrowWithTheBatch) {
   };
   const emulator::Counters one = calls_in_a_round(1);
   const emulator::Counters many = calls_in_a_round(300);
-  std::cout << "one round: " << one.launches << " launches, " << one.library_calls << " library calls, " << one.synchronisations
-            << " synchronisations with the set-up\n";
+  std::cout << "one round: " << one.launches << " launches, " << one.library_calls << " library calls, "
+            << one.synchronisations << " synchronisations with the set-up\n";
   EXPECT_EQ(many.streams, 2);
   EXPECT_LE(many.launches, 2 * one.launches);
   EXPECT_LE(many.library_calls, 2 * one.library_calls);
@@ -129,12 +135,14 @@ TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
     own.tol = tol;
     own.mu = 1e-5;
     const std::int64_t iterations = solve(Problem::lsiplog(25), own, {.count = 2}).summary.iterations;
-    return std::pair(emulator::state().counters.bytes_to_device + emulator::state().counters.bytes_to_host, iterations);
+    return std::pair(emulator::state().counters.bytes_to_device + emulator::state().counters.bytes_to_host,
+                     iterations);
   };
   const auto [few_bytes, few_iterations] = traffic(1e9);
   const auto [bytes, iterations] = traffic(1e-6);
   const std::int64_t each = (bytes - few_bytes) / (iterations - few_iterations);
-  std::cout << each << " bytes an instance an iteration; " << few_bytes / 2 - each << " to load it and fetch its result\n";
+  std::cout << each << " bytes an instance an iteration; " << few_bytes / 2 - each
+            << " to load it and fetch its result\n";
   EXPECT_GT(each, 500);
   EXPECT_LT(each, 4096);
 }

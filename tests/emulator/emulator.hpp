@@ -24,7 +24,8 @@ void __syncthreads();
 
 namespace emulator {
 
-/// The order in which a block's threads run between barriers. `rotating` takes each in turn, launch by launch.
+/// The order in which a block's threads run between barriers. `rotating` takes each in turn, launch by
+/// launch.
 enum class Order { forward, reverse, shuffled, rotating };
 
 struct Counters {
@@ -55,6 +56,7 @@ struct State {
 State& state();
 
 /// Queues a kernel. `arguments` are the bytes of its parameters, which are searched for host addresses.
-cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments, std::function<void()> thread);
+cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
+                           std::function<void()> thread);
 
 }  // namespace emulator

@@ -21,13 +21,15 @@ const std::function<void()>* kernel = nullptr;
 /// A fiber that runs one CUDA thread after another.
 class Worker {
  public:
-  Worker() : own_(std::allocator_arg, boost::context::protected_fixedsize_stack(std::size_t{256} << 10U), [this](fiber&& caller) -> fiber {
-      scheduler_ = std::move(caller);
-      while (true) {
-        (*kernel)();
-        pause(true);
-      }
-    }) {}
+  Worker()
+      : own_(std::allocator_arg, boost::context::protected_fixedsize_stack(std::size_t{256} << 10U),
+             [this](fiber&& caller) -> fiber {
+               scheduler_ = std::move(caller);
+               while (true) {
+                 (*kernel)();
+                 pause(true);
+               }
+             }) {}
 
   /// Runs to the next barrier or to the end. True at the end.
   bool resume() {
@@ -56,7 +58,9 @@ void arrange(std::vector<unsigned>& numbers, std::size_t count, Order order) {
   if (order == Order::shuffled) std::shuffle(numbers.begin(), numbers.end(), generator);
 }
 
-uint3 position(unsigned number, dim3 extent) { return {number % extent.x, number / extent.x % extent.y, number / extent.x / extent.y}; }
+uint3 position(unsigned number, dim3 extent) {
+  return {number % extent.x, number / extent.x % extent.y, number / extent.x / extent.y};
+}
 
 }  // namespace
 

@@ -34,7 +34,9 @@ Matrix view(const double* at, std::int64_t rows, std::int64_t columns, std::int6
   return {const_cast<double*>(at), rows, columns, Eigen::OuterStride<>(leading)};
 }
 
-bool holds_doubles(const double* at, std::int64_t count) { return require(on_device(at, count * sizeof(double)), "a library's arrays are device memory"); }
+bool holds_doubles(const double* at, std::int64_t count) {
+  return require(on_device(at, count * sizeof(double)), "a library's arrays are device memory");
+}
 
 bool begin_call(std::int64_t batch) {
   ++state().counters.library_calls;
@@ -47,11 +49,16 @@ Handle* create(Handle** handle) {
   return *handle = new Handle;
 }
 
-cusolverStatus_t enqueue_eigenproblems(cusolverDnHandle_t handle, cusolverEigMode_t mode, cublasFillMode_t fill, std::int64_t n, double* a,
-                                       std::int64_t lda, double* w, void* workspace, std::size_t bytes, int* info, std::int64_t batch) {
-  const bool valid = begin_call(batch) && require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the eigenproblem is well formed") &&
-                     holds_doubles(a, lda * n * batch) && holds_doubles(w, n * batch) &&
-                     require(on_device(workspace, bytes) && on_device(info, batch * sizeof(int)), "the workspace and one info a matrix are device memory");
+cusolverStatus_t enqueue_eigenproblems(cusolverDnHandle_t handle, cusolverEigMode_t mode,
+                                       cublasFillMode_t fill, std::int64_t n, double* a, std::int64_t lda,
+                                       double* w, void* workspace, std::size_t bytes, int* info,
+                                       std::int64_t batch) {
+  const bool valid =
+      begin_call(batch) &&
+      require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the eigenproblem is well formed") &&
+      holds_doubles(a, lda * n * batch) && holds_doubles(w, n * batch) &&
+      require(on_device(workspace, bytes) && on_device(info, batch * sizeof(int)),
+              "the workspace and one info a matrix are device memory");
   if (!valid) return CUSOLVER_STATUS_INVALID_VALUE;
   enqueue(handle->stream, [=] {
     std::memset(workspace, 0xFF, bytes);
@@ -72,10 +79,18 @@ cusolverStatus_t enqueue_eigenproblems(cusolverDnHandle_t handle, cusolverEigMod
 }  // namespace
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
-cublasStatus_t cublasCreate(cublasHandle_t* handle) { return create(handle) != nullptr ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_ALLOC_FAILED; }
-cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) { return create(handle) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED; }
-cusolverStatus_t cusolverDnCreateSyevjInfo(syevjInfo_t* info) { return create(info) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED; }
-cusolverStatus_t cusolverDnCreateParams(cusolverDnParams_t* all) { return create(all) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED; }
+cublasStatus_t cublasCreate(cublasHandle_t* handle) {
+  return create(handle) != nullptr ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_ALLOC_FAILED;
+}
+cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
+  return create(handle) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED;
+}
+cusolverStatus_t cusolverDnCreateSyevjInfo(syevjInfo_t* info) {
+  return create(info) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED;
+}
+cusolverStatus_t cusolverDnCreateParams(cusolverDnParams_t* all) {
+  return create(all) != nullptr ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED;
+}
 
 cublasStatus_t cublasDestroy(cublasHandle_t handle) {
   delete handle;
@@ -99,49 +114,66 @@ cusolverStatus_t cusolverDnDestroyParams(cusolverDnParams_t all) {
 
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
   const Lock lock(mutex());
-  return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream") ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INVALID_VALUE;
+  return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream")
+             ? CUBLAS_STATUS_SUCCESS
+             : CUBLAS_STATUS_INVALID_VALUE;
 }
 
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t stream) {
   const Lock lock(mutex());
-  return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream") ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_INVALID_VALUE;
+  return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream")
+             ? CUSOLVER_STATUS_SUCCESS
+             : CUSOLVER_STATUS_INVALID_VALUE;
 }
 
-cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, const double* alpha,
-                                         const double* a, int lda, long long stride_a, const double* b, int ldb, long long stride_b,
-                                         const double* beta, double* c, int ldc, long long stride_c, int batch) {
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t op_a,
+                                         cublasOperation_t op_b, int m, int n, int k, const double* alpha,
+                                         const double* a, int lda, long long stride_a, const double* b,
+                                         int ldb, long long stride_b, const double* beta, double* c, int ldc,
+                                         long long stride_c, int batch) {
   const Lock lock(mutex());
   const auto valid = [&](const double* at, bool plain, int rows, int columns, int leading, long long stride) {
     const long long size = 1LL * leading * (plain ? columns : rows);
-    return require(leading >= (plain ? rows : columns) && stride >= size, "a product's strides are neither 0 nor overlapping") &&
+    return require(leading >= (plain ? rows : columns) && stride >= size,
+                   "a product's strides are neither 0 nor overlapping") &&
            holds_doubles(at, stride * (batch - 1) + size);
   };
-  if (!begin_call(batch) || !valid(a, op_a == CUBLAS_OP_N, m, k, lda, stride_a) || !valid(b, op_b == CUBLAS_OP_N, k, n, ldb, stride_b) ||
-      !valid(c, true, m, n, ldc, stride_c) || !require(c != a && c != b && *beta == 0, "a product overwrites a buffer of its own")) {
+  if (!begin_call(batch) || !valid(a, op_a == CUBLAS_OP_N, m, k, lda, stride_a) ||
+      !valid(b, op_b == CUBLAS_OP_N, k, n, ldb, stride_b) || !valid(c, true, m, n, ldc, stride_c) ||
+      !require(c != a && c != b && *beta == 0, "a product overwrites a buffer of its own")) {
     return CUBLAS_STATUS_INVALID_VALUE;
   }
   enqueue(handle->stream, [=, factor = *alpha * (1 + state().product_error)] {
-    const auto operand = [](const double* at, cublasOperation_t op, int rows, int columns, int leading) -> Eigen::MatrixXd {
+    const auto operand = [](const double* at, cublasOperation_t op, int rows, int columns,
+                            int leading) -> Eigen::MatrixXd {
       if (op == CUBLAS_OP_N) return view(at, rows, columns, leading);
       return view(at, columns, rows, leading).transpose();  // NOLINT(readability-suspicious-call-argument)
     };
     for (int i = 0; i < batch; ++i) {
-      view(c + i * stride_c, m, n, ldc) = factor * operand(a + i * stride_a, op_a, m, k, lda).lazyProduct(operand(b + i * stride_b, op_b, k, n, ldb));
+      view(c + i * stride_c, m, n, ldc) =
+          factor *
+          operand(a + i * stride_a, op_a, m, k, lda).lazyProduct(operand(b + i * stride_b, op_b, k, n, ldb));
     }
   });
   return CUBLAS_STATUS_SUCCESS;
 }
 
-cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t fill, cublasOperation_t op, cublasDiagType_t diagonal,
-                                  int m, int n, const double* alpha, const double* const a[], int lda, double* const b[], int ldb, int batch) {
+cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, cublasSideMode_t side, cublasFillMode_t fill,
+                                  cublasOperation_t op, cublasDiagType_t diagonal, int m, int n,
+                                  const double* alpha, const double* const a[], int lda, double* const b[],
+                                  int ldb, int batch) {
   const Lock lock(mutex());
-  const bool usual = side == CUBLAS_SIDE_LEFT && fill == CUBLAS_FILL_MODE_LOWER && diagonal == CUBLAS_DIAG_NON_UNIT && *alpha == 1;
-  if (!begin_call(batch) || !require(usual && m >= 1 && n >= 1 && lda >= m && ldb >= m, "the triangular solve is well formed") ||
-      !require(on_device(a, batch * sizeof(double*)) && on_device(b, batch * sizeof(double*)), "arrays of pointers are device memory")) {
+  const bool usual = side == CUBLAS_SIDE_LEFT && fill == CUBLAS_FILL_MODE_LOWER &&
+                     diagonal == CUBLAS_DIAG_NON_UNIT && *alpha == 1;
+  if (!begin_call(batch) ||
+      !require(usual && m >= 1 && n >= 1 && lda >= m && ldb >= m, "the triangular solve is well formed") ||
+      !require(on_device(a, batch * sizeof(double*)) && on_device(b, batch * sizeof(double*)),
+               "arrays of pointers are device memory")) {
     return CUBLAS_STATUS_INVALID_VALUE;
   }
   enqueue(handle->stream, [=] {
-    for (int i = 0; i < batch && holds_doubles(a[i], 1LL * lda * m) && holds_doubles(b[i], 1LL * ldb * n); ++i) {
+    for (int i = 0; i < batch && holds_doubles(a[i], 1LL * lda * m) && holds_doubles(b[i], 1LL * ldb * n);
+         ++i) {
       require(i == 0 || std::abs(b[i] - b[i - 1]) >= 1LL * ldb * n, "right-hand sides do not overlap");
       const Matrix factor = view(a[i], m, m, lda);
       for (int j = 0; j < n; ++j) {
@@ -154,10 +186,13 @@ cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, cublasSideMode_t side, 
   return CUBLAS_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n, double* a[], int lda, int* info, int batch) {
+cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n, double* a[],
+                                         int lda, int* info, int batch) {
   const Lock lock(mutex());
-  if (!begin_call(batch) || !require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the factorisation is well formed") ||
-      !require(on_device(a, batch * sizeof(double*)) && on_device(info, batch * sizeof(int)), "the pointers and one info a matrix are device memory")) {
+  if (!begin_call(batch) ||
+      !require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the factorisation is well formed") ||
+      !require(on_device(a, batch * sizeof(double*)) && on_device(info, batch * sizeof(int)),
+               "the pointers and one info a matrix are device memory")) {
     return CUSOLVER_STATUS_INVALID_VALUE;
   }
   enqueue(handle->stream, [=] {
@@ -175,40 +210,56 @@ cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMo
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDsyevjBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverEigMode_t /*mode*/, cublasFillMode_t /*fill*/, int /*n*/,
-                                                    const double* /*a*/, int /*lda*/, const double* /*w*/, int* doubles, syevjInfo_t /*options*/, int batch) {
+cusolverStatus_t cusolverDnDsyevjBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverEigMode_t /*mode*/,
+                                                    cublasFillMode_t /*fill*/, int /*n*/, const double* /*a*/,
+                                                    int /*lda*/, const double* /*w*/, int* doubles,
+                                                    syevjInfo_t /*options*/, int batch) {
   *doubles = static_cast<int>(jacobi_doubles_per_matrix) * batch;
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnDsyevjBatched(cusolverDnHandle_t handle, cusolverEigMode_t mode, cublasFillMode_t fill, int n, double* a, int lda, double* w,
-                                         double* workspace, int doubles, int* info, syevjInfo_t /*options*/, int batch) {
+cusolverStatus_t cusolverDnDsyevjBatched(cusolverDnHandle_t handle, cusolverEigMode_t mode,
+                                         cublasFillMode_t fill, int n, double* a, int lda, double* w,
+                                         double* workspace, int doubles, int* info, syevjInfo_t /*options*/,
+                                         int batch) {
   const Lock lock(mutex());
-  if (!require(n <= 32 && doubles >= static_cast<int>(jacobi_doubles_per_matrix) * batch, "Jacobi gets orders up to 32, and its workspace in doubles")) {
+  if (!require(n <= 32 && doubles >= static_cast<int>(jacobi_doubles_per_matrix) * batch,
+               "Jacobi gets orders up to 32, and its workspace in doubles")) {
     return CUSOLVER_STATUS_INVALID_VALUE;
   }
-  return enqueue_eigenproblems(handle, mode, fill, n, a, lda, w, workspace, doubles * sizeof(double), info, batch);
+  return enqueue_eigenproblems(handle, mode, fill, n, a, lda, w, workspace, doubles * sizeof(double), info,
+                               batch);
 }
 
-cusolverStatus_t cusolverDnXsyevBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverDnParams_t /*all*/, cusolverEigMode_t /*mode*/,
-                                                   cublasFillMode_t /*fill*/, int64_t n, cudaDataType /*type_a*/, const void* /*a*/, int64_t lda,
-                                                   cudaDataType /*type_w*/, const void* /*w*/, cudaDataType /*type*/, size_t* on_card, size_t* on_host,
+cusolverStatus_t cusolverDnXsyevBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverDnParams_t /*all*/,
+                                                   cusolverEigMode_t /*mode*/, cublasFillMode_t /*fill*/,
+                                                   int64_t n, cudaDataType /*type_a*/, const void* /*a*/,
+                                                   int64_t lda, cudaDataType /*type_w*/, const void* /*w*/,
+                                                   cudaDataType /*type*/, size_t* on_card, size_t* on_host,
                                                    int64_t batch) {
   *on_card = workspace_per_entry * n * lda * batch;
   *on_host = host_workspace;
   return CUSOLVER_STATUS_SUCCESS;
 }
 
-cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnParams_t /*all*/, cusolverEigMode_t mode, cublasFillMode_t fill, int64_t n,
-                                        cudaDataType type_a, void* a, int64_t lda, cudaDataType type_w, void* w, cudaDataType type, void* workspace,
-                                        size_t bytes, void* on_host, size_t host_bytes, int* info, int64_t batch) {
+cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnParams_t /*all*/,
+                                        cusolverEigMode_t mode, cublasFillMode_t fill, int64_t n,
+                                        cudaDataType type_a, void* a, int64_t lda, cudaDataType type_w,
+                                        void* w, cudaDataType type, void* workspace, size_t bytes,
+                                        void* on_host, size_t host_bytes, int* info, int64_t batch) {
   const Lock lock(mutex());
   const bool doubles = type_a == CUDA_R_64F && type_w == CUDA_R_64F && type == CUDA_R_64F;
-  const bool roomy = bytes >= workspace_per_entry * n * lda * batch && host_bytes >= host_workspace && on_host != nullptr && !on_device(on_host, 1);
-  if (!require(doubles && roomy && n * lda * batch <= INT32_MAX / 8, "the general eigensolver gets both workspaces, in bytes, and under 2 GiB of matrices")) {
+  const bool roomy = bytes >= workspace_per_entry * n * lda * batch && host_bytes >= host_workspace &&
+                     on_host != nullptr && !on_device(on_host, 1);
+  if (!require(doubles && roomy && n * lda * batch <= INT32_MAX / 8,
+               "the general eigensolver gets both workspaces, in bytes, and under 2 GiB of matrices")) {
     return CUSOLVER_STATUS_INVALID_VALUE;
   }
-  enqueue(handle->stream, [=] { require(static_cast<char*>(workspace)[0] == 0 && static_cast<char*>(workspace)[bytes - 1] == 0, "the workspace is zeroed"); });
-  return enqueue_eigenproblems(handle, mode, fill, n, static_cast<double*>(a), lda, static_cast<double*>(w), workspace, bytes, info, batch);
+  enqueue(handle->stream, [=] {
+    require(static_cast<char*>(workspace)[0] == 0 && static_cast<char*>(workspace)[bytes - 1] == 0,
+            "the workspace is zeroed");
+  });
+  return enqueue_eigenproblems(handle, mode, fill, n, static_cast<double*>(a), lda, static_cast<double*>(w),
+                               workspace, bytes, info, batch);
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

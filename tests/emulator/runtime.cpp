@@ -38,7 +38,8 @@ bool within(const Allocations& all, const void* pointer, std::size_t bytes) {
 }
 
 void open_device_memory(bool open) {
-  for (const auto& [start, allocation] : device_memory) mprotect(allocation.pages, allocation.mapped, open ? PROT_READ | PROT_WRITE : PROT_NONE);
+  for (const auto& [start, allocation] : device_memory)
+    mprotect(allocation.pages, allocation.mapped, open ? PROT_READ | PROT_WRITE : PROT_NONE);
 }
 
 cudaError_t allocate(Allocations& all, void** pointer, std::size_t bytes) {
@@ -48,7 +49,8 @@ cudaError_t allocate(Allocations& all, void** pointer, std::size_t bytes) {
     return cudaErrorMemoryAllocation;
   }
   const std::size_t mapped = (bytes + page - 1) / page * page;
-  auto* pages = static_cast<char*>(mmap(nullptr, mapped + page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  auto* pages = static_cast<char*>(
+      mmap(nullptr, mapped + page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
   // All bits set is NaN as a double, and -1 as an int.
   std::memset(pages, 0xFF, mapped);
   mprotect(pages + mapped, page, PROT_NONE);
@@ -86,7 +88,8 @@ bool is_host_address(std::uintptr_t word) {
   if (word < (std::uintptr_t{1} << 40U) || word >= (std::uintptr_t{1} << 47U)) return false;
   unsigned char resident = 0;
   // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  return !on_device(reinterpret_cast<void*>(word), 0) && mincore(reinterpret_cast<void*>(word / page * page), 1, &resident) == 0;
+  return !on_device(reinterpret_cast<void*>(word), 0) &&
+         mincore(reinterpret_cast<void*>(word / page * page), 1, &resident) == 0;
 }
 
 }  // namespace
@@ -117,14 +120,17 @@ bool require(bool holds, const char* contract) {
 bool on_device(const void* pointer, std::size_t bytes) { return within(device_memory, pointer, bytes); }
 
 void enqueue(cudaStream_t stream, std::function<void()> work) {
-  if (require(stream != nullptr, "all work goes to a stream of its own")) stream->queue.push_back(std::move(work));
+  if (require(stream != nullptr, "all work goes to a stream of its own"))
+    stream->queue.push_back(std::move(work));
 }
 
-cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments, std::function<void()> thread) {
+cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
+                           std::function<void()> thread) {
   const Lock lock(mutex());
   const std::size_t threads = std::size_t{block.x} * block.y * block.z;
-  const bool fits = threads >= 1 && threads <= 1024 && block.z <= 64 && grid.x >= 1 && grid.x <= INT32_MAX && grid.y >= 1 && grid.y <= 65'535 &&
-                    grid.z >= 1 && grid.z <= 65'535 && arguments.size() <= 4096;
+  const bool fits = threads >= 1 && threads <= 1024 && block.z <= 64 && grid.x >= 1 && grid.x <= INT32_MAX &&
+                    grid.y >= 1 && grid.y <= 65'535 && grid.z >= 1 && grid.z <= 65'535 &&
+                    arguments.size() <= 4096;
   if (!require(fits, "a launch stays within the device's limits")) return cudaErrorInvalidConfiguration;
   for (std::size_t at = 0; at < arguments.size(); at += sizeof(std::uintptr_t)) {
     std::uintptr_t word = 0;
@@ -201,21 +207,28 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
 
 cudaError_t cudaMemsetAsync(void* pointer, int value, size_t bytes, cudaStream_t stream) {
   const Lock lock(mutex());
-  if (!require(on_device(pointer, bytes), "cudaMemsetAsync writes device memory")) return cudaErrorInvalidValue;
+  if (!require(on_device(pointer, bytes), "cudaMemsetAsync writes device memory"))
+    return cudaErrorInvalidValue;
   enqueue(stream, [=] { std::memset(pointer, value, bytes); });
   return cudaSuccess;
 }
 
 // Pinned memory is read when the copy runs, so reusing it too early shows. Other memory is read at once.
-cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   const Lock lock(mutex());
   const bool upward = kind == cudaMemcpyHostToDevice;
-  const bool valid = upward ? on_device(to, bytes) && !on_device(from, 1)
-                            : kind == cudaMemcpyDeviceToHost && on_device(from, bytes) && within(pinned_memory, to, bytes);
-  if (!require(valid, "a copy goes between device memory and the host, and comes back into pinned memory")) return cudaErrorInvalidValue;
-  (upward ? state().counters.bytes_to_device : state().counters.bytes_to_host) += static_cast<std::int64_t>(bytes);
+  const bool valid =
+      upward ? on_device(to, bytes) && !on_device(from, 1)
+             : kind == cudaMemcpyDeviceToHost && on_device(from, bytes) && within(pinned_memory, to, bytes);
+  if (!require(valid, "a copy goes between device memory and the host, and comes back into pinned memory"))
+    return cudaErrorInvalidValue;
+  (upward ? state().counters.bytes_to_device : state().counters.bytes_to_host) +=
+      static_cast<std::int64_t>(bytes);
   if (upward && !within(pinned_memory, from, bytes)) {
-    enqueue(stream, [to, staged = std::string(static_cast<const char*>(from), bytes)] { staged.copy(static_cast<char*>(to), staged.size()); });
+    enqueue(stream, [to, staged = std::string(static_cast<const char*>(from), bytes)] {
+      staged.copy(static_cast<char*>(to), staged.size());
+    });
   } else {
     enqueue(stream, [=] { std::memcpy(to, from, bytes); });
   }

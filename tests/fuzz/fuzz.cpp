@@ -1,5 +1,6 @@
-// libFuzzer targets for every parser of users' files. SIPLOG_FUZZ_TARGET names the one that a build runs.
+// libFuzzer targets for every parser of users' files. The program fuzz_NAME runs the target NAME.
 // Any input may end in an Error, and in nothing worse.
+#include <cerrno>
 #include <cstdint>
 #include <map>
 
@@ -21,7 +22,9 @@ Settings quiet() {
   return settings;
 }
 
-void compile(const FormulaProblem& problem) { const Model model(prepare_formulas(problem, {}, quiet()).statement, true); }
+void compile(const FormulaProblem& problem) {
+  const Model model(prepare_formulas(problem, {}, quiet()).statement, true);
+}
 
 void formula(const std::string& text) {
   compile({.variables = {{.name = "u"}, {.name = "x", .size = 3}, {.name = "X", .symmetric = 2}},
@@ -52,11 +55,16 @@ void npy(const std::string& bytes) {
 }  // namespace
 }  // namespace siplog
 
-extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace siplog;
-  static const std::map<std::string, void (*)(const std::string&)> targets{{"formula", formula}, {"problem", problem}, {"csv", csv}, {"sdpa", sdpa}, {"npy", npy}};
+  static const auto target = std::map<std::string, void (*)(const std::string&)>{
+      {"fuzz_formula", formula},
+      {"fuzz_problem", problem},
+      {"fuzz_csv", csv},
+      {"fuzz_sdpa", sdpa},
+      {"fuzz_npy", npy}}.at(program_invocation_short_name);
   try {
-    targets.at(SIPLOG_FUZZ_TARGET)({reinterpret_cast<const char*>(data), size});
+    target({reinterpret_cast<const char*>(data), size});
   } catch (const Error& error) {
     if (std::string_view(error.what()).empty()) __builtin_trap();
   }

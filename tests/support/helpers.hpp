@@ -10,7 +10,9 @@
 
 namespace siplog {
 
-inline void PrintTo(Status status, std::ostream* out) { *out << name_of(status); }  // NOLINT(readability-identifier-naming)
+inline void PrintTo(Status status, std::ostream* out) {
+  *out << name_of(status);
+}  // NOLINT(readability-identifier-naming)
 
 inline const std::string source_dir = SIPLOG_SOURCE_DIR;
 
@@ -21,8 +23,12 @@ inline Settings on_cpu(std::optional<double> mu = {}) {
   return settings;
 }
 
-inline Result solve_one(const Problem& problem, const Settings& settings = on_cpu()) { return solve(problem, settings).instances.at(0); }
-inline Result solve_toml(const std::string& text, const Settings& settings = on_cpu()) { return solve_one(Problem::from_toml(text), settings); }
+inline Result solve_one(const Problem& problem, const Settings& settings = on_cpu()) {
+  return solve(problem, settings).instances.at(0);
+}
+inline Result solve_toml(const std::string& text, const Settings& settings = on_cpu()) {
+  return solve_one(Problem::from_toml(text), settings);
+}
 
 /// The message of the Error that `action` throws.
 template <class Action>
@@ -36,12 +42,14 @@ std::string error_of(Action action) {
 }
 
 inline testing::AssertionResult contains(const std::string& text, const std::string& part) {
-  return text.find(part) != std::string::npos ? testing::AssertionSuccess() : testing::AssertionFailure() << "'" << part << "' is not in: " << text;
+  return text.find(part) != std::string::npos
+             ? testing::AssertionSuccess()
+             : testing::AssertionFailure() << "'" << part << "' is not in: " << text;
 }
 
 inline bool same_bits(const Result& a, const Result& b) {
-  return a.status == b.status && a.iterations == b.iterations && a.qps == b.qps && a.x == b.x && a.V == b.V && a.z == b.z && a.y == b.y &&
-         a.tau == b.tau && a.residual == b.residual && a.violation == b.violation;
+  return a.status == b.status && a.iterations == b.iterations && a.qps == b.qps && a.x == b.x && a.V == b.V &&
+         a.z == b.z && a.y == b.y && a.tau == b.tau && a.residual == b.residual && a.violation == b.violation;
 }
 
 /// A folder that goes away with its test.

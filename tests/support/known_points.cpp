@@ -50,7 +50,8 @@ class Maker {
       for (int j = 0; j < m; ++j) {
         VectorXd slope(point_.size());
         for (Eigen::Index k = 0; k < slope.size(); ++k) slope[k] = slopes[k](i, j);
-        block.entries.back().emplace_back(fmt::format("{} + {}", F(std::min(i, j), std::max(i, j)), displacement(slope)));
+        block.entries.back().emplace_back(
+            fmt::format("{} + {}", F(std::min(i, j), std::max(i, j)), displacement(slope)));
         force_ -= V(i, j) * slope;
       }
     }
@@ -68,7 +69,8 @@ class Maker {
       const std::string name(1, "ts"[i]);
       const double contact = uniform(0.2, 0.8);
       const std::string offset = fmt::format("({} - {})", name, contact);
-      g += fmt::format(" + {0}{1}*{2} - {3}*{4}*{4} + 2*{3}*{4}*{5} - {3}*{5}*{5}", bend, offset, displacement(direction()), uniform(2, 4), name, contact);
+      g += fmt::format(" + {0}{1}*{2} - {3}*{4}*{4} + 2*{3}*{4}*{5} - {3}*{5}*{5}", bend, offset,
+                       displacement(direction()), uniform(2, 4), name, contact);
       if (listed) constraint.for_each = {{name}, {0.0, contact - 0.15, contact, contact + 0.1, 1.0}};
       if (!listed) constraint.for_all.push_back({name, "0", "1"});
     }
@@ -88,15 +90,22 @@ class Maker {
   }
 
  private:
-  double uniform(double lower, double upper) { return lower + (upper - lower) * std::ldexp(static_cast<double>(generator_()), -32); }
-  VectorXd direction() { return VectorXd::NullaryExpr(point_.size(), [&] { return uniform(-1, 1); }); }
-  MatrixXd definite(int m) { return random_symmetric(1, m, generator_())[0] / m + 1.2 * MatrixXd::Identity(m, m); }
+  double uniform(double lower, double upper) {
+    return lower + (upper - lower) * std::ldexp(static_cast<double>(generator_()), -32);
+  }
+  VectorXd direction() {
+    return VectorXd::NullaryExpr(point_.size(), [&] { return uniform(-1, 1); });
+  }
+  MatrixXd definite(int m) {
+    return random_symmetric(1, m, generator_())[0] / m + 1.2 * MatrixXd::Identity(m, m);
+  }
 
   /// a'(x - point)
   [[nodiscard]] std::string displacement(const VectorXd& a) const {
     std::string text = fmt::format("({}", -a.dot(point_));
     for (Eigen::Index k = 0; k < a.size(); ++k) {
-      if (a[k] != 0) text += fmt::format(" + {}*{}", a[k], names_.empty() ? fmt::format("x[{}]", k + 1) : names_[k]);
+      if (a[k] != 0)
+        text += fmt::format(" + {}*{}", a[k], names_.empty() ? fmt::format("x[{}]", k + 1) : names_[k]);
     }
     return text + ")";
   }
@@ -122,12 +131,14 @@ KnownPoint around_known_point(Structure structure, unsigned seed) {
   const bool matrix = structure == Structure::matrix_variable;
   Maker maker(matrix ? m * (m + 1) / 2 : m + 2, seed);
   if (matrix) maker.make_matrix_variable(m);
-  if (structure == Structure::affine_blocks || structure == Structure::semidefinite_block) maker.add_block(m, true);
-  if (structure == Structure::affine_blocks || structure == Structure::semidefinite_block) maker.add_block(2, structure == Structure::affine_blocks);
+  if (structure == Structure::affine_blocks || structure == Structure::semidefinite_block)
+    maker.add_block(m, true);
+  if (structure == Structure::affine_blocks || structure == Structure::semidefinite_block)
+    maker.add_block(2, structure == Structure::affine_blocks);
   if (seed % 2 == 0) maker.add_equality();
   if (seed % 4 < 2) maker.add_ordinary();
-  maker.add_contact(structure == Structure::two_indices ? 2 : 1, seed % 3 == 0 ? "sin" : "", structure == Structure::curved_constraint,
-                    structure == Structure::finite_set);
+  maker.add_contact(structure == Structure::two_indices ? 2 : 1, seed % 3 == 0 ? "sin" : "",
+                    structure == Structure::curved_constraint, structure == Structure::finite_set);
   return maker.finish(!matrix);
 }
 

@@ -7,7 +7,15 @@
 
 namespace reference {
 
-enum class Structure { matrix_variable, affine_blocks, semidefinite_block, no_matrix, curved_constraint, two_indices, finite_set };
+enum class Structure {
+  matrix_variable,
+  affine_blocks,
+  semidefinite_block,
+  no_matrix,
+  curved_constraint,
+  two_indices,
+  finite_set
+};
 inline constexpr int structure_count = 7;
 
 /// A random problem whose objective is chosen so that a random point satisfies the KKT conditions.

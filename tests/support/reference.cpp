@@ -22,7 +22,9 @@ VectorXd adjoint(const MatrixXd& S) {
 }
 
 MatrixXd times(const MatrixXd& a, const MatrixXd& b) { return a * b; }
-MatrixXd sandwich(const MatrixXd& outer, const MatrixXd& inner) { return times(times(outer, inner), outer.transpose()); }
+MatrixXd sandwich(const MatrixXd& outer, const MatrixXd& inner) {
+  return times(times(outer, inner), outer.transpose());
+}
 MatrixXd jordan(const MatrixXd& a, const MatrixXd& b) { return (times(a, b) + times(b, a)) / 2; }
 
 /// Solves X o Z = S for Z, as one linear system in all entries.
@@ -57,26 +59,34 @@ MatrixXd unpack(const VectorXd& x) {
   return X;
 }
 
-VectorXd vector_of(const std::vector<double>& values) { return Eigen::Map<const VectorXd>(values.data(), std::ssize(values)); }
+VectorXd vector_of(const std::vector<double>& values) {
+  return Eigen::Map<const VectorXd>(values.data(), std::ssize(values));
+}
 double smallest_eigenvalue(const MatrixXd& matrix) { return Spectrum(matrix).eigenvalues()[0]; }
 double logdet(const MatrixXd& matrix) { return Spectrum(matrix).eigenvalues().array().log().sum(); }
 MatrixXd inverse(const MatrixXd& matrix) { return matrix.partialPivLu().inverse(); }
 
 MatrixXd power(const MatrixXd& matrix, double exponent) {
   const Spectrum spectrum(matrix);
-  return sandwich(spectrum.eigenvectors(), spectrum.eigenvalues().array().pow(exponent).matrix().asDiagonal());
+  return sandwich(spectrum.eigenvectors(),
+                  spectrum.eigenvalues().array().pow(exponent).matrix().asDiagonal());
 }
 
 MatrixXd Dense::F(const VectorXd& x) const { return unpack(x) + kappa * MatrixXd::Identity(m, m); }
-double Dense::f(const VectorXd& x) const { return c.dot(x) + (M.size() > 0 ? 0.5 * x.dot(M * x) : 0) + omega * std::pow(x.squaredNorm(), 2); }
-VectorXd Dense::gradient(const VectorXd& x) const { return M.size() > 0 ? VectorXd(c + M * x + 4 * omega * x.squaredNorm() * x) : c; }
+double Dense::f(const VectorXd& x) const {
+  return c.dot(x) + (M.size() > 0 ? 0.5 * x.dot(M * x) : 0) + omega * std::pow(x.squaredNorm(), 2);
+}
+VectorXd Dense::gradient(const VectorXd& x) const {
+  return M.size() > 0 ? VectorXd(c + M * x + 4 * omega * x.squaredNorm() * x) : c;
+}
 double Dense::objective(const VectorXd& x, double mu) const { return f(x) - mu * logdet(F(x)); }
 
 std::vector<MatrixXd> random_symmetric(int count, int order, unsigned seed) {
   std::mt19937 generator(seed);
   std::vector<MatrixXd> all(count);
   for (MatrixXd& matrix : all) {
-    matrix = unpack(VectorXd::NullaryExpr(order * (order + 1) / 2, [&] { return std::ldexp(static_cast<double>(generator()), -31) - 1; }));
+    matrix = unpack(VectorXd::NullaryExpr(
+        order * (order + 1) / 2, [&] { return std::ldexp(static_cast<double>(generator()), -31) - 1; }));
   }
   return all;
 }
@@ -110,8 +120,11 @@ Batch nsiplog(const std::vector<MatrixXd>& M, const std::vector<VectorXd>& c) {
       for (Eigen::Index i = 1; i < n; ++i) powers[i] = powers[i - 1] < 1e-100 ? 0 : t * powers[i - 1];
       return powers;
     };
-    const auto b = [a](double t) { return t * t * a(t).squaredNorm() + std::sin(9 * std::numbers::pi * t) + 2; };
-    batch.instances.push_back({static_cast<int>(unpack(c[k]).rows()), c[k], M[k], 0.01, 0.01, a, b, MatrixXd(0, n), VectorXd(0)});
+    const auto b = [a](double t) {
+      return t * t * a(t).squaredNorm() + std::sin(9 * std::numbers::pi * t) + 2;
+    };
+    batch.instances.push_back(
+        {static_cast<int>(unpack(c[k]).rows()), c[k], M[k], 0.01, 0.01, a, b, MatrixXd(0, n), VectorXd(0)});
   }
   return batch;
 }
@@ -124,7 +137,8 @@ Batch random_lsiplog(int m, int count, unsigned seed, int terms) {
 
 Batch random_nsiplog(int m, int count, unsigned seed) {
   std::vector<VectorXd> c;
-  for (const MatrixXd& matrix : random_symmetric(count, m * (m + 1) / 2, seed + 1)) c.emplace_back(matrix.col(0));
+  for (const MatrixXd& matrix : random_symmetric(count, m * (m + 1) / 2, seed + 1))
+    c.emplace_back(matrix.col(0));
   return nsiplog(random_symmetric(count, m * (m + 1) / 2, seed), c);
 }
 
@@ -137,7 +151,10 @@ Batch lsiplog_with_bad_instances(int m, int more) {
 }
 
 double maximum(const std::function<double(double)>& g, double lower, double upper, int points) {
-  const auto place = [&](int k) { return lower + (upper - lower) * (0.5 - 0.5 * std::cos(std::numbers::pi * std::clamp(k, 0, points) / points)); };
+  const auto place = [&](int k) {
+    return lower +
+           (upper - lower) * (0.5 - 0.5 * std::cos(std::numbers::pi * std::clamp(k, 0, points) / points));
+  };
   std::vector<double> values(points + 1);
   for (int k = 0; k <= points; ++k) values[k] = g(place(k));
   double highest = *std::max_element(values.begin(), values.end());
@@ -159,7 +176,8 @@ double residual(const Dense& problem, const siplog::Result& result, double mu) {
   const VectorXd x = vector_of(result.x);
   const MatrixXd V = vector_of(result.V).reshaped(problem.m, problem.m);
   const MatrixXd F = problem.F(x);
-  VectorXd stationarity = problem.gradient(x) - adjoint(V) + times(problem.G.transpose(), vector_of(result.z));
+  VectorXd stationarity =
+      problem.gradient(x) - adjoint(V) + times(problem.G.transpose(), vector_of(result.z));
   double slackness = 0;
   bool valid = smallest_eigenvalue(F) > 0 && smallest_eigenvalue(V) > 0;
   for (std::size_t j = 0; j < result.y.size(); ++j) {
@@ -168,13 +186,15 @@ double residual(const Dense& problem, const siplog::Result& result, double mu) {
     stationarity += result.y[j] * problem.a(t);
     slackness += result.y[j] * (problem.a(t).dot(x) - problem.b(t));
   }
-  const double squared = std::pow(violation(problem, x), 2) + stationarity.squaredNorm() + slackness * slackness +
-                         (jordan(F, V) - mu * MatrixXd::Identity(problem.m, problem.m)).squaredNorm() + (times(problem.G, x) - problem.h).squaredNorm();
+  const double squared = std::pow(violation(problem, x), 2) + stationarity.squaredNorm() +
+                         slackness * slackness +
+                         (jordan(F, V) - mu * MatrixXd::Identity(problem.m, problem.m)).squaredNorm() +
+                         (times(problem.G, x) - problem.h).squaredNorm();
   return valid ? std::sqrt(squared) : std::numeric_limits<double>::infinity();
 }
 
-Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::Scaling scaling, const std::vector<double>& active, double rho,
-                   double gamma) {
+Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::Scaling scaling,
+                   const std::vector<double>& active, double rho, double gamma) {
   const Eigen::Index n = at.x.size();
   const MatrixXd F = problem.F(at.x);
   const MatrixXd root = power(F, 0.5);
@@ -185,10 +205,13 @@ Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::S
   const MatrixXd scaled_V = sandwich(inverse(P).transpose(), at.V);
 
   MatrixXd B = MatrixXd::Zero(n, n);
-  if (problem.M.size() > 0) B = problem.M + 4 * problem.omega * (at.x.squaredNorm() * MatrixXd::Identity(n, n) + 2 * times(at.x, at.x.transpose()));
+  if (problem.M.size() > 0)
+    B = problem.M + 4 * problem.omega *
+                        (at.x.squaredNorm() * MatrixXd::Identity(n, n) + 2 * times(at.x, at.x.transpose()));
   for (Eigen::Index j = 0; j < n; ++j) {
     const MatrixXd Fj = sandwich(P, basis(n, j));
-    const MatrixXd image = (lyapunov(scaled_F, jordan(scaled_V, Fj)) + jordan(scaled_V, lyapunov(scaled_F, Fj))) / 2;
+    const MatrixXd image =
+        (lyapunov(scaled_F, jordan(scaled_V, Fj)) + jordan(scaled_V, lyapunov(scaled_F, Fj))) / 2;
     for (Eigen::Index i = 0; i < n; ++i) B(i, j) += times(sandwich(P, basis(n, i)), image).trace();
   }
 
@@ -206,15 +229,18 @@ Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::S
   }
   const VectorXd dx = times(inverse(system), right).col(0).head(n);
   const MatrixXd dF = unpack(dx);
-  const MatrixXd dV = mu * inverse(F) - at.V - sandwich(P.transpose(), lyapunov(scaled_F, jordan(scaled_V, sandwich(P, dF))));
+  const MatrixXd dV =
+      mu * inverse(F) - at.V - sandwich(P.transpose(), lyapunov(scaled_F, jordan(scaled_V, sandwich(P, dF))));
 
   const auto merit = [&](double s) {
     const VectorXd x = at.x + s * dx;
     const MatrixXd V = at.V + s * dV;
     const double infeasibility = violation(problem, x) + (times(problem.G, x) - problem.h).lpNorm<1>();
-    return problem.objective(x, mu) + rho * infeasibility + times(problem.F(x), V).trace() - mu * (logdet(problem.F(x)) + logdet(V));
+    return problem.objective(x, mu) + rho * infeasibility + times(problem.F(x), V).trace() -
+           mu * (logdet(problem.F(x)) + logdet(V));
   };
-  const double psi_slope = (times(dF, at.V) + times(F, dV) - mu * times(inverse(F), dF) - mu * times(inverse(at.V), dV)).trace();
+  const double psi_slope =
+      (times(dF, at.V) + times(F, dV) - mu * times(inverse(F), dF) - mu * times(inverse(at.V), dV)).trace();
   double s = std::min(step_to_boundary(F, dF), step_to_boundary(at.V, dV));
   while (merit(s) > merit(0) - 1e-3 * s * (dx.dot(B * dx) - psi_slope) + rho * s * gamma) s *= 0.95;
   return {at.x + s * dx, at.V + s * dV};

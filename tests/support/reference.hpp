@@ -65,8 +65,9 @@ struct Iterate {
   MatrixXd V;
 };
 
-/// One iteration of Algorithm 1 with the paper's parameters, in which the constraints at `active` hold with equality.
-Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::Scaling scaling, const std::vector<double>& active,
-                   double rho, double gamma);
+/// One iteration of Algorithm 1 with the paper's parameters, in which the constraints at `active` hold with
+/// equality.
+Iterate paper_step(const Dense& problem, const Iterate& at, double mu, siplog::Scaling scaling,
+                   const std::vector<double>& active, double rho, double gamma);
 
 }  // namespace reference

@@ -12,14 +12,16 @@ void expect_all_verified(const reference::Batch& batch, const Settings& settings
   const Results results = solve(batch.problem, settings);
   ASSERT_EQ(results.instances.size(), batch.instances.size());
   for (const Result& result : results.instances) {
-    SCOPED_TRACE(testing::Message() << "instance " << result.instance << ", " << name_of(settings.scaling) << ", " << settings.isa);
+    SCOPED_TRACE(testing::Message() << "instance " << result.instance << ", " << name_of(settings.scaling)
+                                    << ", " << settings.isa);
     const reference::Dense& problem = batch.instances[result.instance];
     ASSERT_EQ(result.status, Status::solved);
     EXPECT_EQ(result.feasibility, Feasibility::proved);
     const double residual = reference::residual(problem, result, *settings.mu);
     EXPECT_LT(residual, settings.tol);
     EXPECT_NEAR(result.residual, residual, 0.03 * settings.tol);
-    EXPECT_NEAR(result.objective, problem.objective(reference::vector_of(result.x), *settings.mu), 1e-9 * (1 + std::abs(result.objective)));
+    EXPECT_NEAR(result.objective, problem.objective(reference::vector_of(result.x), *settings.mu),
+                1e-9 * (1 + std::abs(result.objective)));
   }
 }
 
@@ -47,10 +49,13 @@ TEST(Families, ResidualsHoldOnBothSidesOfEachBlockingChoice) {
   }
 }
 
-TEST(Families, ResidualsHoldAtTheLargestOrder) { expect_all_verified(reference::random_lsiplog(64, 1, 3), on_cpu(1e-2)); }
+TEST(Families, ResidualsHoldAtTheLargestOrder) {
+  expect_all_verified(reference::random_lsiplog(64, 1, 3), on_cpu(1e-2));
+}
 
 TEST(Families, ResidualsHoldAtAnyDegreeAndTinyBarriers) {
-  for (const int terms : {1, 2, 25, 40}) expect_all_verified(reference::random_lsiplog(12, 3, 4, terms), on_cpu(1e-4));
+  for (const int terms : {1, 2, 25, 40})
+    expect_all_verified(reference::random_lsiplog(12, 3, 4, terms), on_cpu(1e-4));
   expect_all_verified(reference::random_lsiplog(10, 12, 5), on_cpu(1e-8));
 }
 
@@ -65,10 +70,12 @@ TEST(Families, ThePaperPresetIsConfirmedToo) {
 TEST(Families, StepsMatchADenseTranscriptionOfThePaper) {
   constexpr double mu = 0.7;
   int constrained_steps = 0;
-  for (const reference::Batch& batch : {reference::random_lsiplog(5, 3, 8), reference::random_nsiplog(3, 3, 9)}) {
+  for (const reference::Batch& batch :
+       {reference::random_lsiplog(5, 3, 8), reference::random_nsiplog(3, 3, 9)}) {
     for (const Scaling scaling : all_scalings) {
       const int m = batch.instances[0].m;
-      reference::Iterate start{reference::VectorXd::Zero(m * (m + 1) / 2), mu * reference::MatrixXd::Identity(m, m)};
+      reference::Iterate start{reference::VectorXd::Zero(m * (m + 1) / 2),
+                               mu * reference::MatrixXd::Identity(m, m)};
       for (int i = 0, k = 0; i < m; k += m - i++) start.x[k] = 1.0 / m;
       std::vector<reference::Iterate> iterates(3, start);
       for (int iteration = 1; iteration <= 3; ++iteration) {
@@ -82,7 +89,8 @@ TEST(Families, StepsMatchADenseTranscriptionOfThePaper) {
           // The paper lifts eigenvalues where the solver shifts, so only steps without either can agree.
           if (shifts.at(result.instance) > 0) continue;
           reference::Iterate& at = iterates[result.instance];
-          const reference::Iterate next = reference::paper_step(batch.instances[result.instance], at, mu, scaling, result.tau, 100, 0.2 / (1 << iteration));
+          const reference::Iterate next = reference::paper_step(
+              batch.instances[result.instance], at, mu, scaling, result.tau, 100, 0.2 / (1 << iteration));
           at = {reference::vector_of(result.x), reference::vector_of(result.V).reshaped(m, m)};
           EXPECT_LT((at.x - next.x).norm(), 1e-7) << name_of(scaling) << ", iteration " << iteration;
           EXPECT_LT((at.V - next.V).norm(), 1e-6) << name_of(scaling) << ", iteration " << iteration;
@@ -96,8 +104,10 @@ TEST(Families, StepsMatchADenseTranscriptionOfThePaper) {
 
 TEST(Families, MeanIterationsStayWithinTheirLimits) {
   for (const Scaling scaling : {Scaling::nt, Scaling::hkm}) {
-    for (const auto& [problem, mu, limit] : {std::tuple(Problem::lsiplog(10), 1.0, 6), {Problem::lsiplog(10), 1e-5, 13},
-                                             {Problem::nsiplog(10), 1.0, 14}, {Problem::nsiplog(10), 1e-3, 19}}) {
+    for (const auto& [problem, mu, limit] : {std::tuple(Problem::lsiplog(10), 1.0, 6),
+                                             {Problem::lsiplog(10), 1e-5, 13},
+                                             {Problem::nsiplog(10), 1.0, 14},
+                                             {Problem::nsiplog(10), 1e-3, 19}}) {
       Settings settings = on_cpu(mu);
       settings.scaling = scaling;
       const Summary summary = solve(problem, settings, {.count = 100}).summary;
@@ -110,16 +120,22 @@ TEST(Families, MeanIterationsStayWithinTheirLimits) {
 TEST(Batches, AnInstanceHasTheSameBitsAloneAndOnAnyNumberOfThreads) {
   const Problem formulas = Problem::from_file(source_dir + "/examples/approximation.toml");
   for (const CpuBackend& backend : cpu_backends()) {
-    for (const auto& [problem, count] : {std::pair(Problem::lsiplog(3), 60), {Problem::lsiplog(9), 40}, {Problem::nsiplog(5), 30},
-                                         {Problem::nsiplog(14), 10}, {formulas, 20}}) {
+    for (const auto& [problem, count] : {std::pair(Problem::lsiplog(3), 60),
+                                         {Problem::lsiplog(9), 40},
+                                         {Problem::nsiplog(5), 30},
+                                         {Problem::nsiplog(14), 10},
+                                         {formulas, 20}}) {
       Settings settings = on_cpu(1e-3);
       settings.isa = backend.name;
       settings.threads = 1;
       const Results together = solve(problem, settings, {count, 0, 5});
       settings.threads = 3;
       const Results shifted = solve(problem, settings, {count - 3, 3, 5});
-      for (const Result& result : shifted.instances) EXPECT_TRUE(same_bits(result, together.instances[result.instance])) << backend.name << result.instance;
-      for (const int k : {0, count / 2, count - 1}) EXPECT_TRUE(same_bits(solve(problem, settings, {1, k, 5}).instances[0], together.instances[k]));
+      for (const Result& result : shifted.instances)
+        EXPECT_TRUE(same_bits(result, together.instances[result.instance]))
+            << backend.name << result.instance;
+      for (const int k : {0, count / 2, count - 1})
+        EXPECT_TRUE(same_bits(solve(problem, settings, {1, k, 5}).instances[0], together.instances[k]));
     }
   }
 }
@@ -127,7 +143,9 @@ TEST(Batches, AnInstanceHasTheSameBitsAloneAndOnAnyNumberOfThreads) {
 TEST(Batches, BadInstancesGetTheirOwnStatusesAndHarmNoOther) {
   const reference::Batch batch = reference::lsiplog_with_bad_instances(8, 14);
   for (const Result& result : solve(batch.problem, on_cpu(1)).instances) {
-    const Status expected = result.instance == 0 ? Status::invalid_data : (result.instance == 2 ? Status::infeasible : Status::solved);
+    const Status expected = result.instance == 0
+                                ? Status::invalid_data
+                                : (result.instance == 2 ? Status::infeasible : Status::solved);
     EXPECT_EQ(result.status, expected);
     if (expected != Status::solved) continue;
     EXPECT_TRUE(same_bits(result, solve(batch.problem, on_cpu(1), {1, result.instance}).instances[0]));

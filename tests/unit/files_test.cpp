@@ -15,15 +15,19 @@ std::string as_utf16(const std::string& ascii, bool big_endian) {
   return wide;
 }
 
-std::vector<CsvColumn> table_of(const std::string& bytes) { return parse_csv(decode_text(bytes, "t.csv"), "t.csv"); }
+std::vector<CsvColumn> table_of(const std::string& bytes) {
+  return parse_csv(decode_text(bytes, "t.csv"), "t.csv");
+}
 
 TEST(Csv, EveryOrdinaryFormReadsAlike) {
   const std::string plain = "a,b\n1.5,-2\n1234.5,1e-3\n";
   for (const std::string& bytes :
-       {plain, "\xEF\xBB\xBF" + plain, as_utf16(plain, false), as_utf16(plain, true), as_utf16(plain, false).substr(2), "a,b\r\n1.5,-2\r\n1234.5,1e-3"s,
-        "a,b\r1.5,-2\r1234.5,1e-3\r"s, "a;b\n1,5;-2\n1234,5;1E-03\n"s, "a;b\n1,5;-2\n1.234,5;0,001\n"s, "a\tb\n1,5\t-2\n1234,5\t0,001\n"s,
-        "\"a\",\"b\"\n\"1.5\",\"-2\"\n\"1,234.5\",\"0.001\"\n"s, "\n a , b ,\n\n1.5, -2,\n,,\n+1234.5,.001,\n\n"s,
-        "Mesures d'\xE9t\xE9, 2024\n\n" + plain, "sep=;\na;b\n1.5;-2\n1234.5;0.001\n"s, "# a comment\n" + plain,
+       {plain, "\xEF\xBB\xBF" + plain, as_utf16(plain, false), as_utf16(plain, true),
+        as_utf16(plain, false).substr(2), "a,b\r\n1.5,-2\r\n1234.5,1e-3"s, "a,b\r1.5,-2\r1234.5,1e-3\r"s,
+        "a;b\n1,5;-2\n1234,5;1E-03\n"s, "a;b\n1,5;-2\n1.234,5;0,001\n"s, "a\tb\n1,5\t-2\n1234,5\t0,001\n"s,
+        "\"a\",\"b\"\n\"1.5\",\"-2\"\n\"1,234.5\",\"0.001\"\n"s,
+        "\n a , b ,\n\n1.5, -2,\n,,\n+1234.5,.001,\n\n"s, "Mesures d'\xE9t\xE9, 2024\n\n" + plain,
+        "sep=;\na;b\n1.5;-2\n1234.5;0.001\n"s, "# a comment\n" + plain,
         ",a,b\n0,1.5,\u22122\n1,1234.5,1e-3\n"s, "a b\n1.5 -2\n1234.5  1e-3\n"s}) {
     const std::vector<CsvColumn> columns = table_of(bytes);
     ASSERT_EQ(columns.size(), 2) << bytes;
@@ -39,8 +43,12 @@ TEST(Csv, FaultsHaveTheirPlaces) {
   EXPECT_TRUE(contains(table_of("a,b\n1,2\n3\n")[1].fault, "t.csv:3:2: column 'b': the cell is empty"));
   EXPECT_TRUE(contains(table_of("a,b\n\"1,234\",2\n")[0].fault, "ambiguous"));
   EXPECT_TRUE(contains(table_of("a;b\n1,5;1.234\n")[1].fault, "ambiguous"));
-  for (const auto& [bytes, message] : {std::pair("a,b\n1,2,3\n", "t.csv:2:5: the row has 3 cells"), {"", "empty"}, {"1,2\n3,4\n", "needs a header"},
-                                       {"a,b\n", "no rows"}, {"a,a\n1,2\n", "appears twice"}, {"a,b\n1,\"2\n", "never closed"}}) {
+  for (const auto& [bytes, message] : {std::pair("a,b\n1,2,3\n", "t.csv:2:5: the row has 3 cells"),
+                                       {"", "empty"},
+                                       {"1,2\n3,4\n", "needs a header"},
+                                       {"a,b\n", "no rows"},
+                                       {"a,a\n1,2\n", "appears twice"},
+                                       {"a,b\n1,\"2\n", "never closed"}}) {
     EXPECT_TRUE(contains(error_of([text = bytes] { table_of(text); }), message));
   }
 }
@@ -50,8 +58,10 @@ TEST(ProblemFiles, ErrorsGiveThePlaceAndALikelyName) {
   const std::string head = "variables = ['alpha', 'b']\n";
   for (const auto& [text, message] : std::vector<std::pair<std::string, std::string>>{
            {head + "minimize = 'b + alpah'", "p.toml:2:17: unknown name 'alpah'; did you mean 'alpha'?"},
-           {head + "minimize = '''\nb +\n  sine(b)'''", "p.toml:4:3: unknown function 'sine'; did you mean 'sin'?"},
-           {head + "minimze = 'b'", "p.toml:2:1: unknown key 'minimze' in the problem; did you mean 'minimize'?"},
+           {head + "minimize = '''\nb +\n  sine(b)'''",
+            "p.toml:4:3: unknown function 'sine'; did you mean 'sin'?"},
+           {head + "minimze = 'b'",
+            "p.toml:2:1: unknown key 'minimze' in the problem; did you mean 'minimize'?"},
            {head + "minimize = '2 b'", "p.toml:2:15: unexpected 'b'; is a '*' missing"},
            {head + "minimize = '(b'", "expected ')'"},
            {head + "minimize = b", "p.toml:2:12"},
@@ -78,27 +88,37 @@ TEST(ProblemFiles, ErrorsGiveThePlaceAndALikelyName) {
 
 TEST(ProblemFiles, TakeTablesInAnyLetterCaseAndRefuseMisspeltOnes) {
   const Folder folder;
-  const std::string path = folder.write("p.toml", as_utf16("Variables = ['x']\r\nMinimise = '(x - rate - w[2])^2'\r\n[PARAMETERS]\r\nrate = 0\r\nw = [0, 0]\r\n", false));
+  const std::string path =
+      folder.write("p.toml", as_utf16("Variables = ['x']\r\nMinimise = '(x - rate - "
+                                      "w[2])^2'\r\n[PARAMETERS]\r\nrate = 0\r\nw = [0, 0]\r\n",
+                                      false));
   Settings settings = on_cpu();
   std::string warnings;
   settings.on_warning = [&](const std::string& message) { warnings += message; };
-  const Results results = solve(Problem::from_file(path).set_parameters(folder.write("a.csv", "site;RATE;w[2]\nnorth;1,5;1\nsouth;NaN;1\n")), settings);
+  const Results results = solve(Problem::from_file(path).set_parameters(
+                                    folder.write("a.csv", "site;RATE;w[2]\nnorth;1,5;1\nsouth;NaN;1\n")),
+                                settings);
   EXPECT_NEAR(results.instances.at(0).x[0], 2.5, 1e-6);
   EXPECT_EQ(results.instances.at(1).status, Status::invalid_data);
   EXPECT_TRUE(contains(warnings, "'site' is not a parameter"));
   const std::string misspelt = folder.write("b.csv", "w[1],raet\n1,2\n");
-  EXPECT_TRUE(contains(error_of([&] { solve(Problem::from_file(path).set_parameters(misspelt), settings); }), "b.csv:1:6: 'raet' is not a parameter; did you mean 'rate'?"));
+  EXPECT_TRUE(contains(error_of([&] { solve(Problem::from_file(path).set_parameters(misspelt), settings); }),
+                       "b.csv:1:6: 'raet' is not a parameter; did you mean 'rate'?"));
 }
 
 TEST(Sdpa, ReadsCommentsPunctuationAndDiagonalBlocks) {
   // minimise x1 + 4 x2 with [x1 1; 1 x2] semidefinite, x1 >= 3 and x2 >= 0
-  const std::string text = "\"a title\n* a remark\n2 = mDIM\n2 = nBLOCK\n(2, -2) = sizes\n{1.0, +4D0}\n0 1 2 1 -1\n1 1 1 1 1\n2 1 2 2 1\n0 2 1 1 3\n1 2 1 1 1\n2 2 2 2 1\n";
+  const std::string text =
+      "\"a title\n* a remark\n2 = mDIM\n2 = nBLOCK\n(2, -2) = sizes\n{1.0, +4D0}\n0 1 2 1 -1\n1 1 1 1 1\n2 1 "
+      "2 2 1\n0 2 1 1 3\n1 2 1 1 1\n2 2 2 2 1\n";
   const Folder folder;
   const Result result = solve_one(Problem::from_file(folder.write("p.dat-s", text)));
   EXPECT_EQ(result.status, Status::solved);
   EXPECT_NEAR(result.objective, 3 + 4.0 / 3, 5e-6);
-  for (const auto& [line, message] : {std::pair("3 1 1 1 1\n", "p:13:1: the matrix's number"), {"1 2 1 2 1\n", "off the diagonal"},
-                                      {"1 1 1 1 2\n", "given before"}, {"1 1 1\n", "the file ends"}}) {
+  for (const auto& [line, message] : {std::pair("3 1 1 1 1\n", "p:13:1: the matrix's number"),
+                                      {"1 2 1 2 1\n", "off the diagonal"},
+                                      {"1 1 1 1 2\n", "given before"},
+                                      {"1 1 1\n", "the file ends"}}) {
     EXPECT_TRUE(contains(error_of([&, last = line] { parse_sdpa(text + last, "p"); }), message));
   }
 }

@@ -22,8 +22,10 @@ struct Known {
   const char* more = "";
 
   [[nodiscard]] std::string toml(double row_scale = 1, double objective_scale = 1) const {
-    return fmt::format("variables.x.size = {0}\nminimize = '{1}*({2})'\n[[constraint]]\nrequire = '{3}*({4}) <= {3}*({5})'\nfor_all = {{ {6} }}\n{7}",
-                       variables, objective_scale, objective, row_scale, left, right, box, more);
+    return fmt::format(
+        "variables.x.size = {0}\nminimize = '{1}*({2})'\n[[constraint]]\nrequire = '{3}*({4}) <= "
+        "{3}*({5})'\nfor_all = {{ {6} }}\n{7}",
+        variables, objective_scale, objective, row_scale, left, right, box, more);
   }
 };
 
@@ -32,14 +34,19 @@ struct Known {
 // TFI2, TFI3, SIPOW1 and OET1 are CUTEst's, on the continuous index set.
 const std::array<Known, 8> programs{{
     {"TFI2", 3, "x[1] + x[2]/2 + x[3]/3", "tan(t)", "x[1] + x[2]*t + x[3]*t^2", "t = [0, 1]", 0.6490420933},
-    {"TFI3", 3, "exp(x[1]) + exp(x[2]) + exp(x[3])", "1/(1 + t^2)", "x[1] + x[2]*t + x[3]*t^2", "t = [0, 1]", 4.3011838},
-    {"MehrotraPapp", 2, "(x[1] - 2)^2 + (x[2] - 0.2)^2", "5*sin(pi*sqrt(t))/(1 + t^2)*x[1]^2", "x[2]", "t = [0, 1]", 3.2211750,
+    {"TFI3", 3, "exp(x[1]) + exp(x[2]) + exp(x[3])", "1/(1 + t^2)", "x[1] + x[2]*t + x[3]*t^2", "t = [0, 1]",
+     4.3011838},
+    {"MehrotraPapp", 2, "(x[1] - 2)^2 + (x[2] - 0.2)^2", "5*sin(pi*sqrt(t))/(1 + t^2)*x[1]^2", "x[2]",
+     "t = [0, 1]", 3.2211750,
      "[[constraint]]\nrequire = '-1 <= x[1] <= 1'\n[[constraint]]\nrequire = '0 <= x[2] <= 0.2'"},
     {"SIPOW1", 2, "x[2]", "-1 - x[1]*cos(t) - x[2]*sin(t)", "0", "t = [0, '2*pi']", -1},
     {"OET1", 3, "x[3]", "abs(t^2 - x[1]*t - x[2]*exp(t))", "x[3]", "t = [0, 2]", 0.5382453},
-    {"Watson8", 6, "x[1] + x[2]/2 + x[3]/2 + x[4]/3 + x[5]/4 + x[6]/3", "exp(s^2 + v^2)", QUADRIC, "s = [0, 1], v = [0, 1]", 2.435643},
-    {"Watson9", 6, "-4*x[1] - 2*(x[4] + x[6])/3", QUADRIC, "3 + (s^2 - v^2)^2", "s = [-1, 1], v = [-1, 1]", -12},
-    {"Reemtsen", 7, "x[7]", "abs(log(s + v)*sin(s) - " QUADRIC ")", "x[7]", "s = [0, 1], v = [1, 2.5]", 0.028063},
+    {"Watson8", 6, "x[1] + x[2]/2 + x[3]/2 + x[4]/3 + x[5]/4 + x[6]/3", "exp(s^2 + v^2)", QUADRIC,
+     "s = [0, 1], v = [0, 1]", 2.435643},
+    {"Watson9", 6, "-4*x[1] - 2*(x[4] + x[6])/3", QUADRIC, "3 + (s^2 - v^2)^2", "s = [-1, 1], v = [-1, 1]",
+     -12},
+    {"Reemtsen", 7, "x[7]", "abs(log(s + v)*sin(s) - " QUADRIC ")", "x[7]", "s = [0, 1], v = [1, 2.5]",
+     0.028063},
 }};
 
 class KnownProgram : public testing::TestWithParam<Known> {};
@@ -47,7 +54,8 @@ class KnownProgram : public testing::TestWithParam<Known> {};
 TEST_P(KnownProgram, HasItsValueInAnyUnits) {
   const Known& known = GetParam();
   const Result plain = solve_toml(known.toml());
-  for (const auto& [row, objective] : {std::pair(1.0, 1.0), {1e-6, 1}, {1e-3, 1}, {1e3, 1}, {1e6, 1}, {1, 1e-6}, {1, 1e6}}) {
+  for (const auto& [row, objective] :
+       {std::pair(1.0, 1.0), {1e-6, 1}, {1e-3, 1}, {1e3, 1}, {1e6, 1}, {1, 1e-6}, {1, 1e6}}) {
     SCOPED_TRACE(testing::Message() << "rows times " << row << ", objective times " << objective);
     const Result result = solve_toml(known.toml(row, objective));
     ASSERT_EQ(result.status, Status::solved);
@@ -60,13 +68,16 @@ TEST_P(KnownProgram, HasItsValueInAnyUnits) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Cases, KnownProgram, testing::ValuesIn(programs), [](const auto& one) { return one.param.name; });
+INSTANTIATE_TEST_SUITE_P(Cases, KnownProgram, testing::ValuesIn(programs),
+                         [](const auto& one) { return one.param.name; });
 
 TEST(KnownAnswers, SollyasPolynomial) {
   for (const double tol : {1e-9, 1e-10, 1e-12}) {
     Settings settings = on_cpu();
     settings.tol = tol;
-    const Result result = solve_toml(Known{"", 7, "x[7]", "abs(exp(t) - sum(j, 1, 6, x[j]*t^(j - 1)))", "x[7]", "t = [0, 1]", 0}.toml(), settings);
+    const Result result = solve_toml(
+        Known{"", 7, "x[7]", "abs(exp(t) - sum(j, 1, 6, x[j]*t^(j - 1)))", "x[7]", "t = [0, 1]", 0}.toml(),
+        settings);
     EXPECT_EQ(result.status, Status::solved) << tol;
     EXPECT_NEAR(result.objective, 1.1295698e-6, 1.1e-9);
   }
@@ -77,7 +88,10 @@ TEST(KnownAnswers, RandomProblemsAroundAKnownPoint) {
     for (unsigned seed = 0; seed < 12; ++seed) {
       Settings settings = on_cpu();
       settings.scaling = static_cast<Scaling>(seed / 4);
-      EXPECT_LT(recovery_error(around_known_point(static_cast<reference::Structure>(structure), seed), settings), 2e-4) << structure << ", seed " << seed;
+      EXPECT_LT(
+          recovery_error(around_known_point(static_cast<reference::Structure>(structure), seed), settings),
+          2e-4)
+          << structure << ", seed " << seed;
     }
   }
 }
@@ -85,7 +99,11 @@ TEST(KnownAnswers, RandomProblemsAroundAKnownPoint) {
 TEST(KnownAnswers, Sdplib) {
   const std::string folder = source_dir + "/../shared/sdplib/";
   if (!std::filesystem::exists(folder)) GTEST_SKIP() << "SDPLIB's files are not beside the project";
-  for (const auto& [name, value] : {std::pair("truss1", -8.999996), {"truss2", -123.3804}, {"control1", 17.78463}, {"theta1", 23.0}, {"mcp100", 226.1574}}) {
+  for (const auto& [name, value] : {std::pair("truss1", -8.999996),
+                                    {"truss2", -123.3804},
+                                    {"control1", 17.78463},
+                                    {"theta1", 23.0},
+                                    {"mcp100", 226.1574}}) {
     const Result result = solve_one(Problem::from_file(folder + name + ".dat-s"));
     EXPECT_EQ(result.status, Status::solved) << name;
     EXPECT_NEAR(result.objective, value, 1e-5 * std::abs(value)) << name;
@@ -99,13 +117,15 @@ TEST(HardInputs, ALogdetAnswerKeepsItsMatrixInequalities) {
     const int m = 2 + static_cast<int>(seed % 3);
     const double scale = std::pow(1000, static_cast<int>(seed / 3) - 1);
     std::vector<reference::MatrixXd> ceilings = reference::random_symmetric(2, m, seed);
-    FormulaProblem problem{.variables = {{.name = "X", .symmetric = m}}, .maximize = true, .matrices = {{.variable = "X"}}};
+    FormulaProblem problem{
+        .variables = {{.name = "X", .symmetric = m}}, .maximize = true, .matrices = {{.variable = "X"}}};
     problem.objective = "0";
     for (reference::MatrixXd& ceiling : ceilings) {
       ceiling = scale * (ceiling.lazyProduct(ceiling) + 0.05 * reference::MatrixXd::Identity(m, m)).eval();
       MatrixBlock& block = problem.matrices.emplace_back(MatrixBlock{.logdet = false});
       block.entries.resize(m);
-      for (int e = 0; e < m * m; ++e) block.entries[e / m].emplace_back(fmt::format("{} - X[{},{}]", ceiling(e), e / m + 1, e % m + 1));
+      for (int e = 0; e < m * m; ++e)
+        block.entries[e / m].emplace_back(fmt::format("{} - X[{},{}]", ceiling(e), e / m + 1, e % m + 1));
     }
     const Result result = solve_one(Problem(problem));
     ASSERT_EQ(result.status, Status::solved) << seed;
@@ -113,43 +133,56 @@ TEST(HardInputs, ALogdetAnswerKeepsItsMatrixInequalities) {
     const reference::MatrixXd root = reference::power(ceilings[0], -0.5);
     const reference::MatrixXd ratio = root.lazyProduct(ceilings[1]).eval().lazyProduct(root);
     const reference::MatrixXd one = reference::MatrixXd::Identity(m, m);
-    const reference::MatrixXd smaller = (ratio + one - reference::power((ratio - one).lazyProduct(ratio - one), 0.5)) / 2;
+    const reference::MatrixXd smaller =
+        (ratio + one - reference::power((ratio - one).lazyProduct(ratio - one), 0.5)) / 2;
     const double expected = reference::logdet(ceilings[0]) + reference::logdet(smaller);
     EXPECT_NEAR(result.objective, expected, 5e-6 * std::max(1.0, std::abs(expected))) << seed;
     for (const reference::MatrixXd& ceiling : ceilings) {
-      EXPECT_GT(reference::smallest_eigenvalue(ceiling - reference::unpack(reference::vector_of(result.x))), -1e-12 * scale);
+      EXPECT_GT(reference::smallest_eigenvalue(ceiling - reference::unpack(reference::vector_of(result.x))),
+                -1e-12 * scale);
     }
   }
 }
 
 TEST(HardInputs, VariablesInAnyUnits) {
   for (const double unit : {1e-6, 1e-3, 1e3, 1e6}) {
-    const Result mixed = solve_toml(fmt::format("variables = ['a', 'b', 'c']\nminimize = 'a*{0} + b/2 + c/{0}/3'\n"
-                                                "constraint = {{ require = 'tan(t) <= a*{0} + b*t + c/{0}*t^2', for_all = {{ t = [0, 1] }} }}", unit));
+    const Result mixed = solve_toml(fmt::format(
+        "variables = ['a', 'b', 'c']\nminimize = 'a*{0} + b/2 + c/{0}/3'\n"
+        "constraint = {{ require = 'tan(t) <= a*{0} + b*t + c/{0}*t^2', for_all = {{ t = [0, 1] }} }}",
+        unit));
     EXPECT_EQ(mixed.status, Status::solved) << unit;
     EXPECT_NEAR(mixed.objective, 0.6490420933, 5e-6) << unit;
-    const Result all = solve_toml(fmt::format("variables = ['a', 'b', 'c']\nminimize = 'a + b/2 + c/3'\n"
-                                              "constraint = {{ require = '{}*tan(t) <= a + b*t + c*t^2', for_all = {{ t = [0, 1] }} }}", unit));
+    const Result all = solve_toml(
+        fmt::format("variables = ['a', 'b', 'c']\nminimize = 'a + b/2 + c/3'\n"
+                    "constraint = {{ require = '{}*tan(t) <= a + b*t + c*t^2', for_all = {{ t = [0, 1] }} }}",
+                    unit));
     EXPECT_EQ(all.status, Status::solved) << unit;
     EXPECT_NEAR(all.objective / unit, 0.6490420933, 5e-6) << unit;
   }
 }
 
 TEST(HardInputs, EmptyAndRepeatedRows) {
-  const Result empty = solve_toml("variables = ['x']\nminimize = 'x^2/2 + x'\nconstraint = [{ require = '0*x <= 0' }, { require = '0*x == 0' }]");
+  const Result empty = solve_toml(
+      "variables = ['x']\nminimize = 'x^2/2 + x'\nconstraint = [{ require = '0*x <= 0' }, { require = '0*x "
+      "== 0' }]");
   ASSERT_EQ(empty.status, Status::solved);
   EXPECT_NEAR(empty.x[0], -1, 5e-6);
-  const Result twice = solve_toml("variables = ['x', 'y']\nminimize = 'x^2 + 2*y^2'\n"
-                                  "constraint = [{ require = 'x + y == 3' }, { require = 'x + y == 3' }, { require = '0.1*x + 0.1*y == 0.3' }]");
+  const Result twice = solve_toml(
+      "variables = ['x', 'y']\nminimize = 'x^2 + 2*y^2'\n"
+      "constraint = [{ require = 'x + y == 3' }, { require = 'x + y == 3' }, { require = '0.1*x + 0.1*y == "
+      "0.3' }]");
   ASSERT_EQ(twice.status, Status::solved);
   EXPECT_NEAR(twice.x[0], 2, 5e-6);
 }
 
 TEST(HardInputs, DependentContacts) {
   const PointTable points{{"p", "q"}, {1, 0, -1, 0, 0, 1, 0, -1, 1, 0, -1, 0, 0, 1, 0, -1}};
-  for (const char* require : {"(p - c[1])^2 + (q - c[2])^2 + c[3]^2 <= r", "sqrt((p - c[1])^2 + (q - c[2])^2 + c[3]^2) <= r"}) {
-    const Result result = solve_one(Problem(FormulaProblem{.variables = {{.name = "c", .size = 3, .start = {"0.3", "-2", "1"}}, {.name = "r"}},
-                                                           .objective = "r", .constraints = {{.require = require, .for_each = points}}}));
+  for (const char* require :
+       {"(p - c[1])^2 + (q - c[2])^2 + c[3]^2 <= r", "sqrt((p - c[1])^2 + (q - c[2])^2 + c[3]^2) <= r"}) {
+    const Result result = solve_one(Problem(
+        FormulaProblem{.variables = {{.name = "c", .size = 3, .start = {"0.3", "-2", "1"}}, {.name = "r"}},
+                       .objective = "r",
+                       .constraints = {{.require = require, .for_each = points}}}));
     EXPECT_EQ(result.status, Status::solved) << require;
     EXPECT_NEAR(result.objective, 1, 5e-6);
   }
@@ -169,7 +202,9 @@ TEST(HardInputs, PeaksBetweenGridPoints) {
 }
 
 TEST(HardInputs, ThreeIndices) {
-  const Result result = solve_toml(Known{"", 1, "x[1]", "sin(3*a)*sin(2*b + a) - (c - 0.3*a)^2", "x[1]", "a = [0, 1], b = [0, 1], c = [0, 1]", 0}.toml());
+  const Result result = solve_toml(Known{"", 1, "x[1]", "sin(3*a)*sin(2*b + a) - (c - 0.3*a)^2", "x[1]",
+                                         "a = [0, 1], b = [0, 1], c = [0, 1]", 0}
+                                       .toml());
   EXPECT_EQ(result.status, Status::solved);
   EXPECT_NEAR(result.objective, 1, 5e-6);
 }
@@ -184,13 +219,16 @@ struct Outcome {
 
 TEST(Statuses, FollowTheEvidence) {
   const std::vector<Outcome> outcomes{
-      {"constraint = [{ require = 'x >= 1 + t', for_all = { t = [0, 1] } }, { require = 'x <= 1.999' }]", Status::infeasible, 0},
+      {"constraint = [{ require = 'x >= 1 + t', for_all = { t = [0, 1] } }, { require = 'x <= 1.999' }]",
+       Status::infeasible, 0},
       {"constraint = [{ require = 'x^2 + y^2 <= 1' }, { require = 'x + y >= 1.5' }]", Status::infeasible, 0},
       {"constraint = [{ require = 'x + y == 1' }, { require = 'x + y == 2' }]", Status::infeasible, 0},
       {"constraint = { require = '0*x <= -1' }", Status::infeasible, 0},
       {"matrix = { entries = [['x', '1'], ['1', '-x']] }", Status::infeasible, 0},
-      {"minimize = 'x'\nconstraint = [{ require = 'y <= -1' }, { require = 'y >= 1' }]", Status::infeasible, 0},
-      {"minimize = 'x + y'\nconstraint = { require = 'x + t*y <= 1', for_all = { t = [0, 1] } }", Status::unbounded, 0},
+      {"minimize = 'x'\nconstraint = [{ require = 'y <= -1' }, { require = 'y >= 1' }]", Status::infeasible,
+       0},
+      {"minimize = 'x + y'\nconstraint = { require = 'x + t*y <= 1', for_all = { t = [0, 1] } }",
+       Status::unbounded, 0},
       {"matrix = { entries = [['x', '1'], ['1', 'y']] }", Status::unbounded, 0},
       {"minimize = '-x^2 + y^2'\nconstraint = { require = 'x >= 1' }", Status::unbounded, 0},
       {"minimize = '-log(x) + y^2'\nconstraint = { require = 'x >= 1' }", Status::unbounded, 0},
@@ -200,20 +238,30 @@ TEST(Statuses, FollowTheEvidence) {
       {"minimize = '100*(y - x^2)^2 + (1 - x)^2'", Status::solved, 0},
       {"minimize = 'x^4 - 2*x^2 + y^2'", Status::solved, -1},
       {"minimize = '-x*y'\nconstraint = [{ require = 'x + y == 2' }]", Status::solved, -1},
-      {"minimize = '-x^2 - y^2'\nconstraint = [{ require = '0.5 <= x <= 1' }, { require = '1 <= y <= 2' }]", Status::solved, -5},
+      {"minimize = '-x^2 - y^2'\nconstraint = [{ require = '0.5 <= x <= 1' }, { require = '1 <= y <= 2' }]",
+       Status::solved, -5},
       {"minimize = 'x + y'\nconstraint = { require = 'x^2 + y^2 <= 2' }", Status::solved, -2},
       {"minimize = 'x + y'\nconstraint = { require = 'exp(-x) + exp(-y) <= 2' }", Status::solved, 0},
       {"minimize = 'x - y'\nconstraint = { require = 'abs(x - 1) + 2*abs(y) <= 1' }", Status::solved, 0},
       {"maximize = '-x - y'\nmatrix = { entries = [['x', '0'], ['0', 'y']] }", Status::solved, -2},
       {"minimize = 'x + y'\nmu = 0\nmatrix = { entries = [['x', '1'], ['1', 'y']] }", Status::solved, 2},
-      {"minimize = 'x'\nconstraint = { require = 'sqrt(1 - t^2) + t*log(1 + t^2)*0 <= x', for_all = { t = [-1, 1] } }", Status::solved, 1},
-      {"minimize = 'x'\nconstraint = { require = '-abs(t - 0.3) <= x', for_all = { t = [0, 1] } }", Status::solved, 0},
+      {"minimize = 'x'\nconstraint = { require = 'sqrt(1 - t^2) + t*log(1 + t^2)*0 <= x', for_all = { t = "
+       "[-1, 1] } }",
+       Status::solved, 1},
+      {"minimize = 'x'\nconstraint = { require = '-abs(t - 0.3) <= x', for_all = { t = [0, 1] } }",
+       Status::solved, 0},
       {"minimize = 'x'\nconstraint = { require = 't <= x', for_all = { t = [2, 2] } }", Status::solved, 2},
-      {"minimize = 'x^2 + y^2'\nconstraint = { require = 'x^2 + t*y^2 >= 1', for_all = { t = [1, 2] } }", Status::invalid_data, 0, "not convex"},
-      {"minimize = 'x'\nconstraint = { require = 't*abs(y) <= x', for_all = { t = [-1, 1] } }", Status::invalid_data, 0, "not convex"},
-      {"minimize = 'x'\nconstraint = { require = 'log(t) <= x', for_all = { t = [-1, 1] } }", Status::invalid_data, 0, "undefined at t = -1"},
-      {"minimize = 'x'\nconstraint = { require = '1/(t - 0.3) <= x', for_all = { t = [0, 1] } }", Status::invalid_data, 0, "undefined at t = 0.3"},
-      {"minimize = 'x'\nconstraint = { require = 'sqrt((t - 0.31)^2 - 1e-9) <= x', for_all = { t = [0, 1] } }", Status::invalid_data, 0, "undefined at t = 0.3"},
+      {"minimize = 'x^2 + y^2'\nconstraint = { require = 'x^2 + t*y^2 >= 1', for_all = { t = [1, 2] } }",
+       Status::invalid_data, 0, "not convex"},
+      {"minimize = 'x'\nconstraint = { require = 't*abs(y) <= x', for_all = { t = [-1, 1] } }",
+       Status::invalid_data, 0, "not convex"},
+      {"minimize = 'x'\nconstraint = { require = 'log(t) <= x', for_all = { t = [-1, 1] } }",
+       Status::invalid_data, 0, "undefined at t = -1"},
+      {"minimize = 'x'\nconstraint = { require = '1/(t - 0.3) <= x', for_all = { t = [0, 1] } }",
+       Status::invalid_data, 0, "undefined at t = 0.3"},
+      {"minimize = 'x'\nconstraint = { require = 'sqrt((t - 0.31)^2 - 1e-9) <= x', for_all = { t = [0, 1] } "
+       "}",
+       Status::invalid_data, 0, "undefined at t = 0.3"},
   };
   for (const Outcome& expected : outcomes) {
     SCOPED_TRACE(expected.text);
@@ -245,7 +293,8 @@ TEST(Examples, TheFilterEquioscillates) {
   for (const auto& [lower, upper, wanted] : {std::tuple(0.0, 0.4, 1.0), {0.49, 1.0, 0.0}}) {
     for (int k = 0; k <= 20'000; ++k) {
       double error = -wanted;
-      for (int j = 0; j < 51; ++j) error += result.x[j] * std::cos(j * std::numbers::pi * std::lerp(lower, upper, k / 20'000.0));
+      for (int j = 0; j < 51; ++j)
+        error += result.x[j] * std::cos(j * std::numbers::pi * std::lerp(lower, upper, k / 20'000.0));
       ASSERT_LT(std::abs(error), ripple + 1e-9);
       if (std::abs(error) < 0.999 * ripple || error * sign > 0) continue;
       sign = error;
@@ -257,7 +306,9 @@ TEST(Examples, TheFilterEquioscillates) {
 }
 
 // The points lie in a parallelogram of area 8, and the ellipse through its corners has pi / 2 times that.
-TEST(Examples, TheEllipseAroundPoints) { EXPECT_NEAR(solve_one(example("ellipsoid_points.toml")).objective, std::log(4), 5e-6); }
+TEST(Examples, TheEllipseAroundPoints) {
+  EXPECT_NEAR(solve_one(example("ellipsoid_points.toml")).objective, std::log(4), 5e-6);
+}
 
 // John's theorem: the contact points u of the unit ball have weights with sum w u = 0 and sum w u u' = I.
 TEST(Examples, TheEllipsoidAroundACurve) {
@@ -265,8 +316,12 @@ TEST(Examples, TheEllipsoidAroundACurve) {
   ASSERT_EQ(result.status, Status::solved);
   const Eigen::Matrix3d A = reference::unpack(reference::vector_of(result.x).head(6));
   const Eigen::Vector3d b = reference::vector_of(result.x).tail(3);
-  const auto image = [&](double t) -> Eigen::Vector3d { return A * Eigen::Vector3d(std::cos(t), std::sin(t), t / std::numbers::pi) + b; };
-  EXPECT_NEAR(reference::maximum([&](double t) { return image(t).squaredNorm(); }, -std::numbers::pi, std::numbers::pi), 1, 1e-6);
+  const auto image = [&](double t) -> Eigen::Vector3d {
+    return A * Eigen::Vector3d(std::cos(t), std::sin(t), t / std::numbers::pi) + b;
+  };
+  EXPECT_NEAR(reference::maximum([&](double t) { return image(t).squaredNorm(); }, -std::numbers::pi,
+                                 std::numbers::pi),
+              1, 1e-6);
   Eigen::Vector3d mean = Eigen::Vector3d::Zero();
   Eigen::Matrix3d moment = Eigen::Matrix3d::Zero();
   for (std::size_t j = 0; j < result.y.size(); ++j) {
@@ -277,12 +332,15 @@ TEST(Examples, TheEllipsoidAroundACurve) {
 }
 
 TEST(Examples, TheApproximationForEachRate) {
-  const Results results = solve(example("approximation.toml").set_parameters(source_dir + "/examples/rates.csv"), on_cpu());
+  const Results results =
+      solve(example("approximation.toml").set_parameters(source_dir + "/examples/rates.csv"), on_cpu());
   ASSERT_EQ(results.summary.count(Status::solved), 5);
   const std::array rates{0.5, 1.0, 1.5, 2.0, 3.0};
   for (const Result& result : results.instances) {
     const std::vector<double>& c = result.x;
-    const auto error = [&](double t) { return std::exp(rates.at(result.instance) * t) - c[0] - t * (c[1] + t * (c[2] + t * c[3])); };
+    const auto error = [&](double t) {
+      return std::exp(rates.at(result.instance) * t) - c[0] - t * (c[1] + t * (c[2] + t * c[3]));
+    };
     EXPECT_NEAR(reference::maximum(error, 0, 1), result.objective, 1e-6);
     EXPECT_NEAR(reference::maximum([&](double t) { return -error(t); }, 0, 1), result.objective, 1e-6);
   }

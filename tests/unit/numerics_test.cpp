@@ -13,7 +13,9 @@ namespace siplog {
 namespace {
 
 double value_at(Graph& graph, NodeId root, double t) {
-  return graph[graph.substitute(root, [&](NodeId id) { return graph[id].op == Op::index ? graph.constant(t) : -1; })].value;
+  return graph[graph.substitute(
+                   root, [&](NodeId id) { return graph[id].op == Op::index ? graph.constant(t) : -1; })]
+      .value;
 }
 
 NodeId in_t(Graph& graph, const char* text) {
@@ -23,21 +25,30 @@ NodeId in_t(Graph& graph, const char* text) {
 }
 
 TEST(Formulas, FollowTheUsualPrecedence) {
-  for (const auto& [text, value] : {std::pair("-t^2", -9.0), {"2^t**2", 512}, {"2^-t", 0.125}, {"12/t/2", 2}, {"1 - t - 1", -3},
-                                    {"sum(j, 1, 3, sum(k, j, 3, k))*t", 42}, {"EXP(0) \u2212 .5e1", -4}, {"sum(j, 2, 1, t)", 0}}) {
+  for (const auto& [text, value] : {std::pair("-t^2", -9.0),
+                                    {"2^t**2", 512},
+                                    {"2^-t", 0.125},
+                                    {"12/t/2", 2},
+                                    {"1 - t - 1", -3},
+                                    {"sum(j, 1, 3, sum(k, j, 3, k))*t", 42},
+                                    {"EXP(0) \u2212 .5e1", -4},
+                                    {"sum(j, 2, 1, t)", 0}}) {
     Graph graph;
     EXPECT_DOUBLE_EQ(value_at(graph, in_t(graph, text), 3), value) << text;
   }
 }
 
 TEST(Formulas, DerivativesMatchDifferences) {
-  for (const char* text : {"sqrt(t)*exp(-t)/log(2 + t)", "sin(t)^3 - cos(t*t) + tan(t)", "tanh(t)*atan(2*t) + abs(t - 2)", "t^t + 2^t + t^-1.5"}) {
+  for (const char* text : {"sqrt(t)*exp(-t)/log(2 + t)", "sin(t)^3 - cos(t*t) + tan(t)",
+                           "tanh(t)*atan(2*t) + abs(t - 2)", "t^t + 2^t + t^-1.5"}) {
     Graph graph;
     NodeId function = in_t(graph, text);
     for (int order = 1; order <= 3; ++order) {
       const NodeId slope = graph.gradient(function, Op::index).at(0);
-      const double difference = (value_at(graph, function, 0.7 + 1e-5) - value_at(graph, function, 0.7 - 1e-5)) / 2e-5;
-      EXPECT_NEAR(value_at(graph, slope, 0.7), difference, 1e-6 * (1 + std::abs(difference))) << text << ", order " << order;
+      const double difference =
+          (value_at(graph, function, 0.7 + 1e-5) - value_at(graph, function, 0.7 - 1e-5)) / 2e-5;
+      EXPECT_NEAR(value_at(graph, slope, 0.7), difference, 1e-6 * (1 + std::abs(difference)))
+          << text << ", order " << order;
       function = slope;
     }
   }
@@ -48,7 +59,8 @@ TEST(Intervals, EncloseEveryValue) {
   std::uniform_real_distribution<double> uniform(0, 1);
   int bounded = 0;
   for (int trial = 0; trial < 40'000; ++trial) {
-    const auto op = static_cast<Op>(static_cast<int>(Op::add) + trial % (static_cast<int>(Op::lookup) - static_cast<int>(Op::add)));
+    const auto op = static_cast<Op>(static_cast<int>(Op::add) +
+                                    trial % (static_cast<int>(Op::lookup) - static_cast<int>(Op::add)));
     const auto draw = [&] {
       const double lower = generator() % 4 == 0 ? 0 : 10 * uniform(generator) - 5;
       return Interval{lower, lower + 4 * std::pow(uniform(generator), 3)};
@@ -59,8 +71,10 @@ TEST(Intervals, EncloseEveryValue) {
     const Interval enclosure = evaluate(op, a, b);
     bounded += enclosure.bounded() ? 1 : 0;
     for (int k = 0; k <= 8 && enclosure.bounded(); ++k) {
-      const double value = evaluate(op, std::lerp(a.lo, a.hi, k / 8.0), std::lerp(b.lo, b.hi, uniform(generator)));
-      ASSERT_TRUE(value >= enclosure.lo && value <= enclosure.hi) << static_cast<int>(op) << " on " << a.lo << ", " << a.hi;
+      const double value =
+          evaluate(op, std::lerp(a.lo, a.hi, k / 8.0), std::lerp(b.lo, b.hi, uniform(generator)));
+      ASSERT_TRUE(value >= enclosure.lo && value <= enclosure.hi)
+          << static_cast<int>(op) << " on " << a.lo << ", " << a.hi;
     }
   }
   EXPECT_GT(bounded, 30'000);
@@ -68,11 +82,16 @@ TEST(Intervals, EncloseEveryValue) {
 
 TEST(Bounds, BernsteinFindsTheMaximum) {
   for (unsigned seed = 0; seed < 200; ++seed) {
-    const reference::VectorXd c = reference::random_symmetric(1, 1 + static_cast<int>(seed % 30), seed)[0].col(0);
+    const reference::VectorXd c =
+        reference::random_symmetric(1, 1 + static_cast<int>(seed % 30), seed)[0].col(0);
     const double lower = seed % 2 == 0 ? 0 : -1.1;
-    const auto polynomial = [&](double t) { return std::accumulate(c.reverse().begin(), c.reverse().end(), 0.0, [t](double sum, double next) { return sum * t + next; }); };
+    const auto polynomial = [&](double t) {
+      return std::accumulate(c.reverse().begin(), c.reverse().end(), 0.0,
+                             [t](double sum, double next) { return sum * t + next; });
+    };
     Maximum found;
-    BernsteinBound().maximise({c.data(), static_cast<std::size_t>(c.size())}, lower, 1, {-1e9, 1e-9, 1e9}, found);
+    BernsteinBound().maximise({c.data(), static_cast<std::size_t>(c.size())}, lower, 1, {-1e9, 1e-9, 1e9},
+                              found);
     const double expected = reference::maximum(polynomial, lower, 1, 300);
     EXPECT_TRUE(found.proved);
     EXPECT_NEAR(found.value, expected, 2e-9) << seed;

@@ -182,13 +182,9 @@ SIPLOG_STAGE void write_diagonal(const Slot& slot) {
   }
 }
 
-/// Convexification starts from a fraction of the last shift, and from none once that has become small.
 SIPLOG_STAGE void begin_shift_search(const Slot& slot) {
   const Plan& plan = slot.plan;
-  Real& shift = slot[plan.report.shift];
-  const Mask first_iteration = slot[plan.control.fresh] > 1;
-  slot[plan.shift_unit] = select(first_iteration, splat(0), slot[plan.shift_unit]);
-  shift = select(shift > 0.05 * slot[plan.shift_unit], shift / 3, splat(0));
+  slot[plan.report.shift] = slot[plan.control.first_shift];
   slot[plan.attempts] = splat(0);
   slot[plan.factoring] = flag(slot.active());
   write_diagonal(slot);
@@ -204,12 +200,12 @@ SIPLOG_STAGE void raise_shift(const Slot& slot) {
   if (!any(failed)) return;
   Real& shift = slot[plan.report.shift];
   // A convex problem can fail by round-off alone. Otherwise the size of a row of B is the first guess.
-  const bool curved = tables.quadratic >= 0 || tables.objective_curvature.program.output_count > 0;
-  Real guess = 0.05 * slot[plan.shift_unit];
+
+  Real guess = slot[plan.control.next_shift];
   if (any(failed && guess <= 0)) {
     const Real unit = slot[tables.record.unit];
     Real size = 1e-12 * slot[tables.record.objective_unit];
-    if (curved) {
+    if (tables.has_curved_objective()) {
       const Row row = slot + (tables.quadratic >= 0 ? tables.quadratic : plan.B);
       size = max(size, (tables.quadratic >= 0 ? 0.3 : 1e-3) * sqrt(dot(row, row, tables.n)) * unit * unit);
     }
@@ -217,14 +213,14 @@ SIPLOG_STAGE void raise_shift(const Slot& slot) {
   }
   const Real growth = select(slot[plan.attempts] > 3, splat(10), splat(3));
   shift = select(failed, select(shift > 0, growth * shift, guess), shift);
-  slot[plan.shift_unit] = select(failed, shift, slot[plan.shift_unit]);
+
   slot[plan.attempts] += flag(failed);
   write_diagonal(slot);
 }
 
 /// third_work = dF
 SIPLOG_STAGE void assemble_matrix_step(const Slot& slot) {
-  slot[slot.plan.curvature] = dot(slot + slot.plan.u, slot + slot.plan.u, slot.tables.n);
+  slot[slot.plan.report.decrement] = dot(slot + slot.plan.u, slot + slot.plan.u, slot.tables.n);
   for (int b = 0; b < slot.tables.block_count; ++b) {
     const BlockTable& block = slot.tables.blocks[b];
     assemble_block(slot, block, slot + slot.plan.dx, false, slot + (slot.plan.third_work + block.square));

@@ -92,7 +92,7 @@ SIPLOG_STAGE void expand_reduced_step(const Slot& slot) {
   const Row U = slot + (plan.Z + plan.dimension * height);
   copy(slot + plan.u, plan.dimension, U);
   for (int i = plan.dimension; i < height; ++i) U[i] = -U[i];
-  slot[plan.curvature] = dot(U, U, height);
+  slot[plan.report.decrement] = dot(U, U, height);
   for (int k = plan.dimension - 1; k >= 0; --k) {
     reflect_one(slot + (plan.Z + k * height + k), slot[plan.reflection + k], height - k, U + k);
   }

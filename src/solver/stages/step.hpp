@@ -161,7 +161,7 @@ SIPLOG_STAGE void search_line(const Slot& slot) {
   for (int i = 0; i < tables.n; ++i) magnitude += abs(slot[plan.gradient + i] * slot[tables.record.x + i]);
   const Real round_off = 1e-13 * magnitude;
   const Real slope =
-      rho * slot[plan.control.gamma] - plan.armijo * (slot[plan.curvature] - slot[plan.psi_slope]);
+      rho * slot[plan.control.gamma] - plan.armijo * (slot[plan.report.decrement] - slot[plan.psi_slope]);
 
   // A direction that is not finite is dropped, so that the last good iterate is what gets reported.
   const Real size =

@@ -16,8 +16,10 @@ std::string bytes_of(Value value) {
 }
 
 template <class... Parameters>
-cudaError_t launch(void (*kernel)(Parameters...), dim3 grid, dim3 block, cudaStream_t stream, Parameters... arguments) {
-  return emulator::enqueue_kernel(grid, block, stream, (bytes_of(arguments) + ...), [=] { kernel(arguments...); });
+cudaError_t launch(void (*kernel)(Parameters...), dim3 grid, dim3 block, cudaStream_t stream,
+                   Parameters... arguments) {
+  return emulator::enqueue_kernel(grid, block, stream, (bytes_of(arguments) + ...),
+                                  [=] { kernel(arguments...); });
 }
 
 }  // namespace siplog::cuda
