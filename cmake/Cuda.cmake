@@ -35,7 +35,7 @@ target_include_directories(siplog_cuda PRIVATE include src kernels)
 target_compile_definitions(siplog_cuda PRIVATE ${siplog_cuda_definitions} SIPLOG_VERSION="${PROJECT_VERSION}")
 target_compile_options(siplog_cuda PRIVATE --expt-relaxed-constexpr --threads=0 -Xcompiler=-Wall,-Wextra,-fvisibility=hidden
                                            $<$<BOOL:${SIPLOG_WERROR}>:-Werror=all-warnings>
-                                           $<$<BOOL:${SIPLOG_WERROR}>:-Xptxas=--warn-on-spills>)
+                                           $<$<BOOL:${SIPLOG_WERROR}>:-Xptxas=--warn-on-spills,--warning-as-error>)
 target_link_libraries(siplog_cuda PRIVATE $<TARGET_FILE:siplog> CUDA::cublas CUDA::cusolver)
 target_link_options(siplog_cuda PRIVATE LINKER:--no-undefined)
 add_dependencies(siplog_cuda siplog)

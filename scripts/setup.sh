@@ -6,7 +6,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 install_packages() {
   command -v dpkg-query >/dev/null || return 0 # Elsewhere, CMake says what is missing.
   local wanted missing
-  wanted=$(sed -En "s/^($1) //p" "$root/scripts/packages.txt" | sort)
+  wanted=$(sed -En "s/^($1) //p" "$root/scripts/packages.txt" | sort -u)
   # shellcheck disable=SC2086
   missing=$(comm -23 <(echo "$wanted") <(dpkg-query -W -f '${db:Status-Status} ${Package}\n' $wanted 2>/dev/null | sed -n 's/^installed //p' | sort -u))
   [ -n "$missing" ] || return 0

@@ -110,7 +110,16 @@ def design(
     """
     inputs = Inputs()
     stated = inputs.design(problem, data, parameters)
-    options = given(count=count, seed=seed, first=first, runs=runs, robust_draws=robust_draws, tol=tol, isa=isa)
-    options |= given(scaling=scaling, preset=preset, max_iterations=max_iterations, device=device, threads=threads, batch=batch)
+    options = given(
+        count=count, seed=seed, first=first, runs=runs, robust_draws=robust_draws, tol=tol, isa=isa
+    )
+    options |= given(
+        scaling=scaling,
+        preset=preset,
+        max_iterations=max_iterations,
+        device=device,
+        threads=threads,
+        batch=batch,
+    )
     with reporting(progress) as callbacks:
         return Study._from_core(*stated.study(options | callbacks, True))

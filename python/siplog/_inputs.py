@@ -49,7 +49,9 @@ class Inputs:
     def numbers(self, name: str, values: Any) -> NDArray[np.float64]:
         array = np.asarray(values)
         if array.dtype.kind not in "fiub":
-            raise ValueError(f"'{name}': the type '{array.dtype}' is not supported: use float64, float32 or integers")
+            raise ValueError(
+                f"'{name}': the type '{array.dtype}' is not supported: use float64, float32 or integers"
+            )
         self._held.append(np.asarray(array, dtype=np.float64, order="C"))
         return self._held[-1]
 
@@ -66,13 +68,20 @@ class Inputs:
         matrix_variable = bool(arrays.pop("matrix_variable", False))
         for name in arrays:
             if name not in GENERAL_ARRAYS:
-                raise ValueError(f"unknown array or option '{name}': the arrays are {', '.join(GENERAL_ARRAYS)}")
+                raise ValueError(
+                    f"unknown array or option '{name}': the arrays are {', '.join(GENERAL_ARRAYS)}"
+                )
         held = {name: self.numbers(name, values) for name, values in arrays.items()}
         return _core.Problem.from_arrays(held, (float(lower), float(upper)), matrix_variable)
 
-    def problem(self, source: Source | None, m: int | None, data: Any, parameters: Any, arrays: dict[str, Any]) -> _core.Problem:
-        if isinstance(source, Mapping) and not any(str(key).lower() in ("variables", "design") for key in source):
-            source, arrays = None, {**source, **arrays}
+    def problem(
+        self, source: Source | None, m: int | None, data: Any, parameters: Any, arrays: dict[str, Any]
+    ) -> _core.Problem:
+        if isinstance(source, Mapping) and not any(
+            str(key).lower() in ("variables", "design") for key in source
+        ):
+            arrays = {**source, **arrays}
+            source = None
         if source is None and not arrays:
             raise ValueError("give a family, a problem, or arrays")
         if source is None and ("A0" in arrays or "M" in arrays):
@@ -83,7 +92,11 @@ class Inputs:
                 if name not in (("A0", "A") if source.lower() == "lsiplog" else ("M", "c")):
                     raise ValueError(f"unknown array or option '{name}' for {source}")
             from_data = m is None and (bool(arrays) or data is not None or parameters is not None)
-            made = _core.Problem.family(source) if from_data else FAMILIES[source.lower()](DEFAULT_ORDER if m is None else m)
+            made = (
+                _core.Problem.family(source)
+                if from_data
+                else FAMILIES[source.lower()](DEFAULT_ORDER if m is None else m)
+            )
         elif m is not None:
             raise ValueError("m is for the families lsiplog and nsiplog")
         elif source is None:

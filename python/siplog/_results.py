@@ -41,7 +41,9 @@ class Results:
     y: Floats
     constraint: Integers
 
-    def __init__(self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, list[str]], summary: dict[str, Any]) -> None:
+    def __init__(
+        self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, list[str]], summary: dict[str, Any]
+    ) -> None:
         self.__dict__.update(arrays)
         self.summary = summary
         self._keys = list(arrays)
@@ -97,7 +99,8 @@ class Results:
         counts = ", ".join(f"{count} {name}" for name, count in self.summary["status"].items())
         shapes = ", ".join(f"{key}{list(self[key].shape[1:]) or ''}" for key in self._keys)
         return (
-            f"<siplog.{type(self).__name__} of {len(self)}: {counts}; {self.summary['mean_iterations']:.1f} iterations on average; "
+            f"<siplog.{type(self).__name__} of {len(self)}: {counts}; "
+            f"{self.summary['mean_iterations']:.1f} iterations on average; "
             f"{self.summary['solve_seconds']:.3g} s on {self.summary['device']}\n  {shapes}>"
         )
 
@@ -126,7 +129,9 @@ class Study(Results):
 
     def _design(self, key: str) -> dict[str, Any] | None:
         found = self.summary.get(key)
-        return found and {name: np.array(value) if isinstance(value, list) else value for name, value in found.items()}
+        return found and {
+            name: np.array(value) if isinstance(value, list) else value for name, value in found.items()
+        }
 
     @property
     def nominal_design(self) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """Studies across a Dask cluster.
 
-A study is cut into ranges of instances. Each worker makes its own draws, so a task is a few numbers, and a task
-that is lost gives the same bits when Dask runs it again.
+A study is cut into ranges of instances. Each worker makes its own draws, so a task is a few numbers,
+and a task that is lost gives the same bits when Dask runs it again.
 """
 
 import inspect
@@ -46,13 +46,23 @@ def _save(results: Results, folder: pathlib.Path) -> pathlib.Path:
     folder.mkdir(parents=True, exist_ok=True)
     arrays: dict[str, Any] = {key: results[key] for key in results}
     with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
-        np.savez(pathlib.Path(scratch, path.name), format_version=np.full(len(results), _core.format_version), **arrays)
+        np.savez(
+            pathlib.Path(scratch, path.name),
+            format_version=np.full(len(results), _core.format_version),
+            **arrays,
+        )
         os.replace(pathlib.Path(scratch, path.name), path)
     return path
 
 
 def _compute(
-    work: Callable[[Options, int, int], Results], options: Options, count: int, chunk: int, out: Path | None, client: Any, resources: Any
+    work: Callable[[Options, int, int], Results],
+    options: Options,
+    count: int,
+    chunk: int,
+    out: Path | None,
+    client: Any,
+    resources: Any,
 ) -> list[Any]:
     if chunk < 1:
         raise ValueError(f"chunk must be at least 1, not {chunk}")
@@ -60,7 +70,10 @@ def _compute(
     # Dask already runs one task for each of a worker's threads.
     shared = dask.delayed({"threads": 1, **options}, traverse=False)
     with dask.annotate(**given(resources=resources)):
-        parts = [dask.delayed(work)(shared, start, min(chunk, first + count - start)) for start in range(first, first + count, chunk)]
+        parts = [
+            dask.delayed(work)(shared, start, min(chunk, first + count - start))
+            for start in range(first, first + count, chunk)
+        ]
     if out is not None:
         parts = [dask.delayed(_save)(part, pathlib.Path(out).absolute()) for part in parts]
     # Fusing tasks would drop their resources.
@@ -87,7 +100,11 @@ def solve(
     `resources`, such as {"GPU": 1}, is what each range needs of its worker.
     """
     options = given(problem=problem, **options)
-    arrays = {name: value for name, value in options.items() if name not in inspect.signature(siplog.solve).parameters}
+    arrays = {
+        name: value
+        for name, value in options.items()
+        if name not in inspect.signature(siplog.solve).parameters
+    }
     inputs = Inputs()
     stated = inputs.problem(problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
     parts = _compute(_solve_range, options, stated.count(_check_here(options)), chunk, out, client, resources)
@@ -113,10 +130,15 @@ def design(
         raise ValueError("a study across a cluster needs count, data or parameters")
     inputs = Inputs()
     stated = inputs.design(problem, options.get("data"), options.get("parameters"))
-    parts = _compute(_design_range, options, stated.count(_check_here(options)), chunk, out, client, resources)
+    parts = _compute(
+        _design_range, options, stated.count(_check_here(options)), chunk, out, client, resources
+    )
     if out is not None:
         return parts
     study = Study.concatenate(parts)
     logdet = np.where(study.solved, study.logdet, np.nan)
-    study.summary = json.loads(stated.conclude(_check_here(options), logdet, study.support, study.weights)) | study.summary
+    study.summary = (
+        json.loads(stated.conclude(_check_here(options), logdet, study.support, study.weights))
+        | study.summary
+    )
     return study

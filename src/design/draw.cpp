@@ -16,7 +16,7 @@ constexpr double dependent = 1e-11;
 
 /// Runs a sweep over the points, and calls take(point, lane) for each.
 template <class Take>
-void sweep_points(Sweep<double>& sweep, const WeightedPoints& points, int factors, Take take) {
+void for_swept_points(Sweep<double>& sweep, const WeightedPoints& points, int factors, Take take) {
   for (std::ptrdiff_t first = 0; first < std::ssize(points); first += sweep_width) {
     const int count = static_cast<int>(std::min<std::ptrdiff_t>(sweep_width, std::ssize(points) - first));
     for (int i = 0; i < factors; ++i) {
@@ -68,7 +68,7 @@ void Draw::load(const double* parameters) {
 void Draw::tabulate(const WeightedPoints& points) {
   const std::ptrdiff_t count = std::ssize(points);
   columns_.resize((p_ + 1) * count);
-  sweep_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+  for_swept_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
     for (int i = 0; i <= p_; ++i) columns_[i * count + point] = values_.output(i)[lane];
   });
 }
@@ -211,7 +211,7 @@ std::string Draw::choose_basis(double* parameters) {
 void Draw::derivatives(const WeightedPoints& points, std::vector<double>& out) {
   const int kinds = 1 + model_->factors + triangle(model_->factors);
   out.resize(points.size() * kinds * p_);
-  sweep_points(derivatives_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+  for_swept_points(derivatives_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
     for (int kind = 0; kind < kinds; ++kind) {
       double* s = &out[(point * kinds + kind) * p_];
       for (int i = 0; i < p_; ++i) s[i] = derivatives_.output(i * kinds + kind)[lane];
@@ -229,7 +229,7 @@ double Draw::logdet(const WeightedPoints& points) {
 double Draw::factor_information(const WeightedPoints& points, std::vector<double>& factor) {
   factor.assign(p_ * p_, 0.0);
   work_.resize(p_);
-  sweep_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+  for_swept_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
     for (int i = 0; i < p_; ++i) work_[i] = values_.output(i)[lane];
     for (std::ptrdiff_t i = p_ - 1; i >= 0; --i) work_[i] = dot(&basis_[i * p_], work_.data(), i + 1);
     for (std::ptrdiff_t i = 0; i < p_; ++i)

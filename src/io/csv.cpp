@@ -18,17 +18,6 @@ using CsvRow = std::vector<CsvScanner::Cell>;
 constexpr int rows_before_header = 100;
 constexpr std::size_t most_columns = 100'000;
 
-void replace_all(std::string& text, std::string_view from, std::string_view to) {
-  if (text.find(from) == std::string::npos) return;
-  std::string changed;
-  for (std::size_t at = 0; at < text.size();) {
-    const bool found = text.compare(at, from.size(), from) == 0;
-    changed += found ? to : std::string_view(&text[at], 1);
-    at += found ? from.size() : 1;
-  }
-  text = std::move(changed);
-}
-
 /// Whether the mark stands as a thousands separator would: 1,234 or 12,345,678, up to the other mark.
 bool groups_thousands(std::string_view text, char mark) {
   if (text.starts_with('-')) text.remove_prefix(1);
@@ -45,6 +34,7 @@ bool groups_thousands(std::string_view text, char mark) {
 std::optional<double> to_number(std::string text, char decimal) {
   if (text.starts_with("\u2212")) text.replace(0, 3, "-");
   if (text.starts_with('+') && !text.starts_with("+-")) text.erase(0, 1);
+  if (groups_thousands(text.substr(0, text.find(decimal)), ' ')) std::erase(text, ' ');
   const char other = decimal == '.' ? ',' : '.';
   if (text.find(other) != std::string::npos) {
     if (!groups_thousands(text, other) || text.rfind(other) > text.find(decimal)) return std::nullopt;
@@ -152,7 +142,7 @@ CsvScanner::Cell CsvScanner::cell() {
     if (text_[at_] == ']') open = 0;
     found.text += text_[at_];
   }
-  replace_all(found.text, "\u00a0", " ");
+
   found.text = trim(found.text);
   return found;
 }

@@ -1,10 +1,14 @@
 #include "io/problem_file.hpp"
 
+// toml++ 3.3 asserts on some malformed input that it then goes on to report properly.
+#define TOML_ASSERT(condition) static_cast<void>(0)
+
 #include <fmt/format.h>
 #include <toml++/toml.h>
 
 #include <algorithm>
 #include <filesystem>
+#include <utility>
 
 #include "formula/parser.hpp"
 #include "io/csv.hpp"
@@ -18,19 +22,47 @@ using Entries = std::vector<std::pair<std::string, const toml::node*>>;
 /// A table's values by their documented keys.
 using Keyed = std::map<std::string, const toml::node*>;
 
+/// Refuses two things that toml++ 3.3 does not survive: a letter outside ASCII where it tests for white
+/// space, and a dotted key so long that its tables overflow the stack.
+void screen(std::string_view text, const std::string& file) {
+  std::string_view closing;
+  bool escaped = false;
+  bool continued = false;
+  int dots = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char letter = text[at];
+    const auto stop = [&](const std::string& cause) {
+      fail(place_in({std::string(text), {file, 1, 1}}, at), cause);
+    };
+    if (static_cast<unsigned char>(letter) >= 0x80 && (closing.empty() || escaped || continued)) {
+      stop("letters outside ASCII may stand only in quotes and comments, and not after a backslash");
+    }
+    continued = (escaped || continued) && std::string_view(" \t\n").find(letter) != std::string_view::npos;
+    if (std::exchange(escaped, false)) continue;
+    if (!closing.empty()) {
+      escaped = letter == '\\' && closing[0] == '"';
+      if (!text.substr(at).starts_with(closing)) continue;
+      // Up to two more quotes belong to a multi-line string.
+      for (at += closing.size() - 1; closing.size() == 3 && text.substr(at + 1).starts_with(letter);) ++at;
+      closing = {};
+    } else if (letter == '#') {
+      closing = "\n";
+    } else if (letter == '"' || letter == '\'') {
+      closing = text.substr(at, text.substr(at).starts_with(std::string(3, letter)) ? 3 : 1);
+      at += closing.size() - 1;
+    } else if ((dots = letter == ',' || letter == '=' || letter == '\n'
+                           ? 0
+                           : dots + (letter == '.' ? 1 : 0)) > max_nesting) {
+      stop(fmt::format("a key may have at most {} parts", max_nesting));
+    }
+  }
+}
+
 /// Reads TOML's values as the project's, and says where one is not what it should be.
 class Reader {
  public:
   Reader(const std::string& text, std::string file) : file_(std::move(file)) {
-    // The library builds a table for each part of a dotted key, without a limit on the depth.
-    int dots = 0;
-    for (const char letter : text) {
-      dots = std::string_view("\n,=+*/()").find(letter) != std::string_view::npos
-                 ? 0
-                 : dots + (letter == '.' ? 1 : 0);
-      if (dots > 10 * max_nesting)
-        fail({file_}, fmt::format("a key may have at most {} parts", 10 * max_nesting));
-    }
+    screen(text, file_);
     try {
       root_ = toml::parse(text);
     } catch (const toml::parse_error& error) {

@@ -72,6 +72,11 @@ std::string decode_text(std::string_view bytes, const std::string& name) {
   std::string lines;
   lines.reserve(rest.size());
   for (std::size_t i = 0; i < rest.size(); ++i) {
+    if (rest[i] == '\xC2' && rest.substr(i).starts_with("\u00A0")) {
+      lines += ' ';
+      ++i;
+      continue;
+    }
     if (rest[i] != '\r' || i + 1 == rest.size() || rest[i + 1] != '\n')
       lines += rest[i] == '\r' ? '\n' : rest[i];
   }

@@ -6,7 +6,7 @@
 namespace siplog {
 
 /// Turns UTF-8, UTF-16 or UTF-32 (with or without a mark) or Windows-1252 into UTF-8 with lines that end in
-/// \n. `name` is for messages.
+/// \n. No-break spaces become plain ones. `name` is for messages.
 std::string decode_text(std::string_view bytes, const std::string& name);
 
 /// Reads and decodes a file. Every reader of users' text starts here.

@@ -11,8 +11,6 @@ Interval increasing(Op op, Interval a) { return widened(evaluate(op, a.lo, 0), e
 
 Interval absolute(Interval a) { return {std::max({a.lo, -a.hi, 0.0}), a.magnitude()}; }
 
-Interval inverse(Interval a) { return a.lo > 0 || a.hi < 0 ? widened(1 / a.hi, 1 / a.lo) : unknown; }
-
 /// The part of `a` that is not negative. Only round-off may lie below 0, as in sqrt(1 - t^2) at t = 1.
 Interval nonnegative(Interval a) {
   return a.lo > -1e-13 ? Interval{std::max(a.lo, 0.0), std::max(a.hi, 0.0)} : unknown;
@@ -32,7 +30,7 @@ Interval wave(Op op, Interval a, double crest) {
 
 Interval power(Interval a, Interval b) {
   const bool whole = b.lo == b.hi && b.lo == std::floor(b.lo);
-  if (whole && b.lo < 0) return inverse(power(a, -b));
+  if (whole && b.lo < 0) return Interval{1, 1} / power(a, -b);
   if (whole) {
     const Interval base = std::fmod(b.lo, 2) == 0 ? absolute(a) : a;
     return widened(std::pow(base.lo, b.lo), std::pow(base.hi, b.lo));
@@ -57,7 +55,7 @@ Interval enclose(Op op, Interval a, Interval b) {
     case Op::add: return a + b;
     case Op::subtract: return a - b;
     case Op::multiply: return a * b;
-    case Op::divide: return a * inverse(b);
+    case Op::divide: return a / b;
     case Op::power: return power(a, b);
     case Op::power_log: return power_log(a, b);
     case Op::negate: return -a;

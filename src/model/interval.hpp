@@ -39,6 +39,11 @@ inline Interval operator*(Interval a, Interval b) {
   return widened(std::min(std::min(p, q), std::min(r, s)), std::max(std::max(p, q), std::max(r, s)));
 }
 
+inline Interval operator/(Interval a, Interval b) {
+  const double one = b.lo > 0 || b.hi < 0 ? 1 : unknown.lo;
+  return a * widened(one / b.hi, one / b.lo);
+}
+
 Interval evaluate(Op op, Interval a, Interval b);
 
 }  // namespace siplog

@@ -32,9 +32,9 @@ class Compiler {
     store_features();
     compile_objective(linear);
     for (std::size_t r = 0; r < model_.rows.size(); ++r) compile_row(static_cast<int>(r));
-    std::vector<int> in_matrix(tables_.n);
-    for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b), in_matrix);
-    tables_.in_matrix = assembler_.list(in_matrix);
+    std::vector<int> holds(tables_.n);
+    for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b), holds);
+    tables_.holds = assembler_.list(holds);
     store_hints();
     for (const std::vector<NodeId>& extra : statement_.extras)
       model_.extras.push_back(assembler_.program(extra));
@@ -218,7 +218,7 @@ class Compiler {
     lay_grid(model_, source, tabulated, row);
   }
 
-  void compile_block(int b, std::vector<int>& in_matrix) {
+  void compile_block(int b, std::vector<int>& holds) {
     BlockTable& block = model_.blocks[b];
     const Statement::Block& source = statement_.blocks[b];
     std::map<int, std::vector<Statement::Entry>> by_variable;
@@ -249,7 +249,7 @@ class Compiler {
     block.values = assembler_.next() - (block.matrix_variable ? triangle(block.order) : 0);
     for (const auto& [i, entries] : by_variable) {
       variables.push_back(i);
-      in_matrix[i] = 1;
+      holds[i] = std::max(holds[i], static_cast<int>(block.matrix_variable ? Hold::wholly : Hold::partly));
       add(entries, !block.matrix_variable);
     }
     add(constants, true);

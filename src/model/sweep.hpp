@@ -12,11 +12,17 @@ namespace siplog {
 
 constexpr int sweep_width = 16;
 
+template <class Number>
+using SweepLanes = std::array<Number, sweep_width>;
+
+void sweep_points(std::span<const Instruction> code, SweepLanes<double>* registers, int count);
+void sweep_boxes(std::span<const Instruction> code, SweepLanes<Interval>* registers, int count);
+
 /// Runs the part of a program that reads t on several points or boxes of one instance at a time.
 template <class Number>
 class Sweep {
  public:
-  using Lanes = std::array<Number, sweep_width>;
+  using Lanes = SweepLanes<Number>;
 
   Sweep(const Model& model, const Program& program) : program_(program) {
     std::unordered_map<int, int> place;
@@ -54,22 +60,10 @@ class Sweep {
   [[nodiscard]] const Lanes& output(int k) const { return registers_[outputs_[k]]; }
 
   void run(int count) {
-    for (const Instruction& step : code_) {
-      Number* __restrict result = registers_[step.result].data();
-      const Number* a = registers_[step.a].data();
-      const Number* b = registers_[step.b].data();
-      const auto each = [&](auto function) {
-        for (int k = 0; k < count; ++k) result[k] = function(a[k], b[k]);
-      };
-      switch (step.op) {
-        case Op::add: each([](Number x, Number y) { return x + y; }); break;
-        case Op::subtract: each([](Number x, Number y) { return x - y; }); break;
-        case Op::multiply: each([](Number x, Number y) { return x * y; }); break;
-        case Op::negate: each([](Number x, Number /*unused*/) { return -x; }); break;
-        case Op::square: each([](Number x, Number y) { return evaluate(Op::square, x, y); }); break;
-        case Op::divide: each([](Number x, Number y) { return evaluate(Op::divide, x, y); }); break;
-        default: each([&](Number x, Number y) { return evaluate(step.op, x, y); });
-      }
+    if constexpr (std::is_same_v<Number, double>) {
+      sweep_points(code_, registers_.data(), count);
+    } else {
+      sweep_boxes(code_, registers_.data(), count);
     }
   }
 

@@ -76,6 +76,10 @@ struct BlockTable {
   int values = 0;
 };
 
+/// Whether the barrier makes B definite in a variable: F lacks it, may depend on it only in combinations, or
+/// has it as an entry.
+enum class Hold { none, partly, wholly };
+
 /// Registers that the host fills for each instance, beside the problem's data.
 struct RecordLayout {
   int first = 0;
@@ -134,8 +138,8 @@ struct Tables {
   Program objective;
   int objective_variables = 0;
   Curvature objective_curvature;
-  /// In Tables::integers: for each variable, whether F depends on it.
-  int in_matrix = 0;
+  /// In Tables::integers: each variable's Hold.
+  int holds = 0;
 
   [[nodiscard]] SIPLOG_ANYWHERE bool has_curved_objective() const {
     return quadratic >= 0 || objective_curvature.program.output_count > 0;

@@ -51,7 +51,7 @@ TEST(Cuda, TheExchangeOnTheDeviceInTheReducedStep) {
 
 TEST(Cuda, RandomProblemsAroundAKnownPoint) {
   for (int structure = 0; structure < reference::structure_count; ++structure) {
-    for (unsigned seed = 0; seed < 12; seed += structure == 0 ? 1 : 2) {
+    for (unsigned seed = 0; seed < 12; ++seed) {
       Settings settings = on_gpu({});
       settings.scaling = static_cast<Scaling>(seed / 4);
       EXPECT_LT(

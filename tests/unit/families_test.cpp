@@ -174,6 +174,18 @@ TEST(Batches, InfeasibleMeansInfeasible) {
   }
 }
 
+// The feasibility problems of a few of these have a singular B, and the nonconvex ones jam at the boundary.
+TEST(Batches, NoInstanceIsLeftUndecided) {
+  for (const double mu : {1.0, 1e-5}) {
+    const Summary summary = solve(Problem::lsiplog(2), on_cpu(mu), {.count = 3000}).summary;
+    EXPECT_EQ(summary.count(Status::solved) + summary.count(Status::infeasible), summary.instances);
+  }
+  for (const Result& result : solve(Problem::nsiplog(10), on_cpu(1e-3), {.count = 500}).instances) {
+    EXPECT_EQ(result.status, Status::solved);
+    EXPECT_LT(result.iterations, 60) << result.instance;
+  }
+}
+
 TEST(Batches, ARunCanBeInterrupted) {
   Settings settings = on_cpu();
   int polls = 0;

@@ -27,8 +27,8 @@ TEST(Csv, EveryOrdinaryFormReadsAlike) {
         "a;b\n1,5;-2\n1234,5;1E-03\n"s, "a;b\n1,5;-2\n1.234,5;0,001\n"s, "a\tb\n1,5\t-2\n1234,5\t0,001\n"s,
         "\"a\",\"b\"\n\"1.5\",\"-2\"\n\"1,234.5\",\"0.001\"\n"s,
         "\n a , b ,\n\n1.5, -2,\n,,\n+1234.5,.001,\n\n"s, "Mesures d'\xE9t\xE9, 2024\n\n" + plain,
-        "sep=;\na;b\n1.5;-2\n1234.5;0.001\n"s, "# a comment\n" + plain,
-        ",a,b\n0,1.5,\u22122\n1,1234.5,1e-3\n"s, "a b\n1.5 -2\n1234.5  1e-3\n"s}) {
+        "a;\u00A0b\n1,5;-2\n1\u00A0234,5;0,001\n"s, "sep=;\na;b\n1.5;-2\n1234.5;0.001\n"s,
+        "# a comment\n" + plain, ",a,b\n0,1.5,\u22122\n1,1234.5,1e-3\n"s, "a b\n1.5 -2\n1234.5  1e-3\n"s}) {
     const std::vector<CsvColumn> columns = table_of(bytes);
     ASSERT_EQ(columns.size(), 2) << bytes;
     EXPECT_EQ(columns[0].name + columns[1].name + columns[0].fault + columns[1].fault, "ab") << bytes;
@@ -65,6 +65,7 @@ TEST(ProblemFiles, ErrorsGiveThePlaceAndALikelyName) {
            {head + "minimize = '2 b'", "p.toml:2:15: unexpected 'b'; is a '*' missing"},
            {head + "minimize = '(b'", "expected ')'"},
            {head + "minimize = b", "p.toml:2:12"},
+           {head + "parameters.\u03b2 = 1", "p.toml:2:12: letters outside ASCII may stand only in quotes"},
            {head + "minimize = 'abs(b)'", "must be smooth"},
            {head + "minimize = 'b[1]'", "takes 0 subscripts"},
            {head + "minimize = 'sum(j, 1, 1e9, b)'", "at most 3000000"},

@@ -168,15 +168,16 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot) {
   add_constraint_curvature(slot);
 }
 
-/// What is added to B's diagonal: the shift, a proximal term for the variables that F does not hold in
+/// What is added to B's diagonal: the shift, a proximal term as far as F may fail to hold a variable in
 /// place, and round-off's share. The lift's own entry is doubled, since I may be a sum of the F_i.
 SIPLOG_STAGE void write_diagonal(const Slot& slot) {
   const Plan& plan = slot.plan;
   const Tables& tables = slot.tables;
   for (int i = 0; i < tables.n; ++i) {
     const Real own = abs(slot[plan.B + packed(i, i, tables.n)]);
-    const bool held = slot.list(tables.in_matrix)[i] != 0 && i != tables.lift;
-    const Real added = held ? slot[plan.report.shift] : slot[plan.report.shift] + slot[plan.control.prox];
+    const auto hold = static_cast<Hold>(slot.list(tables.holds)[i]);
+    const double looseness = hold == Hold::none || i == tables.lift ? 1 : (hold == Hold::partly ? 1e-4 : 0);
+    const Real added = slot[plan.report.shift] + looseness * slot[plan.control.prox];
     const Real share = i == tables.lift ? splat(1) : select(slot[plan.attempts] > 0, splat(1e-13), splat(0));
     slot[plan.B_diagonal + i] = added / square(slot[tables.record.unit + i]) + share * own;
   }
