@@ -54,7 +54,14 @@ void add_field(Fields& fields, Field field) {
 }
 
 void add_solution_fields(const Shape& shape, Fields& fields) {
-  add_field(fields, {"x", Type::real, {shape.variables}, shape.variable_names});
+  // X[1,2] becomes X_1_2, which needs no quotes.
+  std::vector<std::string> columns = shape.variable_names;
+  for (std::string& name : columns) {
+    std::erase(name, ']');
+    std::replace_if(
+        name.begin(), name.end(), [](char letter) { return letter == '[' || letter == ','; }, '_');
+  }
+  add_field(fields, {"x", Type::real, {shape.variables}, columns});
   fields.push_back({"z", Type::real, {shape.equalities}});
   fields.push_back({"V", Type::real, {shape.order, shape.order}});
   fields.push_back({"tau", Type::real, {-1, shape.indices}});

@@ -120,7 +120,9 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 30 * shift);
 
   if (residual < method_->tol) return Verdict::converged;
-  if (f + 2 * slot[report.violation] < method_->good_enough) return Verdict::good_enough;
+  // A full step has satisfied the equalities.
+  if (step == 1 && f + 2 * slot[report.weighted_violation] < method_->good_enough)
+    return Verdict::good_enough;
   if (growth_ > divergence * reach_) return Verdict::diverged;
   if (exhausted()) return Verdict::out_of_iterations;
   if (barrier_ != before || spreading) restart_progress();

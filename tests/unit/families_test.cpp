@@ -174,7 +174,7 @@ TEST(Batches, InfeasibleMeansInfeasible) {
   }
 }
 
-// The feasibility problems of a few of these have a singular B, and the nonconvex ones jam at the boundary.
+// At m = 2 the search for the boundary lands exactly on it, and the nonconvex instances tend to jam there.
 TEST(Batches, NoInstanceIsLeftUndecided) {
   for (const double mu : {1.0, 1e-5}) {
     const Summary summary = solve(Problem::lsiplog(2), on_cpu(mu), {.count = 3000}).summary;

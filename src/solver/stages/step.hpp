@@ -86,7 +86,8 @@ SIPLOG_STAGE Real smallest_eigenvalue(Row diagonal, Row off, int m, double ceili
       sum_of_squares += first * first - second;
     }
     const Real rise = m / (sum + sqrt(at_least((m - 1) * (m * sum_of_squares - sum * sum), 0)));
-    moving = moving && rise > 0;
+    // Round-off can carry an exact step just past the eigenvalue, where the sum changes sign.
+    moving = moving && sum > 0 && rise > 0;
     below = select(moving, below + rise, below);
     moving = moving && below < ceiling && rise > -1e-3 * below;
   }
