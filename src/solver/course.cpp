@@ -100,7 +100,7 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   const double f = slot[report.f];
   const double shift = slot[report.shift];
   ++iterations_;
-  const bool spreading = slot[report.growth] > 1.3 * growth_ && f < best_f_;
+  const bool spreading = slot[report.growth] > 1.3 * growth_ && f <= best_f_;
   growth_ = slot[report.growth];
   if (slot[report.broken] > 0 || !std::isfinite(residual)) return Verdict::stalled;
 
@@ -115,7 +115,7 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
     const double tied = 0.01 * relative * (at_target_ ? std::min(1.0, relative) : 1);
     gamma_ = std::max(floor, std::min(std::ldexp(0.1, -iterations_), tied));
   }
-  if (step > long_step) prox_ = std::max(0.1 * prox_, 1e-10);
+  if (step > 0.3) prox_ = std::max(0.1 * prox_, 1e-10);
   if (step < 0.1) prox_ = std::min(10 * prox_, 0.1);
   if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 30 * shift);
 
