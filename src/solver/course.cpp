@@ -120,14 +120,19 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 30 * shift);
 
   if (residual < method_->tol) return Verdict::converged;
-  // A full step has satisfied the equalities.
-  if (step == 1 && f + 2 * slot[report.weighted_violation] < method_->good_enough)
+  unmet_ *= 1 - step;
+  if (unmet_ < 1e-4 && f + 2 * slot[report.weighted_violation] < method_->good_enough)
     return Verdict::good_enough;
-  if (growth_ > divergence * reach_) return Verdict::diverged;
+  // A linear f has to show its fall. A logdet or a curved f may fall without limit, but slowly.
+  const bool has_fallen = f < -1e-3 * divergence * reach_ * objective_unit_;
+  if (growth_ > divergence * reach_ && (has_fallen || curved_ || order_ > path_order_))
+    return Verdict::diverged;
   if (exhausted()) return Verdict::out_of_iterations;
   if (barrier_ != before || spreading) restart_progress();
   if (spreading) best_f_ = f;
-  return makes_progress(residual, step, f) ? Verdict::go_on : Verdict::stalled;
+  if (makes_progress(residual, step, f)) return Verdict::go_on;
+  // Along a ray the steps become tiny, and round-off may stop them a little short of the mark.
+  return has_fallen && growth_ > 0.01 * divergence * reach_ ? Verdict::diverged : Verdict::stalled;
 }
 
 void Course::write(Strided slot, const Control& control) const {

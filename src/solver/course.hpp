@@ -55,6 +55,8 @@ class Course {
   double first_shift_ = 0;
   double needed_shift_ = 0;
   double growth_ = 1;
+  /// What is left of the start's violation of the equalities.
+  double unmet_ = 1;
 
   double best_residual_ = 0;
   double best_f_ = 0;
