@@ -34,7 +34,7 @@ class CpuDevice final : public Port {
     stage(slot_, arguments...);
   }
 
-  [[nodiscard]] bool any(int flag) const { return SIPLOG_TARGET::any(slot_.is(flag)); }
+  [[nodiscard]] bool any(int flag) const { return SIPLOG_TARGET::any(slot_.active() && slot_.is(flag)); }
 
   /// c = a b
   void multiply(Square c, Square a, Square b, Form form) {

@@ -154,6 +154,7 @@ int selftest_command(const Options& options) {
   print("No GPU is tested. The CPU's instruction sets are compared with its portable build.\n");
   settings.device = "cpu";
   for (const std::string& isa : instruction_sets()) {
+    if (isa == "portable") continue;
     settings.isa = isa;
     test.compare_primitives(isa, cpu_backend(isa).probe);
     test.compare_solves(settings, isa);
