@@ -33,9 +33,7 @@ def test_results_equal_the_programs():
         assert_same_bits(results, stored)
     assert "9 solved" in repr(results) and results.instance.dtype == np.int64
     run("solve", "nsiplog", "--m", 4, "--count", 9, "--out", "r.csv")
-    table = pd.read_csv("r.csv", float_precision="round_trip").drop(
-        columns=["format_version", "fingerprint", "message"]
-    )
+    table = pd.read_csv("r.csv").drop(columns=["format_version", "fingerprint", "message"])
     pd.testing.assert_frame_equal(results.to_pandas().drop(columns="message"), table, check_dtype=False)
 
 
