@@ -1,5 +1,4 @@
 // Derivatives, intervals, bounds and the QP, each against a plain check.
-#include <numeric>
 #include <random>
 
 #include "confirm/bernstein.hpp"
@@ -86,8 +85,9 @@ TEST(Bounds, BernsteinFindsTheMaximum) {
         reference::random_symmetric(1, 1 + static_cast<int>(seed % 30), seed)[0].col(0);
     const double lower = seed % 2 == 0 ? 0 : -1.1;
     const auto polynomial = [&](double t) {
-      return std::accumulate(c.reverse().begin(), c.reverse().end(), 0.0,
-                             [t](double sum, double next) { return sum * t + next; });
+      double sum = 0;
+      for (Eigen::Index k = c.size() - 1; k >= 0; --k) sum = sum * t + c[k];
+      return sum;
     };
     Maximum found;
     BernsteinBound().maximise({c.data(), static_cast<std::size_t>(c.size())}, lower, 1, {-1e9, 1e-9, 1e9},
