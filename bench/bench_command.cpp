@@ -221,7 +221,7 @@ int bench_command(const Options& options) {
   settings.on_progress = {};
   const std::unique_ptr<OutputFile> report = check_outputs(options);
   std::vector<Measurement> all;
-  for (BenchCase subject : cases_of(options, settings)) {
+  for (const BenchCase& subject : cases_of(options, settings)) {
     if (options.bench.paper && paper_row(subject) == nullptr) continue;
     fmt::print(stderr, "measuring {}\n", label_of(subject));
     if (options.bench.paper) {

@@ -9,7 +9,7 @@ namespace siplog {
 namespace {
 
 /// The solver only has to come close enough for Newton's method, and the proof comes after that.
-Method rough_method(Settings settings) {
+Method rough_method(const Settings& settings) {
   if (settings.mu.value_or(1) != 1) throw Error("mu does not apply to a design");
   Method method(settings, 1);
   method.tol = 0.03;

@@ -31,7 +31,7 @@ void Scope::define(const std::string& name, const Place& place, Symbol symbol) {
                             in_quotes(name)));
   }
   if (name == "pi") fail(place, "'pi' is a constant, and cannot be a name");
-  if (!symbols_.try_emplace(name, std::move(symbol)).second)
+  if (!symbols_.insert(std::make_pair(name, std::move(symbol))).second)
     fail(place, fmt::format("the name {} is used twice", in_quotes(name)));
 }
 

@@ -50,7 +50,7 @@ std::u32string code_points(std::string_view text) {
     if ((byte & 0xC0U) == 0x80 && !all.empty()) {
       all.back() = (all.back() << 6U | (byte & 0x3FU)) % 0x110000;
     } else {
-      all += byte < 0x80 ? byte : byte & (0x7FU >> static_cast<unsigned>(std::countl_one(byte)));
+      all += static_cast<char32_t>(byte & (0x7FU >> static_cast<unsigned>(std::countl_one(byte))));
     }
   }
   return all;

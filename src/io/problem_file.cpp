@@ -1,17 +1,13 @@
 #include "io/problem_file.hpp"
 
-// toml++ 3.3 asserts on some malformed input that it then goes on to report properly.
-#define TOML_ASSERT(condition) static_cast<void>(0)
-
 #include <fmt/format.h>
-#include <toml++/toml.h>
 
 #include <algorithm>
 #include <filesystem>
-#include <utility>
 
 #include "formula/parser.hpp"
 #include "io/csv.hpp"
+#include "io/toml.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -22,39 +18,15 @@ using Entries = std::vector<std::pair<std::string, const toml::node*>>;
 /// A table's values by their documented keys.
 using Keyed = std::map<std::string, const toml::node*>;
 
-/// Refuses two things that toml++ 3.3 does not survive: a letter outside ASCII where it tests for white
-/// space, and a dotted key so long that its tables overflow the stack.
-void screen(std::string_view text, const std::string& file) {
-  std::string_view closing;
-  bool escaped = false;
-  bool continued = false;
+/// toml++ builds a table for each part of a dotted key, and would overflow the stack on a long one.
+void refuse_deep_keys(std::string_view text, const std::string& file) {
+  constexpr int most_parts = 1000;
   int dots = 0;
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    const char letter = text[at];
-    const auto stop = [&](const std::string& cause) {
-      fail(place_in({std::string(text), {file, 1, 1}}, at), cause);
-    };
-    if (static_cast<unsigned char>(letter) >= 0x80 && (closing.empty() || escaped || continued)) {
-      stop("letters outside ASCII may stand only in quotes and comments, and not after a backslash");
-    }
-    continued = (escaped || continued) && std::string_view(" \t\n").find(letter) != std::string_view::npos;
-    if (std::exchange(escaped, false)) continue;
-    if (!closing.empty()) {
-      escaped = letter == '\\' && closing[0] == '"';
-      if (!text.substr(at).starts_with(closing)) continue;
-      // Up to two more quotes belong to a multi-line string.
-      for (at += closing.size() - 1; closing.size() == 3 && text.substr(at + 1).starts_with(letter);) ++at;
-      closing = {};
-    } else if (letter == '#') {
-      closing = "\n";
-    } else if (letter == '"' || letter == '\'') {
-      closing = text.substr(at, text.substr(at).starts_with(std::string(3, letter)) ? 3 : 1);
-      at += closing.size() - 1;
-    } else if ((dots = letter == ',' || letter == '=' || letter == '\n'
-                           ? 0
-                           : dots + (letter == '.' ? 1 : 0)) > max_nesting) {
-      stop(fmt::format("a key may have at most {} parts", max_nesting));
-    }
+  for (const char letter : text) {
+    dots = std::string_view("\n,=+*/()").find(letter) != std::string_view::npos
+               ? 0
+               : dots + (letter == '.' ? 1 : 0);
+    if (dots > most_parts) fail({file}, fmt::format("a key may have at most {} parts", most_parts));
   }
 }
 
@@ -62,7 +34,7 @@ void screen(std::string_view text, const std::string& file) {
 class Reader {
  public:
   Reader(const std::string& text, std::string file) : file_(std::move(file)) {
-    screen(text, file_);
+    refuse_deep_keys(text, file_);
     try {
       root_ = toml::parse(text);
     } catch (const toml::parse_error& error) {

@@ -2,6 +2,7 @@
 // touched only while queued work runs.
 #include <sys/mman.h>
 
+#include <bit>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -87,9 +88,8 @@ cudaError_t release(Allocations& all, void* pointer) {
 bool is_host_address(std::uintptr_t word) {
   if (word < (std::uintptr_t{1} << 40U) || word >= (std::uintptr_t{1} << 47U)) return false;
   unsigned char resident = 0;
-  // NOLINTNEXTLINE(performance-no-int-to-ptr)
-  return !on_device(reinterpret_cast<void*>(word), 0) &&
-         mincore(reinterpret_cast<void*>(word / page * page), 1, &resident) == 0;
+  char* address = std::bit_cast<char*>(word);
+  return !on_device(address, 0) && mincore(address - word % page, 1, &resident) == 0;
 }
 
 }  // namespace
