@@ -33,7 +33,7 @@ struct Settings {
   Preset preset = Preset::standard;
   /// An instance is solved once the residual R is below this and feasibility is confirmed.
   double tol = 1e-6;
-  /// Unset: 200, or 500 with the paper's preset.
+  /// Unset: 500.
   std::optional<int> max_iterations;
   /// "auto", "cpu", "cuda" or "cuda:N".
   std::string device = "auto";

@@ -1,9 +1,8 @@
 // Compiled once for each instruction set, as namespace SIPLOG_TARGET.
 #include "cpu/backend.hpp"
 
-#include <cstring>
-
 #include "cpu/device.hpp"
+#include "cpu/lsiplog_draws.hpp"
 #include "solver/loop.hpp"
 #include "solver/probe.hpp"
 
@@ -12,15 +11,6 @@ namespace {
 
 std::unique_ptr<Engine> make_engine(const Model& model, const Method& method) {
   return std::make_unique<Loop<CpuDevice>>(model, method);
-}
-
-void eigendecompose_tile(double* matrices, int m, double* eigenvalues) {
-  const std::size_t entries = std::size_t{1} * m * m;
-  std::vector<Real> memory(entries + std::size_t{3} * m);
-  std::memcpy(memory.data(), matrices, entries * sizeof(Real));
-  eigendecompose(memory.data(), m, &memory[entries], &memory[entries + m], Real{} == 0);
-  std::memcpy(matrices, memory.data(), entries * sizeof(Real));
-  std::memcpy(eigenvalues, &memory[entries], m * sizeof(Real));
 }
 
 double spin(int repeats) {
@@ -38,7 +28,7 @@ double spin(int repeats) {
 }  // namespace
 
 CpuBackend backend(const char* name) {
-  return {name, lane_count, make_engine, run_probe<CpuDevice>, eigendecompose_tile, spin};
+  return {name, lane_count, make_engine, run_probe<CpuDevice>, draw_lsiplog, spin};
 }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -8,15 +8,29 @@
 
 namespace siplog {
 
+/// A(t) has degree 9 in the paper.
+constexpr int lsiplog_terms = 10;
+
+/// A0 and A are drawn again and again until the optimum without the semi-infinite constraint breaks that
+/// constraint by 1e-3 at one of 21 points. This is the paper's rule, and it makes the instances depend on mu.
+struct LsiplogDraws {
+  int m;
+  double mu;
+  std::uint64_t seed;
+  std::int64_t first;
+  std::int64_t count;
+  /// Each instance's matrices go `stride` after those of the one before.
+  double* out;
+  std::int64_t stride;
+};
+
 /// What the build for one instruction set offers.
 struct CpuBackend {
   const char* name;
   int lanes;
   std::unique_ptr<Engine> (*make_engine)(const Model& model, const Method& method);
   Probe (*probe)(const Model& model, const Method& method);
-  /// Eigendecomposes `lanes` symmetric matrices of order m, stored with the instance index innermost.
-  /// Each becomes its eigenvectors, as rows.
-  void (*eigendecompose)(double* matrices, int m, double* eigenvalues);
+  void (*draw_lsiplog)(const LsiplogDraws& draws);
   /// Runs independent fused multiply-adds for the benchmark's peak, and returns how many operations that was.
   double (*spin)(int repeats);
 };

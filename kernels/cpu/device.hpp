@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "cpu/congruence.hpp"
 #include "cpu/eigen.hpp"
 #include "cpu/hessian.hpp"
 #include "solver/engine.hpp"
@@ -16,7 +17,8 @@ class CpuDevice final : public Port {
   CpuDevice(const Model& model, const Plan& plan)
       : plan_(plan),
         memory_(plan.size()),
-        work_(2 * plan.tables.largest_order),
+        work_(std::max(2, congruence_work) * plan.tables.largest_order),
+        features_(plan.tables.reduced ? plan.dimension + 1 : 0),
         slot_{plan, plan.tables, memory_.data() + plan.tables.temporaries, &call, &model},
         hessian_(plan.tables.reduced ? 0 : plan.tables.n) {}
 
@@ -73,12 +75,20 @@ class CpuDevice final : public Port {
   /// Z_k = (P'A_k P) .* entry_scale, for each feature and then for the gradient
   void scale_features() {
     const Tables& tables = plan_.tables;
-    for (int k = 0; k <= plan_.dimension; ++k) {
-      congruence(slot_ + plan_.Pt, slot_ + (tables.feature_values + k * tables.n), slot_ + plan_.entry_scale,
-                 tables.order, slot_ + (plan_.Z + k * plan_.height), slot_ + plan_.first_work,
-                 slot_ + plan_.second_work);
+    for (int k = 0; k <= plan_.dimension; ++k)
+      features_[k] =
+          slot_ + (k < plan_.dimension ? tables.feature_values + k * tables.n : plan_.step_gradient);
+    Real* Pt = slot_ + plan_.Pt;
+    Real* scale = slot_ + plan_.entry_scale;
+    if (plan_.triangular) {
+      triangular_congruences(Pt, features_, scale, tables.order, slot_ + plan_.Z, work_.data());
+    } else {
+      for (int k = 0; k <= plan_.dimension; ++k) {
+        congruence(Pt, features_[k], scale, tables.order, slot_ + (plan_.Z + k * plan_.height),
+                   slot_ + plan_.first_work, slot_ + plan_.second_work);
+      }
     }
-    count(3.0 * (plan_.dimension + 1), tables.order);
+    count((plan_.triangular ? 1.0 : 3.0) * (plan_.dimension + 1), tables.order);
   }
 
   void take_hessian() { hessian_.take(slot_ + plan_.B); }
@@ -121,6 +131,7 @@ class CpuDevice final : public Port {
   const Plan& plan_;
   std::vector<Real> memory_;
   std::vector<Real> work_;
+  std::vector<const Real*> features_;
   Slot slot_;
   HessianFactors hessian_;
   double flops_ = 0;

@@ -14,6 +14,9 @@
 /// For code that several stages call: one copy rounds the same way for all of them.
 #define SIPLOG_SHARED_STAGE [[gnu::noinline]] inline
 
+/// Arrays that only unrolled loops index stay in registers.
+#define SIPLOG_UNROLL _Pragma("GCC unroll 32")
+
 namespace siplog::SIPLOG_TARGET {
 
 #if defined(__AVX512F__)
@@ -29,6 +32,13 @@ using Mask = decltype(Real{} < Real{});
 using Row = Real*;
 
 [[gnu::always_inline]] inline Real splat(double value) { return value - Real{}; }
+/// Keeps the compiler from loading a value anew for each of its uses.
+[[gnu::always_inline]] inline Real in_register(Real value) {
+#if defined(__AVX2__)
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
 inline double lane(Real values, int which) { return values[which]; }
 inline Strided lane(Row row, int which) { return {reinterpret_cast<double*>(row) + which, lane_count}; }
 

@@ -27,10 +27,10 @@ template <int height, int width, class Store>
   for (int k = first; k < last; ++k, left += a.column_stride, right += b.row_stride) {
     Real row[width];
 #pragma GCC unroll 8
-    for (int j = 0; j < width; ++j) row[j] = right[j * b.column_stride];
+    for (int j = 0; j < width; ++j) row[j] = in_register(right[j * b.column_stride]);
 #pragma GCC unroll 8
     for (int i = 0; i < height; ++i) {
-      const Real factor = left[i * a.row_stride];
+      const Real factor = in_register(left[i * a.row_stride]);
 #pragma GCC unroll 8
       for (int j = 0; j < width; ++j) sum[i][j] += factor * row[j];
     }
@@ -77,27 +77,6 @@ inline void multiply(Real* c, View a, View b, int m, Form form) {
   for (int i = 1; i < m && form == Form::symmetric; ++i) {
     for (int j = 0; j < i; ++j) c[i * m + j] = c[j * m + i];
   }
-}
-
-/// out = (Pt A Pt') .* scale, packed. A is packed with its off-diagonal entries doubled, as the gradient of
-/// A . X is. `full` and `half` are squares for work.
-inline void congruence(Real* Pt, const Real* A, const Real* scale, int m, Real* out, Real* full, Real* half) {
-  for (int i = 0, e = 0; i < m; ++i) {
-    full[i * m + i] = A[e++];
-    for (int j = i + 1; j < m; ++j) full[i * m + j] = full[j * m + i] = 0.5 * A[e++];
-  }
-  with_block_side(m, [&](auto side) {
-    constexpr int s = decltype(side)::value;
-    for_blocks<s>(m, false, [&](int i0, int j0) {
-      multiply_block<s, s>({Pt, m, 1}, {full, m, 1}, i0, j0, 0, m,
-                           [&](int i, int j, Real sum) { half[i * m + j] = sum; });
-    });
-    for_blocks<s>(m, true, [&](int i0, int j0) {
-      multiply_block<s, s>({half, m, 1}, {Pt, 1, m}, i0, j0, 0, m, [&](int i, int j, Real sum) {
-        if (j >= i) out[packed(i, j, m)] = sum * scale[packed(i, j, m)];
-      });
-    });
-  });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

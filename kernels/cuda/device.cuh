@@ -143,7 +143,8 @@ class CudaDevice final : public Port {
     const int m = plan_.tables.order;
     const int count = plan_.dimension + 1;
     stage(m * m, buffer(0), whole({plan_.Pt, m}));
-    stage(count * m * m, buffer(1), ReadFeatures{plan_.tables.feature_values, m});
+    stage(count * m * m, buffer(1),
+          ReadFeatures{plan_.tables.feature_values, plan_.dimension, plan_.step_gradient, m});
     gemm({buffer(1), true}, {buffer(0), false}, count * m, m, m, buffer(2));
     gemm({buffer(0), true}, {buffer(2), false}, m, count * m, m, buffer(1));
     unstage(count * m * m, buffer(1),

@@ -9,6 +9,8 @@
 #define SIPLOG_STAGE SIPLOG_ANYWHERE inline
 #define SIPLOG_SHARED_STAGE SIPLOG_ANYWHERE inline
 
+#define SIPLOG_UNROLL
+
 namespace siplog::cuda {
 
 constexpr int lane_count = 1;
@@ -37,6 +39,7 @@ struct Arena {
 };
 
 SIPLOG_STAGE double splat(double value) { return value; }
+SIPLOG_STAGE double in_register(double value) { return value; }
 SIPLOG_STAGE double lane(double value, int /*which*/) { return value; }
 SIPLOG_STAGE Strided lane(Row row, int /*which*/) { return {row.at, warp}; }
 SIPLOG_STAGE bool any(bool mask) { return mask; }

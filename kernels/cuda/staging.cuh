@@ -85,16 +85,19 @@ struct WriteEigenvalues {
   }
 };
 
-/// The features, one after another, as the symmetric matrices whose packed gradients they are.
+/// The features and then the gradient, as the symmetric matrices whose packed gradients they are.
 struct ReadFeatures {
-  int at;
+  int features;
+  int count;
+  int gradient;
   int m;
 
   SIPLOG_STAGE double operator()(Row row, int /*slot*/, int e) const {
+    const int k = e / (m * m);
     const int i = e / m % m;
     const int j = e % m;
-    return (i == j ? 1 : 0.5) *
-           row[at + e / (m * m) * triangle(m) + (i < j ? packed(i, j, m) : packed(j, i, m))];
+    const int at = k < count ? features + k * triangle(m) : gradient;
+    return (i == j ? 1 : 0.5) * row[at + (i < j ? packed(i, j, m) : packed(j, i, m))];
   }
 };
 

@@ -83,8 +83,14 @@ class Selftest {
   /// On both sides of the orders at which the devices change their methods.
   void compare_primitives(const std::string& where,
                           const std::function<Probe(const Model&, const Method&)>& probe) {
-    const Method method({}, 1);
-    for (const auto& [m, reduced] : {std::pair(7, true), {33, true}, {4, false}, {15, false}}) {
+    for (const auto& [m, reduced, scaling] : {std::tuple(7, true, Scaling::hkm),
+                                              {33, true, Scaling::hkm},
+                                              {10, true, Scaling::nt},
+                                              {4, false, Scaling::nt},
+                                              {15, false, Scaling::nt}}) {
+      Settings settings;
+      settings.scaling = scaling;
+      const Method method(settings, 1);
       const Model model(prepare_lsiplog(m, {}, {}).statement, reduced);
       try {
         const Probe found = probe(model, method);

@@ -91,7 +91,7 @@ void add_run(CLI::App& app, Options& options) {
       ->type_name("default|paper");
   add_number<double>(app, "--tol", settings.tol, "The largest residual of a solved instance (default: 1e-6)");
   add_number<int>(app, "--max-iterations", settings.max_iterations,
-                  "The limit for one attempt (default: 200, or 500 with --preset paper)");
+                  "The limit for one attempt (default: 500)");
   add_text(app, "--device", settings.device, "auto|cpu|cuda[:N]", "Where it runs (default: auto)");
   add_text(app, "--isa", settings.isa, "auto|avx512|avx2|portable",
            "The CPU's instruction set (default: auto)");

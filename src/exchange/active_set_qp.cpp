@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "exchange/padded.hpp"
 #include "support/dense.hpp"
 
 namespace siplog {
@@ -34,7 +35,7 @@ std::span<double> ActiveSetQp::add(double offset, double norm, bool equality) {
   constraints_.push_back({offset, norm, equality, false});
   grow(columns_, size() * dimension_ + 1);
   double* added = &columns_[(size() - 1) * dimension_];
-  std::fill(added + unknowns_, added + dimension_, 0.0);
+  if (dimension_ > 0) quad(added + dimension_ - 4) = Quad{};
   return {added, u_.size()};
 }
 
@@ -58,22 +59,29 @@ int ActiveSetQp::most_violated(double tolerance) const {
 // Gram-Schmidt, repeated when it cancels digits. Returns |across|^2, or 0 if the column is dependent.
 double ActiveSetQp::project(const double* a) {
   const int count = static_cast<int>(active_.size());
-  std::copy_n(a, dimension_, across_.begin());
-  std::fill_n(along_.begin(), count, 0.0);
-  const double whole = padded_dot(a, a, dimension_);
-  double rest = whole;
-  for (int pass = 0; pass < 2 && count > 0 && (pass == 0 || rest < 1e-2 * whole); ++pass) {
-    for (int k = 0; k < count; ++k) rates_[k] = padded_dot(basis(k), across_.data(), dimension_);
-    for (int k = 0; k < count; ++k) {
-      padded_add(-rates_[k], basis(k), across_.data(), dimension_);
-      along_[k] += rates_[k];
+  double* across = across_.data();
+  // Takes the parts along the basis out of `from`, and leaves their sizes in `parts`.
+  const auto remove = [&](const double* from, double* parts) {
+    for (int k = 0; k < count; ++k) parts[k] = padded_dot(basis(k), from, dimension_);
+    Quad squares{};
+    for (std::ptrdiff_t i = 0; i < dimension_; i += 4) {
+      Quad rest = quad(from + i);
+      for (int k = 0; k < count; ++k) rest -= parts[k] * quad(basis(k) + i);
+      quad(across + i) = rest;
+      squares += rest * rest;
     }
-    rest = padded_dot(across_.data(), across_.data(), dimension_);
+    return total(squares);
+  };
+  const double whole = padded_dot(a, a, dimension_);
+  double rest = remove(a, along_.data());
+  if (rest < 1e-2 * whole) {
+    rest = remove(across, rates_.data());
+    for (int k = 0; k < count; ++k) along_[k] += rates_[k];
   }
-  std::copy_n(along_.begin(), count, rates_.begin());
   for (int k = count - 1; k >= 0; --k) {
-    rates_[k] /= factor(k)[k];
-    add_scaled(-rates_[k], factor(k), rates_.data(), k);
+    double sum = along_[k];
+    for (int later = k + 1; later < count; ++later) sum -= factor(later)[k] * rates_[later];
+    rates_[k] = sum / factor(k)[k];
   }
   return rest > dependent * dependent * whole && count < unknowns_ ? rest : 0;
 }
@@ -83,7 +91,7 @@ void ActiveSetQp::append(int j, double length, double multiplier) {
   grow(q_, (k + 1) * dimension_);
   grow(r_, (k + 1) * (k + 2) / 2);
   const double inverse = 1 / length;
-  for (std::ptrdiff_t i = 0; i < dimension_; ++i) basis(k)[i] = across_[i] * inverse;
+  for (std::ptrdiff_t i = 0; i < dimension_; i += 4) quad(basis(k) + i) = quad(&across_[i]) * inverse;
   std::copy_n(along_.begin(), k, factor(k));
   factor(k)[k] = length;
   active_.push_back(j);
@@ -160,7 +168,7 @@ void ActiveSetQp::refine() {
   for (int k = 0; k < count; ++k) padded_add(-along_[k], basis(k), u_.data(), dimension_);
 }
 
-bool ActiveSetQp::solve(double tolerance) {
+SIPLOG_CLONED bool ActiveSetQp::solve(double tolerance) {
   moved_ = false;
   // Round-off can make a degenerate problem cycle.
   for (int budget = 20 * size() + 20; budget > 0; --budget) {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "support/dense.hpp"
+#include "exchange/padded.hpp"
 
 namespace siplog {
 
@@ -22,10 +22,11 @@ void PolynomialSearch::take(Strided slot, const Instance& instance) {
   first_ = row.first_feature;
   terms_ = row.features;
   points_ = row.points;
-  for (int k = 0, e = plan_->factor; k < size_; ++k) {
-    for (int i = 0; i <= k; ++i) factor_[k * most_features + i] = slot[e++];
-    features_[k] = slot[plan_->factor + triangle(size_) + k];
+  const double* from = &slot[plan_->factor];
+  for (std::ptrdiff_t k = 0; k < size_; ++k) {
+    for (std::ptrdiff_t i = 0; i <= k; ++i, from += slot.stride) factor_[k * most_features + i] = *from;
   }
+  for (std::ptrdiff_t k = 0; k < size_; ++k) features_[k] = from[k * slot.stride];
   const bool same_box = grid_[0] == instance[row.box] && grid_[points_ - 1] == instance[row.box + 1];
   for (int p = 0; p < points_ && !same_box; ++p)
     grid_[p] = between(instance[row.box], instance[row.box + 1], tables.reals[row.grid + p]);
@@ -43,14 +44,10 @@ void PolynomialSearch::admit_waiting(const Instance& instance, IndexSet& set) co
     for (int k = size_ - 1; k >= first_; --k) g = g * t + features_[k];
     const std::span<double> column = set.admit(g, instance);
     for (std::ptrdiff_t i = 0; i < std::ssize(column); i += 4) {
-      Pair low{};
-      Pair high{};
-      for (int k = size_ - 1; k >= first_; --k) {
-        low = low * t + load_pair(&factor_[k * most_features + i]);
-        high = high * t + load_pair(&factor_[k * most_features + i + 2]);
-      }
-      store_pair(low, &column[i]);
-      store_pair(high, &column[i + 2]);
+      Quad sum{};
+      for (std::ptrdiff_t k = size_ - 1; k >= first_; --k)
+        sum = sum * t + quad(&factor_[k * most_features + i]);
+      quad(&column[i]) = sum;
     }
   }
 }
@@ -90,30 +87,43 @@ void PolynomialSearch::climb(double t, double radius, double floor, IndexSet& se
 }
 
 void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set) {
-  constexpr int group = 12;
-  for (int first = 0; first < points_; first += group) {
-    std::array<Pair, group / 2> sum{};
+  // Each end has its inner neighbour on both sides.
+  double* values = &values_[1];
+  for (int first = 0; first < points_; first += 12) {
+    Quad low{};
+    Quad middle{};
+    Quad high{};
     for (int k = terms_ - 1; k >= 0; --k) {
-      for (int p = 0; p < group; p += 2)
-        sum[p / 2] = sum[p / 2] * load_pair(&grid_[first + p]) + coefficients_[k];
+      low = low * quad(&grid_[first]) + coefficients_[k];
+      middle = middle * quad(&grid_[first + 4]) + coefficients_[k];
+      high = high * quad(&grid_[first + 8]) + coefficients_[k];
     }
-    for (int p = 0; p < group; p += 2) store_pair(sum[p / 2], &values_[first + p]);
+    quad(values + first) = low;
+    quad(values + first + 4) = middle;
+    quad(values + first + 8) = high;
   }
-  for (int p = 0; p < points_; ++p) {
-    const int before = p > 0 ? p - 1 : 1;
-    const int after = p + 1 < points_ ? p + 1 : p - 1;
-    const double value = values_[p];
-    if (value < std::max(values_[before], values_[after])) continue;
-    if (2 * value - std::min(values_[before], values_[after]) <= floor || (p > 0 && value == values_[before]))
-      continue;
-    climb(grid_[p], std::max(grid_[after] - grid_[p], grid_[p] - grid_[before]), floor, set);
+  values[-1] = values[1];
+  values[points_] = values[points_ - 2];
+  for (int first = 0; first < points_; first += 4) {
+    const Quad before = quad(values + first - 1);
+    const Quad own = quad(values + first);
+    const Quad after = quad(values + first + 1);
+    const auto peak =
+        (own >= before) & (own >= after) & (2 * own - (before < after ? before : after) > floor);
+    if ((peak[0] | peak[1] | peak[2] | peak[3]) == 0) continue;
+    for (int p = first; p < std::min(first + 4, points_); ++p) {
+      if (peak[p - first] == 0 || (p > 0 && values[p] == values[p - 1])) continue;
+      const double cell =
+          std::max(grid_[std::min(p + 1, points_ - 1)] - grid_[p], grid_[p] - grid_[std::max(p - 1, 0)]);
+      climb(grid_[p], cell, floor, set);
+    }
   }
   for (int j = 0; j < pins.size(); ++j)
     climb(*pins.index(j), pins.value(j) * (grid_[points_ - 1] - grid_[0]), floor, set);
 }
 
-bool PolynomialSearch::run(Strided slot, const Instance& instance, const Points& pins, double gamma,
-                           IndexSet& set) {
+SIPLOG_CLONED bool PolynomialSearch::run(Strided slot, const Instance& instance, const Points& pins,
+                                         double gamma, IndexSet& set) {
   take(slot, instance);
   const double floor = gamma / instance[plan_->tables.record.row_norm + first_];
   do {

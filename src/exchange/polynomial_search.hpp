@@ -48,7 +48,7 @@ class PolynomialSearch {
   /// The coefficients of the linearised polynomial.
   Vector coefficients_{};
   std::array<double, most_points> grid_{};
-  std::array<double, most_points> values_{};
+  std::array<double, most_points + 2> values_{};
 };
 
 }  // namespace siplog

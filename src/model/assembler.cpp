@@ -10,13 +10,22 @@ int Assembler::reserve(int count) {
   return first;
 }
 
+void Setup::add(Copy copy) {
+  const int count = static_cast<int>(from.size());
+  const int first = runs.size() > 1 ? runs[runs.size() - 2].end : 0;
+  if (runs.empty() || runs.back().to + count - first != copy.to) runs.push_back({copy.to, count});
+  ++runs.back().end;
+  from.push_back(copy.from);
+  factors.push_back(copy.factor);
+}
+
 int Assembler::store(NodeId value) {
   stored_.emplace_back(next(), value);
   return reserve(1);
 }
 
 int Assembler::store_parameter(int parameter) {
-  model_.setup.copies.push_back({next(), parameter, 1});
+  model_.setup.add({next(), parameter, 1});
   return reserve(1);
 }
 
@@ -137,7 +146,7 @@ void Assembler::finish() {
     setup.code.push_back(
         {node.op, where[id], where.at(node.a), where.at(is_binary(node.op) ? node.b : node.a)});
   }
-  for (const Setup::Copy& copy : copies) setup.copies.push_back({copy.to, where.at(copy.from), copy.factor});
+  for (const Setup::Copy& copy : copies) setup.add({copy.to, where.at(copy.from), copy.factor});
 }
 
 }  // namespace siplog

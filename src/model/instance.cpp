@@ -1,8 +1,7 @@
 #include "model/instance.hpp"
 
 #include <algorithm>
-#include <bit>
-
+#include "support/cloned.hpp"
 #include "support/dense.hpp"
 
 namespace siplog {
@@ -18,7 +17,7 @@ Instance::Instance(const Model& model)
             setup_values_.begin() + model.statement.parameters);
 }
 
-bool Instance::load(const double* parameters, std::int64_t number) {
+SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number) {
   const Setup& setup = model_->setup;
   const double* input = parameters;
   if (!setup.code.empty()) {
@@ -32,17 +31,24 @@ bool Instance::load(const double* parameters, std::int64_t number) {
     input = values;
   }
   double* registers = &(*this)[0];
-  std::uint64_t largest_exponent = 0;
-  for (const Setup::Copy& copy : setup.copies) {
-    const double value = copy.factor * input[copy.from];
-    registers[copy.to] = value;
-    largest_exponent = std::max(largest_exponent, std::bit_cast<std::uint64_t>(value) << 1U);
-  }
   registers[model_->tables.record.instance] = static_cast<double>(number);
-  return largest_exponent < std::bit_cast<std::uint64_t>(HUGE_VAL) << 1U;
+  const int* from = setup.from.data();
+  const double* factor = setup.factors.data();
+  // 0 times a value is NaN unless that is finite.
+  Quad poison{};
+  for (const Setup::Run& run : setup.runs) {
+    const int* end = setup.from.data() + run.end;
+    double* to = registers + run.to;
+    for (; end - from >= 4; from += 4, factor += 4, to += 4) {
+      quad(to) = quad(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
+      poison += 0 * quad(to);
+    }
+    for (; from < end; ++to) poison[0] += 0 * (*to = *factor++ * input[*from++]);
+  }
+  return total(poison) == 0;
 }
 
-void Instance::update_features() {
+SIPLOG_CLONED void Instance::update_features() {
   const Tables& tables = model_->tables;
   const int* starts = tables.integers + tables.feature_starts;
   const int* columns = tables.integers + tables.feature_columns;

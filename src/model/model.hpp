@@ -17,10 +17,19 @@ struct Setup {
     int from;
     double factor;
   };
-  std::vector<Copy> copies;
+  /// Copies to neighbouring registers, up to copy `end`.
+  struct Run {
+    int to;
+    int end;
+  };
+  std::vector<int> from;
+  std::vector<double> factors;
+  std::vector<Run> runs;
   std::vector<std::pair<int, double>> fixed;
   std::vector<double> constants;
   std::vector<Instruction> code;
+
+  void add(Copy copy);
 };
 
 /// What only the host needs of a row.

@@ -1,12 +1,6 @@
 #include "model/sweep.hpp"
 
-// These loops are plain arithmetic with no fused operations, so every clone gives the same bits.
-#if defined(SIPLOG_X86_TARGETS) && defined(__gnu_linux__) && !defined(__clang__) && \
-    !defined(__SANITIZE_THREAD__)
-#define SIPLOG_CLONED [[gnu::target_clones("avx2", "default")]]
-#else
-#define SIPLOG_CLONED
-#endif
+#include "support/cloned.hpp"
 
 namespace siplog {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <numbers>
 
-#include "problem/lsiplog_generator.hpp"
+#include "cpu/backend.hpp"
 #include "problem/random.hpp"
 #include "siplog/error.hpp"
 #include "support/text.hpp"
@@ -76,7 +76,11 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
   if (data.empty()) {
     source.add_generated("A0", {m, m});
     source.add_generated("A", {terms, m, m});
-    source.set_generator(lsiplog_generator(m, settings.mu.value_or(1), settings.isa));
+    source.set_generator(
+        [draw = cpu_backend(settings.isa).draw_lsiplog, m, mu = settings.mu.value_or(1)](
+            std::uint64_t seed, std::int64_t first, std::int64_t count, double* out, std::int64_t stride) {
+          draw({m, mu, seed, first, count, out, stride});
+        });
   } else {
     const auto [A0, A] = find_arrays(data, "lsiplog", {"A0", "A"});
     check_rank("A0", A0, 2, "m, m");

@@ -7,6 +7,7 @@ namespace siplog {
 namespace {
 
 constexpr double long_step = 0.8;
+constexpr int most_raises = 10;
 /// Feasible iterates this many times farther out than any boundary in the data lie along a ray.
 constexpr double divergence = 1e8;
 
@@ -64,9 +65,14 @@ void Course::update_barrier(Strided slot, const Report& report) {
   const double factor = method_->cautious || raises_ > 0 ? 0.3 : 0.15;
   const double fall = slot[report.decrement] / std::max(order_, 1);
   const bool shifted = curved_ && slot[report.shift] > 0;
+  // Raises that lead back to the same jam run out, but new ground earns more.
+  if (slot[report.f] < lowest_f_ - order_ * barrier_) {
+    lowest_f_ = slot[report.f];
+    raises_ = std::min(raises_, most_raises - 2);
+  }
   if (step > (method_->cautious ? 0.9 : long_step) && !(shifted && fall > 0.03 * barrier_)) {
     barrier_ = std::min(barrier_, factor * barrier_ > 2 * target ? factor * barrier_ : target);
-  } else if (curved_ && step < 0.1 && !method_->paper && raises_ < 10) {
+  } else if (curved_ && step < 0.1 && !method_->paper && raises_ < most_raises) {
     const double raised = std::min(3 * barrier_, 0.1 * first_barrier_);
     raises_ += raised > barrier_ ? 1 : 0;
     barrier_ = std::max(barrier_, raised);
@@ -86,7 +92,9 @@ void Course::update_shift(double shift, double step) {
 }
 
 bool Course::makes_progress(double residual, double step, double f) {
-  const bool better = residual < 0.9 * best_residual_ || f < best_f_ - 1e-3 * std::abs(f) - method_->tol;
+  // Along a curved stretch of the boundary, a step gains only about as much as the barrier.
+  const double notable = std::min(1e-3 * std::abs(f), needed_shift_ > 0 && order_ > 0 ? barrier_ : HUGE_VAL);
+  const bool better = residual < 0.9 * best_residual_ || f < best_f_ - notable - method_->tol;
   best_f_ = better ? std::min(best_f_, f) : best_f_;
   best_residual_ = better ? std::min(best_residual_, residual) : best_residual_;
   without_progress_ = better ? 0 : without_progress_ + 1;
@@ -117,7 +125,9 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   }
   if (step > 0.3) prox_ = std::max(0.1 * prox_, 1e-10);
   if (step < 0.1) prox_ = std::min(10 * prox_, 0.1);
-  if (shift > 0 && before <= barrier_ && step > 0.99) stiffness_ = std::max(stiffness_, 30 * shift);
+  // A shift that stays may be owed to directions that the constraints block, so their stiffness keeps rising.
+  if (shift > 0 && before <= barrier_ && step > 0.99)
+    stiffness_ = std::max(stiffness_, std::clamp(3 * stiffness_, 30 * shift, 1e5 * shift));
 
   if (residual < method_->tol) return Verdict::converged;
   unmet_ *= 1 - step;
@@ -130,7 +140,7 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   if (exhausted()) return Verdict::out_of_iterations;
   if (barrier_ != before || spreading) restart_progress();
   if (spreading) best_f_ = f;
-  if (makes_progress(residual, step, f)) return Verdict::go_on;
+  if (makes_progress(residual, step, f)) return short_steps_ > 0 ? Verdict::blocked : Verdict::go_on;
   // Along a ray the steps become tiny, and round-off may stop them a little short of the mark.
   return has_fallen && growth_ > 0.01 * divergence * reach_ ? Verdict::diverged : Verdict::stalled;
 }

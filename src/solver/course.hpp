@@ -9,7 +9,8 @@ namespace siplog {
 /// The parameters of Algorithm 1 for one instance (barrier, gamma, rho), and the judgement of its progress.
 class Course {
  public:
-  enum class Verdict { go_on, converged, good_enough, diverged, stalled, out_of_iterations };
+  /// `blocked`: it goes on, but the line search has turned down nearly all of the step.
+  enum class Verdict { go_on, blocked, converged, good_enough, diverged, stalled, out_of_iterations };
 
   void begin(const Instance& instance, const Method& method, double barrier, double reach);
   /// Step 4: the penalty stays above the largest scaled multiplier.
@@ -46,6 +47,7 @@ class Course {
   double barrier_ = 0;
   bool at_target_ = false;
   int raises_ = 0;
+  double lowest_f_ = HUGE_VAL;
   double gamma_ = 0;
   double precision_ = 0;
   double rho_ = 0;

@@ -7,6 +7,7 @@
 #include "solver/stages/exchange.hpp"
 #include "solver/stages/residual.hpp"
 #include "solver/stages/step.hpp"
+#include "solver/stages/triangular.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -56,6 +57,7 @@ class Loop final : public Engine {
   // F = R'R and R V R' = Q Lambda Q'. Then P = R'Q gives P^-1 F P^-T = I and P'V P = Lambda.
   void scale() {
     const auto timer = clock_.time(Stage::scale);
+    if (plan_.triangular) return device_.template map<scale_by_averaging>();
     device_.template map<assemble_matrix>();
     for (const BlockTable& block : model_.blocks) {
       const Square R = square(plan_.F, block);
@@ -82,8 +84,9 @@ class Loop final : public Engine {
   // Z_k = (P'A_k P) ./ sqrt(w), for each feature and for the gradient
   void reduce() {
     const auto timer = clock_.time(Stage::reduce);
-    device_.template map<solve_lyapunov_scales>();
+    if (!plan_.triangular) device_.template map<solve_lyapunov_scales>();
     device_.scale_features();
+    if (plan_.triangular) return device_.template map<factor_feature_products>();
     device_.template map<factor_features>();
   }
 
@@ -155,6 +158,7 @@ class Loop final : public Engine {
   // D = P^-1 dF P^-T, and V + dV = P^-T (barrier I - w .* D) P^-1
   void recover_direction() {
     const auto timer = clock_.time(Stage::direction);
+    if (plan_.triangular) return recover_triangular_direction();
     if (plan_.tables.reduced) {
       const BlockTable& block = model_.blocks[0];
       device_.template map<expand_reduced_step>();
@@ -177,15 +181,27 @@ class Loop final : public Engine {
     device_.template map<finish_dual_step>();
   }
 
+  // dF = U'D U
+  void recover_triangular_direction() {
+    const BlockTable& block = model_.blocks[0];
+    const Square U = square(plan_.Pt, block);
+    const Square half = square(plan_.second_work, block);
+    device_.template map<expand_triangular_step>();
+    device_.multiply(half, square(plan_.first_work, block), U, Form::upper_right);
+    device_.multiply(square(plan_.third_work, block), U.transpose(), half, Form::symmetric);
+    device_.template map<read_matrix_step>();
+  }
+
   void step() {
     const auto timer = clock_.time(Stage::step);
+    if (plan_.triangular) return device_.template map<search_by_factoring>();
     for (const BlockTable& block : model_.blocks) {
       const int at = block.diagonal;
       device_.tridiagonalize(square(plan_.first_work, block), plan_.primal_diagonal + at,
                              plan_.primal_off + at);
       device_.tridiagonalize(square(plan_.third_work, block), plan_.dual_diagonal + at, plan_.dual_off + at);
     }
-    device_.template map<search_line>();
+    device_.template map<search_by_spectra>();
   }
 
   void assess(Job& job) {

@@ -43,7 +43,8 @@ Plan make_plan(const Model& model, const Method& method) {
   plan.backtrack = method.backtrack;
   plan.to_boundary = method.to_boundary;
   plan.dimension = tables.reduced ? tables.feature_count : tables.n;
-  plan.height = std::max(tables.n, tables.feature_count);
+  plan.triangular = tables.reduced && method.scaling == Scaling::nt && !method.paper && !method.cautious;
+  plan.height = plan.triangular ? tables.n : std::max(tables.n, tables.feature_count);
   plan.exchange_on_host = PolynomialSearch::suits(tables);
 
   const int wave = std::clamp(plan.dimension + 2, 8, tables.n > 200 ? 16 : 64);
@@ -87,9 +88,18 @@ Plan make_plan(const Model& model, const Method& method) {
     plan.Z = memory.take((plan.dimension + 1) * plan.height);
     plan.entry_scale = memory.take(tables.n);
     plan.reflection = memory.take(plan.dimension);
+    plan.step_gradient = tables.linear;
   } else {
     plan.B_diagonal = memory.take(tables.n);
     plan.B = memory.take(triangle(tables.n));
+  }
+  if (plan.triangular) {
+    plan.F_inverse = plan.Pi;
+    memory.each(tables.squares, plan.F_factors, plan.V_factors, plan.V_inverse);
+    memory.each(tables.n, plan.step_gradient, plan.pull);
+    plan.safe_decrement = memory.take(1);
+    plan.pull_weights = memory.take(plan.dimension);
+    plan.products = memory.take((plan.dimension + 1) * (plan.dimension + 1));
   }
   // Register blocks may read a little past the last matrix.
   memory.take(8);

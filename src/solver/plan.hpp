@@ -59,6 +59,8 @@ struct Plan {
   int height;
   /// The host runs the whole exchange from the triangular factor.
   bool exchange_on_host;
+  /// The reduced step takes a triangular factor of the scaling matrix, and no eigendecomposition.
+  bool triangular;
 
   // Seen by the host, like the record.
   Control control;
@@ -88,8 +90,12 @@ struct Plan {
   int lambda, primal_diagonal, primal_off, dual_diagonal, dual_off;
   /// psi along the step, up to its logdet terms.
   int psi_linear, psi_quadratic, psi_slope;
-  /// Reduced step: the scaled features and gradient, the scale of each entry, and the reflections.
-  int Z, entry_scale, reflection;
+  /// Reduced step: the gradient; it and the features, scaled; the scale of each entry; and the reflections.
+  int step_gradient, Z, entry_scale, reflection;
+  /// Triangular step: four more squares; the factor of Z'Z; the features' multipliers w, and c + A'w.
+  int F_factors, V_factors, F_inverse, V_inverse, products, pull_weights, pull;
+  /// A step with a smaller decrement keeps its distance from the boundary.
+  int safe_decrement;
   /// Dense step: B as a packed upper triangle, what is added to its diagonal, and the search for that.
   int B, B_diagonal, factoring, factor_failed, attempts;
   /// One past the last offset.

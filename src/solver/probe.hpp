@@ -5,6 +5,7 @@
 
 #include "solver/engine.hpp"
 #include "solver/stages/reduced.hpp"
+#include "solver/stages/triangular.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -30,7 +31,12 @@ class Prober {
     device_.solve_rows(A, C);
     note("triangular solve", C.at, m_ * m_);
     probe_eigensolvers(A, B, C);
-    if (plan_.tables.reduced) {
+    if (plan_.triangular) {
+      device_.scale_features();
+      note("triangular congruences", plan_.Z, (plan_.dimension + 1) * plan_.height);
+      device_.template map<factor_feature_products>();
+      note("factor of Z'Z", plan_.d, plan_.dimension + triangle(plan_.dimension));
+    } else if (plan_.tables.reduced) {
       device_.template map<solve_lyapunov_scales>();
       note("Lyapunov solve", plan_.entry_scale, plan_.tables.n);
       device_.scale_features();
@@ -53,6 +59,7 @@ class Prober {
       for (int i = 0; i < m_; ++i) {
         own[plan_.Pt + i * m_ + i] += m_;
         own[plan_.lambda + i] += 2;
+        for (int j = 0; j < i && plan_.triangular; ++j) own[plan_.Pt + i * m_ + j] = 0;
       }
       for (int i = 0; i < plan_.tables.n && !plan_.tables.reduced; ++i)
         own[plan_.B_diagonal + i] += plan_.tables.n + 2;

@@ -129,17 +129,31 @@ bool Seat::review() {
   return verdict_ != Verdict::go_on;
 }
 
-void Seat::pin(int row, const Maximum& found) {
-  Points all(plan_->tables.indices);
-  for (const Maximum::Violation& violation : found.violations) {
-    const Index t{violation.t[0], violation.t[1], violation.t[2]};
-    if (2 * all.size() < plan_->pins.capacity) all.add(row, violation.radius, t.data());
-  }
+void Seat::pin(Points all) {
   for (int j = 0; j < pins_.size() && all.size() < plan_->pins.capacity; ++j)
     all.add(pins_.row(j), pins_.value(j), pins_.index(j));
   pins_ = std::move(all);
   pins_.write_to(slot_, plan_->pins, 0, pins_.size());
   fresh_ = true;
+}
+
+void Seat::pin_violations(int row, const Maximum& found) {
+  Points peaks(plan_->tables.indices);
+  for (const Maximum::Violation& violation : found.violations) {
+    const Index t{violation.t[0], violation.t[1], violation.t[2]};
+    if (2 * peaks.size() < plan_->pins.capacity) peaks.add(row, violation.radius, t.data());
+  }
+  pin(std::move(peaks));
+}
+
+// If the grid hides a violation that the QP knows of, the merit function turns down the step that mends it.
+void Seat::pin_support() {
+  constexpr double radius = 0.01;
+  const Points& support = set_.support();
+  Points peaks(plan_->tables.indices);
+  for (int j = 0; j < support.size() && 2 * j < plan_->pins.capacity; ++j)
+    peaks.add(support.row(j), radius, support.index(j));
+  pin(std::move(peaks));
 }
 
 // The device's search saw a violation v, and R^2 = rest^2 + v^2. The answer stands if a bound over all of T
@@ -168,7 +182,7 @@ Seat::Confirmation Seat::confirm(Workbench& bench, Result& result) {
       return Confirmation::undefined;
     }
     if (!found.violations.empty()) {
-      pin(r, found);
+      pin_violations(r, found);
       outcome = Confirmation::violated;
     }
     if (!found.proved) result.feasibility = Feasibility::sampled;
@@ -241,6 +255,7 @@ void Seat::store_answer(Result& result) {
 }
 
 void Seat::conclude(Job& job, Workbench& bench) {
+  if (verdict_ == Verdict::blocked) return pin_support();
   const Model& model = instance_.model();
   const Report& report = plan_->report;
   Result& result = *task_->result;

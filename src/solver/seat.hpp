@@ -36,9 +36,10 @@ class Seat {
   void take_peaks();
   void end_exchange();
 
-  /// Judges the iteration. True if x and V are needed to finish.
+  /// Judges the iteration. True if it has to be concluded, for which x and V are needed.
   bool review();
-  /// Confirms and stores the result. If the confirmation finds a violation, the instance stays.
+  /// Confirms and stores the result. If there is a peak that the grid misses, it is pinned and the instance
+  /// stays.
   void conclude(Job& job, Workbench& bench);
 
   [[nodiscard]] bool occupied() const { return task_ != nullptr; }
@@ -50,7 +51,10 @@ class Seat {
   enum class Confirmation { holds, violated, undefined };
 
   Confirmation confirm(Workbench& bench, Result& result);
-  void pin(int row, const Maximum& found);
+  /// Puts these pins before the older ones.
+  void pin(Points all);
+  void pin_violations(int row, const Maximum& found);
+  void pin_support();
   double barrier_term(Workbench& bench);
   bool falls_along_ray();
   void store_answer(Result& result);

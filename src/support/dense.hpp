@@ -9,35 +9,22 @@
 // Small dense loops for the host's hot paths, where a general library's set-up would cost more than the work.
 namespace siplog {
 
-/// Vectors that are padded with zeros to a multiple of 4 need no loop for the rest.
-constexpr std::ptrdiff_t padded_length(std::ptrdiff_t length) { return (length + 3) / 4 * 4; }
-
 using Pair [[gnu::vector_size(16)]] = double;
 
 inline Pair load_pair(const double* from) { return Pair{from[0], from[1]}; }
 inline void store_pair(Pair pair, double* to) { std::memcpy(to, &pair, sizeof pair); }
 
-inline double padded_dot(const double* a, const double* b, std::ptrdiff_t count) {
+inline double dot(const double* a, const double* b, std::ptrdiff_t count) {
   Pair first{};
   Pair second{};
-  for (std::ptrdiff_t i = 0; i < count; i += 4) {
+  std::ptrdiff_t i = 0;
+  for (; i + 4 <= count; i += 4) {
     first += load_pair(a + i) * load_pair(b + i);
     second += load_pair(a + i + 2) * load_pair(b + i + 2);
   }
   first += second;
-  return first[0] + first[1];
-}
-
-inline void padded_add(double factor, const double* x, double* y, std::ptrdiff_t count) {
-  for (std::ptrdiff_t i = 0; i < count; i += 4) {
-    store_pair(load_pair(y + i) + factor * load_pair(x + i), y + i);
-    store_pair(load_pair(y + i + 2) + factor * load_pair(x + i + 2), y + i + 2);
-  }
-}
-
-inline double dot(const double* a, const double* b, std::ptrdiff_t count) {
-  double sum = padded_dot(a, b, count / 4 * 4);
-  for (std::ptrdiff_t i = count / 4 * 4; i < count; ++i) sum += a[i] * b[i];
+  double sum = first[0] + first[1];
+  for (; i < count; ++i) sum += a[i] * b[i];
   return sum;
 }
 
@@ -47,8 +34,9 @@ inline double dot(std::span<const double> a, std::span<const double> b) {
 
 /// y += factor x
 inline void add_scaled(double factor, const double* x, double* y, std::ptrdiff_t count) {
-  padded_add(factor, x, y, count / 4 * 4);
-  for (std::ptrdiff_t i = count / 4 * 4; i < count; ++i) y[i] += factor * x[i];
+  for (std::ptrdiff_t i = 0; i + 2 <= count; i += 2)
+    store_pair(load_pair(y + i) + factor * load_pair(x + i), y + i);
+  if (count % 2 == 1) y[count - 1] += factor * x[count - 1];
 }
 
 /// NaN counts for nothing.

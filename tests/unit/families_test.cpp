@@ -186,6 +186,16 @@ TEST(Batches, NoInstanceIsLeftUndecided) {
   }
 }
 
+// They crawl past saddles, or along the boundary after a local minimum has vanished with the barrier.
+TEST(Batches, HardNonconvexInstancesAreSolved) {
+  for (const auto& [seed, instance] :
+       {std::pair(0U, 22'250), {0, 27'404}, {0, 28'634}, {0, 91'176}, {1, 51'238}}) {
+    const Results results =
+        solve(Problem::nsiplog(10), on_cpu(1e-3), {.count = 1, .first = instance, .seed = seed});
+    EXPECT_EQ(results.instances[0].status, Status::solved) << instance;
+  }
+}
+
 TEST(Batches, ARunCanBeInterrupted) {
   Settings settings = on_cpu();
   int polls = 0;

@@ -64,6 +64,7 @@ SIPLOG_STAGE void add_weighted_features(const Slot& slot, Row weights, Row out) 
   const int* starts = slot.list(tables.feature_starts);
   const int* columns = slot.list(tables.feature_columns);
   const Row values = slot + tables.feature_values;
+  if (tables.reduced) return add_columns(weights, values, tables.n, tables.feature_count, out);
   for (int k = 0; k < tables.feature_count; ++k) {
     const Real weight = weights[k];
     for (int e = starts[k]; e < starts[k + 1]; ++e) out[columns[e]] += weight * values[e];

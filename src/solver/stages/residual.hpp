@@ -83,13 +83,14 @@ SIPLOG_STAGE void compute_residual(const Slot& slot) {
   Real growth = splat(1);
   Real force = splat(1e-300);
   Real work = force;
-  for (int i = 0; i < tables.n; ++i) stationarity[i] = slot[plan.gradient + i] - from_matrix[i];
+  const Row pull = slot + (plan.triangular ? plan.pull : plan.gradient);
+  for (int i = 0; i < tables.n; ++i) stationarity[i] = pull[i] - from_matrix[i];
   for (int i = 0; i < declared; ++i) {
     growth = max(growth, tables.reduced || tables.absolute ? abs(x[i]) : abs(x[i]) / unit[i]);
     force = max(force, unit[i] * max(abs(slot[plan.gradient + i]), abs(from_matrix[i])));
     work += abs(x[i] * slot[plan.gradient + i]);
   }
-  add_weighted_features(slot, slot + plan.feature_weights, stationarity);
+  if (!plan.triangular) add_weighted_features(slot, slot + plan.feature_weights, stationarity);
 
   SquaredResidual sum{splat(0), splat(0)};
   const Real tightening = at_least(1 / slot[tables.record.objective_unit], 1);

@@ -67,6 +67,21 @@ SIPLOG_STAGE void add_scaled(Real factor, Row x, Row y, int count) {
   for (int i = 0; i < count; ++i) y[i] += factor * x[i];
 }
 
+/// out += sum over k of weights[k] times column k, four at a time so that `out` is written less often
+SIPLOG_STAGE void add_columns(Row weights, Row columns, int height, int count, Row out) {
+  int k = 0;
+  for (; k + 4 <= count; k += 4) {
+    const Row first = columns + k * height;
+    const Real own[4] = {weights[k], weights[k + 1], weights[k + 2], weights[k + 3]};
+    for (int i = 0; i < height; ++i) {
+      Real sum = out[i];
+      for (int c = 0; c < 4; ++c) sum += own[c] * first[c * height + i];
+      out[i] = sum;
+    }
+  }
+  for (; k < count; ++k) add_scaled(weights[k], columns + k * height, out, height);
+}
+
 /// The weight of a block's logdet in this iteration. It falls to mu, or toward 0 if the block has none.
 SIPLOG_STAGE Real barrier_of(const Slot& slot, const BlockTable& block) {
   return at_least(slot[slot.plan.control.barrier], block.logdet ? slot.plan.mu : 0);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/stages/reduced.hpp"
-#include "solver/stages/scan.hpp"
+#include "solver/stages/search.hpp"
 
 // The step along (dx, dV). In the scaled space F + s dF is I + s D and V + s dV is Lambda + s E, so the
 // boundary and the merit function's logdets come from tridiagonal forms of D and of Lambda^-1/2 E
@@ -141,57 +141,23 @@ SIPLOG_STAGE Real barrier_change(const Slot& slot, Real s) {
   return change;
 }
 
-SIPLOG_STAGE void move_along(const Slot& slot, Real s) {
-  const Plan& plan = slot.plan;
-  const Tables& tables = slot.tables;
-  for (int i = 0; i < tables.n; ++i)
-    slot[tables.record.x + i] = slot[plan.x_base + i] + s * slot[plan.dx + i];
-  for (int i = 0; i < tables.n && tables.quadratic >= 0; ++i) {
-    slot[tables.record.Qx + i] = slot[plan.Qx_base + i] + s * slot[plan.Qdx + i];
-  }
-}
+/// The cone's side of the line search, from the tridiagonal forms.
+class SpectralCone {
+ public:
+  SIPLOG_STAGE explicit SpectralCone(const Slot& slot) : slot_(slot) {}
 
-/// Armijo's rule on Phi = f - barrier logdet F + rho infeasibility + psi, then the update of x and V.
-SIPLOG_STAGE void search_line(const Slot& slot) {
-  const Plan& plan = slot.plan;
-  const Tables& tables = slot.tables;
-  const Real rho = slot[plan.rho];
-  const Real merit = slot[plan.report.f] + rho * slot[plan.infeasibility];
-  Real magnitude = abs(slot[plan.report.f]) + rho * slot[plan.report.growth] +
-                   abs(slot[plan.control.barrier]) * tables.order;
-  for (int i = 0; i < tables.n; ++i) magnitude += abs(slot[plan.gradient + i] * slot[tables.record.x + i]);
-  const Real round_off = 1e-13 * magnitude;
-  const Real slope =
-      rho * slot[plan.control.gamma] - plan.armijo * (slot[plan.report.decrement] - slot[plan.psi_slope]);
+  [[nodiscard]] SIPLOG_STAGE Real longest_step(Mask wanted) const { return step_to_boundary(slot_, wanted); }
+  [[nodiscard]] SIPLOG_STAGE Real move(Real s) const { return barrier_change(slot_, s); }
 
-  // A direction that is not finite is dropped, so that the last good iterate is what gets reported.
-  const Real size =
-      dot(slot + plan.dx, slot + plan.dx, tables.n) + slot[plan.psi_slope] + slot[plan.psi_quadratic];
-  Mask searching = slot.active() && is_finite(size + merit) && !slot.is(plan.report.broken);
-  slot[plan.report.broken] = flag(!searching);
-  if (any(!searching)) {
-    for (int i = 0; i < tables.n; ++i) slot[plan.dx + i] = select(searching, slot[plan.dx + i], splat(0));
-    for (int e = 0; e < tables.squares; ++e)
-      slot[plan.dV + e] = select(searching, slot[plan.dV + e], splat(0));
-  }
-  copy(slot + tables.record.x, tables.n, slot + plan.x_base);
-  if (tables.quadratic >= 0) {
-    copy(slot + tables.record.Qx, tables.n, slot + plan.Qx_base);
-    multiply_quadratic(slot, slot + plan.dx, slot + plan.Qdx);
+  SIPLOG_STAGE void settle(Real s) const {
+    add_scaled(s, slot_ + slot_.plan.dV, slot_ + slot_.tables.record.V, slot_.tables.squares);
+    assemble_matrix(slot_);
   }
 
-  Real s = select(searching, step_to_boundary(slot, searching), splat(0));
-  do {
-    move_along(slot, s);
-    measure(slot);
-    const Real change =
-        slot[plan.report.f] + rho * slot[plan.infeasibility] - merit + barrier_change(slot, s);
-    searching = searching && s > 0 && !(change <= s * slope + round_off);
-    s = select(searching, select(s > 1e-14, plan.backtrack * s, splat(0)), s);
-  } while (any(searching));
-  add_scaled(s, slot + plan.dV, slot + tables.record.V, tables.squares);
-  slot[plan.report.step] = s;
-  assemble_matrix(slot);
-}
+ private:
+  const Slot& slot_;
+};
+
+SIPLOG_STAGE void search_by_spectra(const Slot& slot) { search_line<SpectralCone>(slot); }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -1,0 +1,21 @@
+#pragma once
+
+// The host's hot loops are built twice, and the loader picks the build that the processor can run. Everything
+// that such a function calls is inlined into it, so that it shares the wider vectors.
+#if defined(SIPLOG_X86_TARGETS) && defined(__gnu_linux__) && !defined(__clang__) && \
+    !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__)
+#define SIPLOG_CLONED [[gnu::target_clones("fma", "default"), gnu::flatten]]
+#else
+#define SIPLOG_CLONED
+#endif
+
+namespace siplog {
+
+/// Four numbers at any address. Passing them by value would tie the calling convention to the build.
+using Quad [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
+
+inline Quad& quad(double* at) { return *reinterpret_cast<Quad*>(at); }
+inline const Quad& quad(const double* at) { return *reinterpret_cast<const Quad*>(at); }
+inline double total(const Quad& terms) { return (terms[0] + terms[2]) + (terms[1] + terms[3]); }
+
+}  // namespace siplog
