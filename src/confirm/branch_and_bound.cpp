@@ -9,6 +9,7 @@ namespace {
 
 constexpr double smallest_fraction = 1e-14;
 constexpr std::size_t most_violations = 4096;
+constexpr std::size_t most_gaps = 64;
 
 /// The maximum of slope d + curvature d^2 / 2 for |d| <= reach.
 double parabola_maximum(double slope, double curvature, double reach) {
@@ -112,6 +113,8 @@ bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
   if (piece.bound == HUGE_VAL && std::abs(piece.value) > 1e9 * query_.size) {
     found.undefined = true;
     found.undefined_at = violation_at(piece.box, 0).t;
+  } else if (piece.bound == HUGE_VAL && found.gaps.size() < most_gaps) {
+    found.gaps.push_back(violation_at(piece.box, 0).t);
   }
   found.bound = std::max(found.bound, is_point ? piece.value : piece.bound);
   if (piece.value > query_.limit) found.violations.push_back(violation_at(piece.box, piece.value));
@@ -136,6 +139,17 @@ void BranchAndBound::separate_violations(Maximum& found) const {
   }
 }
 
+void BranchAndBound::split(const Box& box, int axis, int parts) {
+  boxes_.push_back(box);
+  for (int k = 1; k < parts; ++k) {
+    const double cut = std::clamp(between(box.lower[axis], box.upper[axis], 1.0 * k / parts),
+                                  boxes_.back().lower[axis], box.upper[axis]);
+    boxes_.back().upper[axis] = cut;
+    boxes_.push_back(box);
+    boxes_.back().lower[axis] = cut;
+  }
+}
+
 void BranchAndBound::maximise(const Encloser& enclose, const Box& box, int indices, const MaximumQuery& query,
                               int budget, Maximum& found) {
   whole_ = box;
@@ -143,27 +157,25 @@ void BranchAndBound::maximise(const Encloser& enclose, const Box& box, int indic
   query_ = query;
   found.reset(query);
   heap_.clear();
-  boxes_.assign(sweep_width / 2, box);
-  for (int k = 1; k < std::ssize(boxes_); ++k) {
-    boxes_[k].lower[0] = boxes_[k - 1].upper[0] = between(box.lower[0], box.upper[0], 2.0 * k / sweep_width);
-  }
+  boxes_.clear();
+  split(box, 0, indices == 1 ? sweep_width : sweep_width / 2);
   while (!boxes_.empty() && !found.undefined) {
     enclosures_.assign(boxes_.size(), {});
     enclose(boxes_, enclosures_);
     for (std::size_t k = 0; k < boxes_.size(); ++k) assess(boxes_[k], enclosures_[k], found);
     budget -= static_cast<int>(boxes_.size());
-    boxes_.clear();
-    while (!heap_.empty() && boxes_.size() < sweep_width && budget > 0 &&
+    chosen_.clear();
+    while (!heap_.empty() && 2 * chosen_.size() < sweep_width && budget > 0 &&
            found.violations.size() < most_violations) {
       std::pop_heap(heap_.begin(), heap_.end());
-      const Piece piece = heap_.back();
+      if (!settle(heap_.back(), found)) chosen_.push_back(heap_.back());
       heap_.pop_back();
-      if (settle(piece, found)) continue;
-      boxes_.push_back(piece.box);
-      boxes_.back().upper[piece.axis] = piece.box.centre(piece.axis);
-      boxes_.push_back(piece.box);
-      boxes_.back().lower[piece.axis] = piece.box.centre(piece.axis);
     }
+    boxes_.clear();
+    // A full sweep costs little more than an empty one.
+    const int parts =
+        indices == 1 && !chosen_.empty() ? std::min(sweep_width / static_cast<int>(chosen_.size()), 4) : 2;
+    for (const Piece& piece : chosen_) split(piece.box, piece.axis, parts);
   }
   found.proved = heap_.empty() && !found.undefined;
   for (Piece& piece : heap_) {

@@ -56,6 +56,7 @@ class BranchAndBound {
 
   void assess(const Box& box, const Enclosure& enclosure, Maximum& found);
   bool settle(const Piece& piece, Maximum& found);
+  void split(const Box& box, int axis, int parts);
   void separate_violations(Maximum& found) const;
   [[nodiscard]] Maximum::Violation violation_at(const Box& box, double value) const;
   [[nodiscard]] double fraction(const Box& box, int i) const;
@@ -64,6 +65,7 @@ class BranchAndBound {
   int indices_ = 0;
   MaximumQuery query_;
   std::vector<Piece> heap_;
+  std::vector<Piece> chosen_;
   std::vector<Box> boxes_;
   std::vector<Enclosure> enclosures_;
 };

@@ -39,12 +39,15 @@ struct Maximum {
   /// g has no finite value at or next to `undefined_at`.
   bool undefined = false;
   BoxPoint undefined_at{};
+  /// Points around which g has no bound but ordinary values, as sin(t) / t has at 0.
+  std::vector<BoxPoint> gaps;
 
   void reset(const MaximumQuery& query) {
     value = bound = query.known;
     proved = true;
     undefined = false;
     violations.clear();
+    gaps.clear();
   }
 };
 

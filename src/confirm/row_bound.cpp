@@ -1,6 +1,7 @@
 #include "confirm/row_bound.hpp"
 
 #include "confirm/sampling.hpp"
+#include "model/units.hpp"
 
 namespace siplog {
 namespace {
@@ -68,19 +69,19 @@ void RowEncloser::add(std::span<const Box> boxes, std::span<Enclosure> enclosure
   for (int i = 0; i < row_.indices; ++i) {
     for (int k = 0; k < count; ++k) {
       at_centre_.index(i)[k] = boxes[k].centre(i);
-      over_box_.index(i)[k] = {boxes[k].lower[i], boxes[k].upper[i]};
+      over_box_.index(i).set(k, {boxes[k].lower[i], boxes[k].upper[i]});
     }
   }
   at_centre_.run(count);
   over_box_.run(count);
-  const Interval factor{share, share};
+  const auto shared = [share](Interval whole) { return widened(share * whole.lo, share * whole.hi); };
   for (int k = 0; k < count; ++k) {
     Enclosure& sum = enclosures[k];
     sum.value += share * at_centre_.output(0)[k];
-    sum.range = sum.range + factor * over_box_.output(0)[k];
+    sum.range = sum.range + shared(over_box_.output(0)[k]);
     for (int i = 0; i < row_.indices; ++i) sum.gradient[i] += share * at_centre_.output(1 + i)[k];
     for (int e = 0; e < triangle(row_.indices); ++e) {
-      sum.hessian[e] = sum.hessian[e] + factor * over_box_.output(1 + row_.indices + e)[k];
+      sum.hessian[e] = sum.hessian[e] + shared(over_box_.output(1 + row_.indices + e)[k]);
     }
   }
 }
@@ -92,6 +93,24 @@ Box box_of(const Instance& instance, const RowTable& row) {
     box.upper[i] = instance[row.box + 2 * i + 1];
   }
   return box;
+}
+
+void find_pole(Instance& instance, const RowTable& row, Maximum& found) {
+  const auto steepness = [&](const Index& t) {
+    instance.constraint(row, t);
+    double largest = 0;
+    for (int k = 1; k < row.slope.output_count; ++k)
+      largest = std::max(largest, std::abs(instance.output(row.slope, k)));
+    return largest;
+  };
+  double ordinary = 0;
+  for (int k = 0; k < sample_count(row) && !found.gaps.empty(); ++k)
+    ordinary = std::max(ordinary, steepness(instance.grid_point(row, sample_point(row, k))));
+  for (const BoxPoint& t : found.gaps) {
+    if (ordinary == 0 || steepness({t[0], t[1], t[2]}) <= 1e9 * ordinary) continue;
+    found.undefined = true;
+    found.undefined_at = t;
+  }
 }
 
 RowBound::RowBound(const Model& model) : enclosers_(model.rows.size()) {}
@@ -113,6 +132,7 @@ const Maximum& RowBound::maximise(Instance& instance, int r, const MaximumQuery&
     encloser.bind(instance);
     const auto enclose = [&encloser](auto boxes, auto enclosures) { encloser.add(boxes, enclosures); };
     branch_and_bound_.maximise(enclose, box, row.indices, query, most_boxes, found_);
+    find_pole(instance, row, found_);
   }
   return found_;
 }

@@ -12,7 +12,9 @@ namespace siplog {
 class RowEncloser {
  public:
   RowEncloser(const Model& model, const RowTable& row)
-      : row_(row), at_centre_(model, row.local), over_box_(model, row.local) {}
+      : row_(row),
+        at_centre_(model, row.local, row.has_rest ? 1 + row.indices : 0),
+        over_box_(model, row.local) {}
 
   /// The instance's features must be current.
   void bind(Instance& instance);
@@ -23,10 +25,14 @@ class RowEncloser {
   void add_polynomial(std::span<const Box> boxes, std::span<Enclosure> enclosures, double share) const;
 
   RowTable row_;
-  Sweep<double> at_centre_;
-  Sweep<Interval> over_box_;
+  Sweep<PointLanes> at_centre_;
+  Sweep<BoxLanes> over_box_;
   std::span<const double> coefficients_;
 };
+
+/// An x can hide a pole by making its factor tiny. So a gap counts as undefined if the slope in x is huge
+/// there.
+void find_pole(Instance& instance, const RowTable& row, Maximum& found);
 
 Box box_of(const Instance& instance, const RowTable& row);
 

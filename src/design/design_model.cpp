@@ -166,7 +166,7 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
   std::vector<std::string> estimated;
   for (const Formula& name : problem.estimate) estimated.emplace_back(trim(name.text));
   ParameterBinder binder(problem.parameters, problem.data, estimated, graph, scope, source);
-  Statement::Row row{.label = "the model", .as_written = true};
+  Statement::Row row{.label = "the model", .as_written = true, .rough = true};
   open_box(problem.region, graph, scope, row);
   for (std::size_t i = 0; i < row.box.size(); ++i) {
     if (graph.is_constant(row.box[i].first) && graph.is_constant(row.box[i].second)) continue;

@@ -16,7 +16,7 @@ constexpr double dependent = 1e-11;
 
 /// Runs a sweep over the points, and calls take(point, lane) for each.
 template <class Take>
-void for_swept_points(Sweep<double>& sweep, const WeightedPoints& points, int factors, Take take) {
+void for_swept_points(Sweep<PointLanes>& sweep, const WeightedPoints& points, int factors, Take take) {
   for (std::ptrdiff_t first = 0; first < std::ssize(points); first += sweep_width) {
     const int count = static_cast<int>(std::min<std::ptrdiff_t>(sweep_width, std::ssize(points) - first));
     for (int i = 0; i < factors; ++i) {
@@ -247,14 +247,15 @@ bool Draw::take_design(const WeightedPoints& points) {
   return true;
 }
 
-void Draw::information(const WeightedPoints& points, std::vector<double>& matrix,
-                       std::vector<double>& inverse) {
-  logdet(points);
+double Draw::information(const WeightedPoints& points, std::vector<double>& matrix,
+                         std::vector<double>& inverse) {
+  const double found = logdet(points);
   matrix.assign(p_ * p_, 0.0);
   for (std::ptrdiff_t e = 0; e < p_ * p_; ++e)
     add_scaled(factor_[e], &factor_[e / p_ * p_], &matrix[e % p_ * p_], p_);
   inverse.resize(triangle(model_->regressors));
   invert_factor(factor_, p_, work_, inverse.data());
+  return found;
 }
 
 }  // namespace siplog

@@ -35,8 +35,8 @@ class Draw {
   double factor_information(const WeightedPoints& points, std::vector<double>& factor);
   /// Sets the instance's X to the inverse of M, so that its row is the sensitivity function less p.
   bool take_design(const WeightedPoints& points);
-  /// M and the upper triangle of its inverse, in the user's parameters.
-  void information(const WeightedPoints& points, std::vector<double>& matrix, std::vector<double>& inverse);
+  /// M and the upper triangle of its inverse, in the user's parameters. Returns logdet M.
+  double information(const WeightedPoints& points, std::vector<double>& matrix, std::vector<double>& inverse);
 
   Instance& instance() { return instance_; }
 
@@ -53,8 +53,8 @@ class Draw {
   const DesignModel* model_;
   std::ptrdiff_t p_;
   Instance instance_;
-  Sweep<double> values_;
-  Sweep<double> derivatives_;
+  Sweep<PointLanes> values_;
+  Sweep<PointLanes> derivatives_;
   /// The solver's grid, and a much finer one for regressors that it does not resolve.
   std::array<WeightedPoints, 2> grids_;
   bool fine_ = false;

@@ -31,6 +31,7 @@ const Maximum& Finisher::search(double allowed, int budget) {
   const MaximumQuery query{0, 0.4 * allowed, 0.5 * allowed, 1.0 * model_->regressors};
   search_.maximise(enclose, box_of(draws_[0].instance(), model_->row()), model_->factors, query, budget,
                    found_);
+  for (Draw& draw : draws_) find_pole(draw.instance(), model_->row(), found_);
   return found_;
 }
 

@@ -73,9 +73,8 @@ void LocalDesigns::finish(double* parameters, DesignResult& result, Finisher& fi
     solution.V.assign(std::size_t{1} * model_.regressors * model_.regressors, not_a_number);
   } else {
     result.design = design_of(points, model_.factors);
-    result.design.logdet = draw.logdet(points);
+    result.design.logdet = draw.information(points, solution.V, solution.x);
     result.design.efficiency_bound = model_.regressors / (model_.regressors + outcome.excess);
-    draw.information(points, solution.V, solution.x);
     if (solution.status == Status::solved)
       solution.feasibility = outcome.proved ? Feasibility::proved : Feasibility::sampled;
     for (std::size_t c = 0; c < candidates_.size(); ++c) {

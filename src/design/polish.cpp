@@ -7,11 +7,17 @@
 
 namespace siplog {
 
-double Polisher::criterion(std::span<Draw> draws, const WeightedPoints& points) {
+double Polisher::cost(const WeightedPoints& points) const {
   double sum = 0;
+  for (const WeightedPoint& point : points) sum += static_cast<double>(p_) * point.weight;
+  return sum;
+}
+
+double Polisher::criterion(std::span<Draw> draws, const WeightedPoints& points) {
+  double sum = -cost(points);
   for (Draw& draw : draws)
     sum += draw.factor_information(points, factor_) / static_cast<double>(draws.size());
-  for (const WeightedPoint& point : points) sum -= static_cast<double>(p_) * point.weight;
+
   return sum;
 }
 
@@ -26,45 +32,49 @@ void Polisher::add_draw(const WeightedPoints& points, double share) {
     if (!std::isfinite(dot(vector, vector, p_))) std::fill_n(vector, p_, 0.0);
     solve_forward(factor_.data(), p_, vector);
   }
-  const auto vector = [&](std::ptrdiff_t a) { return &vectors_[(a / own * kinds + a % own) * p_]; };
   const auto gram = [&](std::ptrdiff_t a, std::ptrdiff_t b) -> double& { return gram_[a * size_ + b]; };
   for (std::ptrdiff_t a = 0; a < size_; ++a) {
-    for (std::ptrdiff_t b = a; b < size_; ++b) gram(a, b) = gram(b, a) = dot(vector(a), vector(b), p_);
-    scale_[a] = a % own == 0 ? 0.5 : points[a / own].weight;
+    scale_[a] = a == owner_[a] ? 0.5 : points[a / own].weight;
+    vector_[a] = &vectors_[(owner_[a] / own * kinds + a - owner_[a]) * p_];
+    for (std::ptrdiff_t b = 0; b <= a; ++b) gram(a, b) = gram(b, a) = dot(vector_[a], vector_[b], p_);
   }
   add_scaled(share, gram_.data(), mean_gram_.data(), size_ * size_);
   for (std::ptrdiff_t a = 0; a < size_; ++a) {
-    const std::ptrdiff_t u = a - a % own;
+    const std::ptrdiff_t u = owner_[a];
     gradient_[a] += share * 2 * scale_[a] * gram(u, a);
     for (std::ptrdiff_t b = a; b < size_; ++b) {
-      const std::ptrdiff_t v = b - b % own;
+      const std::ptrdiff_t v = owner_[b];
       double entry = 2 * scale_[a] * scale_[b] * (gram(u, v) * gram(a, b) + gram(u, b) * gram(a, v));
       if (u == v && a == u && b != u) entry -= 2 * gram(u, b);
       if (u == v && a != u) {
         const double* second =
-            vector(u) +
+            vector_[u] +
             (own + packed(static_cast<int>(a - u - 1), static_cast<int>(b - u - 1), factors_)) * p_;
-        entry -= 2 * scale_[a] * (gram(a, b) + dot(vector(u), second, p_));
+        entry -= 2 * scale_[a] * (gram(a, b) + dot(vector_[u], second, p_));
       }
       curvature_[a * size_ + b] += share * entry;
     }
   }
 }
 
-bool Polisher::differentiate(std::span<Draw> draws, const WeightedPoints& points) {
+double Polisher::differentiate(std::span<Draw> draws, const WeightedPoints& points) {
   size_ = std::ssize(points) * (1 + factors_);
   gradient_.assign(size_, 0.0);
   curvature_.assign(size_ * size_, 0.0);
   mean_gram_.assign(size_ * size_, 0.0);
   gram_.resize(size_ * size_);
   scale_.resize(size_);
+  vector_.resize(size_);
+  while (std::ssize(owner_) < size_) owner_.insert(owner_.end(), 1 + factors_, std::ssize(owner_));
+  double value = -cost(points);
   for (Draw& draw : draws) {
-    if (std::isnan(draw.factor_information(points, factor_))) return false;
+    value += draw.factor_information(points, factor_) / static_cast<double>(draws.size());
+    if (std::isnan(value)) return value;
     draw.derivatives(points, vectors_);
     add_draw(points, 1 / static_cast<double>(draws.size()));
   }
   for (std::ptrdiff_t a = 0; a < size_; a += 1 + factors_) gradient_[a] -= static_cast<double>(p_);
-  return true;
+  return value;
 }
 
 // Points are compared by their regressors, not their places, so the factors' units do not matter.
@@ -132,9 +142,9 @@ bool Polisher::polish(std::span<Draw> draws, const Box& region, WeightedPoints& 
   region_ = region;
   double damping = least_damping;
   for (int pass = 0; pass < 200; ++pass) {
-    if (!differentiate(draws, points)) return false;
+    const double before = differentiate(draws, points);
+    if (std::isnan(before)) return false;
     if (merge(points)) continue;
-    const double before = criterion(draws, points);
     double rise = 0;
     for (; damping < 1e9; damping *= 30) {
       rise = newton_step(points, damping);

@@ -18,8 +18,10 @@ class Polisher {
   bool polish(std::span<Draw> draws, const Box& region, WeightedPoints& points);
 
  private:
+  [[nodiscard]] double cost(const WeightedPoints& points) const;
   double criterion(std::span<Draw> draws, const WeightedPoints& points);
-  bool differentiate(std::span<Draw> draws, const WeightedPoints& points);
+  /// Returns the criterion, which is NaN if the design is singular.
+  double differentiate(std::span<Draw> draws, const WeightedPoints& points);
   void add_draw(const WeightedPoints& points, double share);
   bool merge(WeightedPoints& points) const;
   double newton_step(const WeightedPoints& points, double damping);
@@ -31,6 +33,9 @@ class Polisher {
   Box region_;
   /// The variables are each point's weight and then its factors.
   std::ptrdiff_t size_ = 0;
+  /// For each variable, the weight of its point, and its place in vectors_.
+  std::vector<std::ptrdiff_t> owner_;
+  std::vector<const double*> vector_;
   std::vector<double> gradient_;
   /// Minus the Hessian, and the mean products of the whitened regressors and their slopes.
   std::vector<double> curvature_;

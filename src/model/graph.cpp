@@ -172,6 +172,26 @@ std::map<int, NodeId> Graph::gradient(NodeId root, Op kind) {
   return partials;
 }
 
+// Forward mode.
+NodeId Graph::slope(NodeId root, int index) {
+  std::unordered_map<NodeId, NodeId> of{{leaf(Op::index, index), one}};
+  for (const NodeId id : reachable({&root, 1}, [&](NodeId inner) { return !depends(inner, on_indices); })) {
+    const Node node = nodes_[id];
+    if (is_leaf(node.op) || !depends(id, on_indices)) continue;
+    const NodeId first = of[node.a];
+    const NodeId second = is_binary(node.op) ? of[node.b] : zero;
+    if (node.op == Op::subtract) {
+      of[id] = subtract(first, second);
+    } else if (node.op == Op::divide) {
+      of[id] = divide(subtract(first, multiply(second, id)), node.b);
+    } else {
+      of[id] = add(first == zero ? zero : chain(id, false, first),
+                   second == zero ? zero : chain(id, true, second));
+    }
+  }
+  return of[root];
+}
+
 std::uint64_t Graph::hash(std::span<const NodeId> roots) const {
   std::unordered_map<NodeId, std::uint64_t> of;
   for (const NodeId id : reachable(roots)) {

@@ -60,6 +60,8 @@ class Graph {
   NodeId substitute(NodeId root, const std::function<NodeId(NodeId)>& replacement);
   /// The nonzero partial derivatives of `root` in the leaves of one kind, by leaf number.
   std::map<int, NodeId> gradient(NodeId root, Op kind);
+  /// The derivative of `root` in one index. For few leaves this is far shorter than the gradient.
+  NodeId slope(NodeId root, int index);
   /// A hash of what `roots` compute, whatever order their nodes were made in.
   [[nodiscard]] std::uint64_t hash(std::span<const NodeId> roots) const;
 

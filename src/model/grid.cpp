@@ -18,12 +18,12 @@ std::vector<double> positions(int side) {
   return at;
 }
 
-int first_side(const RowTable& row) {
+int first_side(const Statement::Row& source, const RowTable& row) {
   if (row.indices > 1) return row.indices == 2 ? 33 : 13;
   // The peaks of a polynomial of degree K with moderate coefficients lie about 1 / sqrt(K) apart.
   if (row.polynomial)
     return std::max({9, std::min(3 * row.features + 3, 65), static_cast<int>(9 * std::sqrt(row.features))});
-  return std::clamp(6 * row.features + 1, 65, largest_side);
+  return std::clamp(6 * row.features + 1, source.rough ? 33 : 65, largest_side);
 }
 
 /// The coordinates of all grid points, the first index varying fastest.
@@ -101,7 +101,7 @@ void lay_grid(Model& model, const Statement::Row& source, const std::vector<Node
     return;
   }
   std::vector<double> table;
-  for (row.side = first_side(row); !terms.empty(); row.side = 2 * row.side - 1) {
+  for (row.side = first_side(source, row); !terms.empty(); row.side = 2 * row.side - 1) {
     table = tabulate(graph, terms, coordinates(graph, source, positions(row.side)), row.indices);
     const bool resolved = 6 * most_turns(table, terms.size()) < row.side;
     if (resolved || row.indices > 1 || 2 * row.side - 1 > largest_side) break;

@@ -21,10 +21,11 @@ struct Interval {
 inline constexpr Interval unknown{std::numeric_limits<double>::quiet_NaN(),
                                   std::numeric_limits<double>::quiet_NaN()};
 
-/// Moves the ends outward by more than the rounding error of the operation that made them.
+/// More than the relative rounding error of an operation.
+constexpr double widening = 2 * std::numeric_limits<double>::epsilon();
+
 inline Interval widened(double lo, double hi) {
-  constexpr double error = 2 * std::numeric_limits<double>::epsilon();
-  return {lo - error * std::abs(lo), hi + error * std::abs(hi)};
+  return {lo - widening * std::abs(lo), hi + widening * std::abs(hi)};
 }
 
 inline Interval operator+(Interval a, Interval b) { return widened(a.lo + b.lo, a.hi + b.hi); }

@@ -30,6 +30,8 @@ struct Statement {
     std::string label{};
     /// g is written in its cheapest form already, and is not to be multiplied out.
     bool as_written = false;
+    /// The answer only starts another method, so a coarser grid will do.
+    bool rough = false;
   };
 
   struct Entry {

@@ -208,11 +208,9 @@ RowStructure find_structure(Graph& graph, const Statement::Row& row, int variabl
 
 std::vector<NodeId> derivatives_in_t(Graph& graph, NodeId expression, int indices) {
   std::vector<NodeId> outputs{expression};
-  std::map<int, NodeId> gradient = graph.gradient(expression, Op::index);
-  for (int i = 0; i < indices; ++i) outputs.push_back(gradient[i]);
+  for (int i = 0; i < indices; ++i) outputs.push_back(graph.slope(expression, i));
   for (int i = 0; i < indices; ++i) {
-    std::map<int, NodeId> second = graph.gradient(gradient[i], Op::index);
-    for (int j = i; j < indices; ++j) outputs.push_back(second[j]);
+    for (int j = i; j < indices; ++j) outputs.push_back(graph.slope(outputs[1 + i], j));
   }
   return outputs;
 }

@@ -2,48 +2,118 @@
 
 #include "support/cloned.hpp"
 
+// Arithmetic runs on whole quads, and the other operations on the lanes in use.
 namespace siplog {
 namespace {
 
-/// Cheap operations run on all lanes, which vectorises, and the others on those in use.
-template <class Number>
-[[gnu::always_inline]] inline void run_code(std::span<const Instruction> code, SweepLanes<Number>* registers,
-                                            int count) {
-  for (const Instruction& step : code) {
-    Number* __restrict out = registers[step.result].data();
-    const Number* __restrict a = registers[step.a].data();
-    const Number* __restrict b = registers[step.b].data();
-    const int lanes = (count + 3) / 4 * 4;
+/// Four intervals, with the operations of model/interval.hpp.
+struct Intervals {
+  Quad lo;
+  Quad hi;
+
+  Intervals(const BoxLanes& from, int k) : lo(quad(&from.lo[k])), hi(quad(&from.hi[k])) {}
+
+  void store_widened(BoxLanes& to, int k) const {
+    constexpr double more = 1 + widening;
+    constexpr double less = 1 - widening;
+    quad(&to.lo[k]) = lo * more < lo * less ? lo * more : lo * less;
+    quad(&to.hi[k]) = hi * more > hi * less ? hi * more : hi * less;
+  }
+
+  void span(const Quad& p, const Quad& q) {
+    const Quad lower = p < q ? p : q;
+    hi = p > q ? p : q;
+    lo = lower;
+  }
+
+  void multiply(const Quad& low, const Quad& high) {
+    Intervals other = *this;
+    span(lo * low, hi * low);
+    other.span(other.lo * high, other.hi * high);
+    lo = lo < other.lo ? lo : other.lo;
+    hi = hi > other.hi ? hi : other.hi;
+  }
+};
+
+}  // namespace
+
+SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers, int count) {
+  for (const SweepStep& step : code) {
+    double* out = registers[step.result].data();
+    const double* a = registers[step.a].data();
+    const double* b = registers[step.b].data();
+    const auto each = [&](auto apply) {
+      int k = 0;
+      do {
+        apply(quad(out + k), quad(a + k), quad(b + k));
+      } while ((k += 4) < count);
+    };
     switch (step.op) {
-      case Op::add:
-        for (int k = 0; k < lanes; ++k) out[k] = a[k] + b[k];
-        break;
-      case Op::subtract:
-        for (int k = 0; k < lanes; ++k) out[k] = a[k] - b[k];
-        break;
-      case Op::multiply:
-        for (int k = 0; k < lanes; ++k) out[k] = a[k] * b[k];
-        break;
-      case Op::divide:
-        for (int k = 0; k < lanes; ++k) out[k] = a[k] / b[k];
-        break;
-      case Op::negate:
-        for (int k = 0; k < lanes; ++k) out[k] = -a[k];
-        break;
+      case Op::add: each([](Quad& z, const Quad& x, const Quad& y) { z = x + y; }); break;
+      case Op::subtract: each([](Quad& z, const Quad& x, const Quad& y) { z = x - y; }); break;
+      case Op::multiply: each([](Quad& z, const Quad& x, const Quad& y) { z = x * y; }); break;
+      case Op::divide: each([](Quad& z, const Quad& x, const Quad& y) { z = x / y; }); break;
+      case Op::negate: each([](Quad& z, const Quad& x, const Quad& /*y*/) { z = -x; }); break;
+      case Op::square: each([](Quad& z, const Quad& x, const Quad& /*y*/) { z = x * x; }); break;
       default:
         for (int k = 0; k < count; ++k) out[k] = evaluate(step.op, a[k], b[k]);
     }
   }
 }
 
-}  // namespace
-
-SIPLOG_CLONED void sweep_points(std::span<const Instruction> code, SweepLanes<double>* registers, int count) {
-  run_code(code, registers, count);
-}
-SIPLOG_CLONED void sweep_boxes(std::span<const Instruction> code, SweepLanes<Interval>* registers,
-                               int count) {
-  run_code(code, registers, count);
+SIPLOG_CLONED void sweep(std::span<const SweepStep> code, BoxLanes* registers, int count) {
+  for (const SweepStep& step : code) {
+    BoxLanes& out = registers[step.result];
+    const BoxLanes& a = registers[step.a];
+    const BoxLanes& b = registers[step.b];
+    const auto each = [&](auto apply) {
+      int k = 0;
+      do {
+        Intervals right(b, k);
+        apply(Intervals(a, k), right);
+        right.store_widened(out, k);
+      } while ((k += 4) < count);
+    };
+    switch (step.op) {
+      case Op::add:
+        each([](const Intervals& x, Intervals& y) {
+          y.lo += x.lo;
+          y.hi += x.hi;
+        });
+        break;
+      case Op::subtract:
+        each([](const Intervals& x, Intervals& y) {
+          const Quad lower = x.lo - y.hi;
+          y.hi = x.hi - y.lo;
+          y.lo = lower;
+        });
+        break;
+      case Op::multiply:
+        if (step.scales) {
+          each([](const Intervals& x, Intervals& y) { y.span(x.lo * y.lo, x.lo * y.hi); });
+        } else {
+          each([](const Intervals& x, Intervals& y) { y.multiply(x.lo, x.hi); });
+        }
+        break;
+      case Op::divide:
+        each([](const Intervals& x, Intervals& y) {
+          // The reciprocals' rounding fits in the widening too.
+          const Quad one = (y.lo > 0) | (y.hi < 0) ? Quad{} + 1 : Quad{} + unknown.lo;
+          y.span(one / y.lo, one / y.hi);
+          y.multiply(x.lo, x.hi);
+        });
+        break;
+      case Op::negate: each([](const Intervals& x, Intervals& y) { y.span(-x.lo, -x.hi); }); break;
+      case Op::square:
+        each([](const Intervals& x, Intervals& y) {
+          y.span(x.lo * x.lo, x.hi * x.hi);
+          y.lo = (x.lo < 0) & (x.hi > 0) ? Quad{} : y.lo;
+        });
+        break;
+      default:
+        for (int k = 0; k < count; ++k) out.set(k, evaluate(step.op, a[k], b[k]));
+    }
+  }
 }
 
 }  // namespace siplog

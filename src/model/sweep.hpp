@@ -1,8 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
-#include <type_traits>
 #include <unordered_map>
+#include <unordered_set>
 #include <vector>
 
 #include "model/instance.hpp"
@@ -12,64 +13,86 @@ namespace siplog {
 
 constexpr int sweep_width = 16;
 
-template <class Number>
-using SweepLanes = std::array<Number, sweep_width>;
+struct alignas(32) PointLanes : std::array<double, sweep_width> {};
 
-void sweep_points(std::span<const Instruction> code, SweepLanes<double>* registers, int count);
-void sweep_boxes(std::span<const Instruction> code, SweepLanes<Interval>* registers, int count);
+struct BoxLanes {
+  PointLanes lo{};
+  PointLanes hi{};
+
+  Interval operator[](int k) const { return {lo[k], hi[k]}; }
+  void set(int k, Interval value) {
+    lo[k] = value.lo;
+    hi[k] = value.hi;
+  }
+  void fill(double value) {
+    lo.fill(std::isfinite(value) ? value : unknown.lo);
+    hi = lo;
+  }
+};
+
+struct SweepStep : Instruction {
+  /// A product whose first factor does not depend on t.
+  bool scales = false;
+};
+
+void sweep(std::span<const SweepStep> code, PointLanes* registers, int count);
+void sweep(std::span<const SweepStep> code, BoxLanes* registers, int count);
 
 /// Runs the part of a program that reads t on several points or boxes of one instance at a time.
-template <class Number>
+template <class Lanes>
 class Sweep {
  public:
-  using Lanes = SweepLanes<Number>;
+  Sweep(const Model& model, const Program& program) : Sweep(model, program, program.output_count) {}
 
-  Sweep(const Model& model, const Program& program) : program_(program) {
+  /// For the first `outputs` of the program alone.
+  Sweep(const Model& model, const Program& program, int outputs) : program_(program) {
     std::unordered_map<int, int> place;
     for (int i = 0; i < max_box_indices; ++i) place[model.tables.index + i] = i;
+    std::unordered_set<int> fixed;
     const auto input = [&](int at) {
       const auto [found, fresh] = place.try_emplace(at, static_cast<int>(place.size()));
       if (fresh) uniform_.emplace_back(found->second, at);
+      if (fresh) fixed.insert(found->second);
       return found->second;
     };
-    for (int i = program.body; i < program.last; ++i) {
-      const Instruction& step = model.code[i];
-      const int a = input(step.a);
-      const int b = input(step.b);
+    for (const Instruction& step : needed_steps(model, outputs)) {
+      int a = input(step.a);
+      int b = is_binary(step.op) ? input(step.b) : a;
+      if (step.op == Op::multiply && fixed.contains(b)) std::swap(a, b);
       const int result = place.try_emplace(step.result, static_cast<int>(place.size())).first->second;
-      code_.push_back({step.op, result, a, b});
+      code_.push_back({{step.op, result, a, b}, fixed.contains(a)});
     }
-    for (int k = 0; k < program.output_count; ++k) outputs_.push_back(input(model.output(program, k)));
+    for (int k = 0; k < outputs; ++k) outputs_.push_back(input(model.output(program, k)));
     registers_.resize(place.size());
   }
 
   /// Takes everything but t from the instance.
   void bind(Instance& instance) {
     instance.run_prelude(program_);
-    for (const auto& [to, from] : uniform_) {
-      if constexpr (std::is_same_v<Number, double>) {
-        registers_[to].fill(instance[from]);
-      } else {
-        registers_[to].fill(std::isfinite(instance[from]) ? Interval{instance[from], instance[from]}
-                                                          : unknown);
-      }
-    }
+    for (const auto& [to, from] : uniform_) registers_[to].fill(instance[from]);
   }
 
   Lanes& index(int i) { return registers_[i]; }
   [[nodiscard]] const Lanes& output(int k) const { return registers_[outputs_[k]]; }
-
-  void run(int count) {
-    if constexpr (std::is_same_v<Number, double>) {
-      sweep_points(code_, registers_.data(), count);
-    } else {
-      sweep_boxes(code_, registers_.data(), count);
-    }
-  }
+  void run(int count) { sweep(code_, registers_.data(), count); }
 
  private:
+  [[nodiscard]] std::vector<Instruction> needed_steps(const Model& model, int outputs) const {
+    std::unordered_set<int> needed;
+    for (int k = 0; k < outputs; ++k) needed.insert(model.output(program_, k));
+    std::vector<Instruction> steps;
+    for (int i = program_.last - 1; i >= program_.body; --i) {
+      const Instruction& step = model.code[i];
+      if (!needed.contains(step.result)) continue;
+      needed.insert({step.a, step.b});
+      steps.push_back(step);
+    }
+    std::reverse(steps.begin(), steps.end());
+    return steps;
+  }
+
   Program program_;
-  std::vector<Instruction> code_;
+  std::vector<SweepStep> code_;
   std::vector<std::pair<int, int>> uniform_;
   std::vector<int> outputs_;
   std::vector<Lanes> registers_;

@@ -187,6 +187,15 @@ TEST(Studies, FailedDrawsAreCountedAndShown) {
   EXPECT_EQ(study.robust_draws, 3);
 }
 
+// A design on the numbers next to the pole would pass the equivalence theorem at every other number.
+TEST(Studies, NoDrawWithAPoleIsSolved) {
+  DesignProblem problem = DesignProblem::from_toml(wide_emax);
+  std::vector<double> ED50{25};
+  for (int k = 1; k <= 40; ++k) ED50.push_back(-3.7 * k);
+  problem.data["ED50"] = ED50;
+  EXPECT_EQ(design(problem, on_cpu()).summary.count(Status::solved), 1);
+}
+
 TEST(Studies, FaultyModelsAreExplained) {
   const auto error = [](const std::string& model, const std::string& response) {
     return error_of([&] {
