@@ -45,12 +45,12 @@ template <int rows, int group>
     Real sum[rows][group] = {};
     const auto add = [&](int k, std::ptrdiff_t e) {
       Real factor[rows];
-#pragma GCC unroll 8
+      SIPLOG_UNROLL
       for (int i = 0; i < rows; ++i) factor[i] = own[i * m + k];
-#pragma GCC unroll 8
+      SIPLOG_UNROLL
       for (int f = 0; f < group; ++f) {
         const Real entry = in_register(A[f][e]);
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int i = 0; i < rows; ++i) sum[i][f] += factor[i] * entry;
       }
     };
@@ -58,7 +58,7 @@ template <int rows, int group>
     for (int k = i0; k < l; e += m - ++k) add(k, e);
     add(l, e);
     for (int k = l; k < m; ++k) add(k, e++);
-#pragma GCC unroll 32
+    SIPLOG_UNROLL
     for (int c = 0; c < rows * group; ++c) half[l * rows * group + c] = sum[c / group][c % group];
   }
   const int n = triangle(m);
@@ -66,15 +66,15 @@ template <int rows, int group>
     Real sum[rows * group] = {};
     for (int l = j; l < m; ++l) {
       const Real factor = U[j * m + l];
-#pragma GCC unroll 32
+      SIPLOG_UNROLL
       for (int c = 0; c < rows * group; ++c) sum[c] += factor * half[l * rows * group + c];
     }
-#pragma GCC unroll 8
+    SIPLOG_UNROLL
     for (int i = 0; i < rows; ++i) {
       if (i0 + i > j) break;
       const int e = packed(i0 + i, j, m);
       const Real weight = 0.5 * scale[e];
-#pragma GCC unroll 8
+      SIPLOG_UNROLL
       for (int f = 0; f < group; ++f) out[f * n + e] = weight * sum[i * group + f];
     }
   }

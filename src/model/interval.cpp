@@ -52,14 +52,8 @@ Interval power_log(Interval a, Interval b) {
 
 Interval enclose(Op op, Interval a, Interval b) {
   switch (op) {
-    case Op::add: return a + b;
-    case Op::subtract: return a - b;
-    case Op::multiply: return a * b;
-    case Op::divide: return a / b;
     case Op::power: return power(a, b);
     case Op::power_log: return power_log(a, b);
-    case Op::negate: return -a;
-    case Op::square: return increasing(op, absolute(a));
     case Op::abs: return absolute(a);
     case Op::kink: return a.lo > 0 || a.hi < 0 ? Interval{} : unknown;
     case Op::sqrt: return increasing(op, nonnegative(a));

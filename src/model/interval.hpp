@@ -29,7 +29,6 @@ inline Interval widened(double lo, double hi) {
 }
 
 inline Interval operator+(Interval a, Interval b) { return widened(a.lo + b.lo, a.hi + b.hi); }
-inline Interval operator-(Interval a, Interval b) { return widened(a.lo - b.hi, a.hi - b.lo); }
 inline Interval operator-(Interval a) { return {-a.hi, -a.lo}; }
 
 inline Interval operator*(Interval a, Interval b) {
@@ -45,6 +44,7 @@ inline Interval operator/(Interval a, Interval b) {
   return a * widened(one / b.hi, one / b.lo);
 }
 
+/// For powers and the elementary functions. A Sweep does the arithmetic itself.
 Interval evaluate(Op op, Interval a, Interval b);
 
 }  // namespace siplog

@@ -5,6 +5,7 @@
 #include "solver/stages/aho.hpp"
 #include "solver/stages/dense.hpp"
 #include "solver/stages/exchange.hpp"
+#include "solver/stages/factored_cone.hpp"
 #include "solver/stages/residual.hpp"
 #include "solver/stages/step.hpp"
 #include "solver/stages/triangular.hpp"
@@ -54,7 +55,8 @@ class Loop final : public Engine {
     return true;
   }
 
-  // F = R'R and R V R' = Q Lambda Q'. Then P = R'Q gives P^-1 F P^-T = I and P'V P = Lambda.
+  // Unless the step is triangular, F = R'R and R V R' = Q Lambda Q'. Then P = R'Q gives P^-1 F P^-T = I and
+  // P'V P = Lambda.
   void scale() {
     const auto timer = clock_.time(Stage::scale);
     if (plan_.triangular) return device_.template map<scale_by_averaging>();

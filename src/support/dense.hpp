@@ -41,15 +41,21 @@ inline void add_scaled(double factor, const double* x, double* y, std::ptrdiff_t
 
 /// NaN counts for nothing.
 inline double largest_magnitude(const double* values, std::ptrdiff_t count) {
-  Pair highest{};
-  Pair lowest{};
-  for (std::ptrdiff_t i = 0; i + 2 <= count; i += 2) {
-    const Pair pair = load_pair(values + i);
-    highest = pair > highest ? pair : highest;
-    lowest = pair < lowest ? pair : lowest;
+  const auto raised = [](Pair largest, Pair pair) {
+    const Pair size = pair > -pair ? pair : -pair;
+    return size > largest ? size : largest;
+  };
+  Pair first{};
+  Pair second{};
+  std::ptrdiff_t i = 0;
+  for (; i + 4 <= count; i += 4) {
+    first = raised(first, load_pair(values + i));
+    second = raised(second, load_pair(values + i + 2));
   }
-  return std::max(
-      {highest[0], highest[1], -lowest[0], -lowest[1], count > 0 ? std::abs(values[count - 1]) : 0});
+  first = raised(first, second);
+  double largest = std::max(first[0], first[1]);
+  for (; i < count; ++i) largest = std::max(largest, std::abs(values[i]));
+  return largest;
 }
 
 /// Replaces the upper triangle of A, by rows, with R such that A = R'R. False if A is not positive definite.

@@ -41,6 +41,16 @@ def test_generated_instances_are_the_ones_that_solve_draws(family):
     assert pathlib.Path("drawn.csv").read_text() == pathlib.Path("read.csv").read_text()
 
 
+def test_an_instance_depends_on_its_seed_and_number_alone():
+    run("generate", "lsiplog", "--m", 3, "--count", 30, "--seed", 2**40, "--out", "all.npz")
+    run("generate", "lsiplog", "--m", 3, "--count", 30, "--out", "other.npz")
+    few = ["--first", 27, "--count", 3, "--seed", 2**40, "--out", "few.npz"]
+    run("generate", "lsiplog", "--m", 3, *few, env=os.environ | {"SIPLOG_ISA": "portable"})
+    assert np.array_equal(np.load("all.npz")["A"][27:], np.load("few.npz")["A"])
+    both = np.concatenate([np.load("all.npz")["A0"], np.load("other.npz")["A0"]])
+    assert len(np.unique(both)) == 60 * 6
+
+
 def test_generated_instances_follow_the_papers_rule():
     run("generate", "lsiplog", "--m", 5, "--mu", 0.1, "--count", 200, "--out", "data.npz")
     data = np.load("data.npz")

@@ -186,6 +186,16 @@ TEST(Batches, NoInstanceIsLeftUndecided) {
   }
 }
 
+// Each has a peak that the grid hides from the merit function, but not from the QP.
+TEST(Batches, AHiddenPeakDoesNotBlockTheLineSearch) {
+  for (const std::int64_t instance : {781'859, 1'653'576}) {
+    const Result result =
+        solve(Problem::lsiplog(10), on_cpu(1), {.count = 1, .first = instance}).instances[0];
+    EXPECT_EQ(result.status, Status::solved) << instance;
+    EXPECT_LT(result.iterations, 14) << instance;
+  }
+}
+
 // They crawl past saddles, or along the boundary after a local minimum has vanished with the barrier.
 TEST(Batches, HardNonconvexInstancesAreSolved) {
   for (const auto& [seed, instance] :

@@ -259,6 +259,8 @@ TEST(Statuses, FollowTheEvidence) {
        Status::invalid_data, 0, "undefined at t = -1"},
       {"minimize = 'x'\nconstraint = { require = '1/(t - 0.3) <= x', for_all = { t = [0, 1] } }",
        Status::invalid_data, 0, "undefined at t = 0.3"},
+      {"minimize = '(x - 1)^2'\nconstraint = { require = 'x/(t^2 - 0.1)^2 <= 1', for_all = { t = [0, 1] } }",
+       Status::invalid_data, 0, "undefined at t = 0.316"},
       {"minimize = 'x'\nconstraint = { require = 'sqrt((t - 0.31)^2 - 1e-9) <= x', for_all = { t = [0, 1] } "
        "}",
        Status::invalid_data, 0, "undefined at t = 0.3"},

@@ -4,7 +4,7 @@
 #include "confirm/bernstein.hpp"
 #include "exchange/active_set_qp.hpp"
 #include "formula/scope.hpp"
-#include "model/interval.hpp"
+#include "model/sweep.hpp"
 #include "support/helpers.hpp"
 #include "support/reference.hpp"
 
@@ -43,11 +43,13 @@ TEST(Formulas, DerivativesMatchDifferences) {
     Graph graph;
     NodeId function = in_t(graph, text);
     for (int order = 1; order <= 3; ++order) {
-      const NodeId slope = graph.gradient(function, Op::index).at(0);
+      const NodeId slope = graph.slope(function, 0);
       const double difference =
           (value_at(graph, function, 0.7 + 1e-5) - value_at(graph, function, 0.7 - 1e-5)) / 2e-5;
       EXPECT_NEAR(value_at(graph, slope, 0.7), difference, 1e-6 * (1 + std::abs(difference)))
           << text << ", order " << order;
+      EXPECT_NEAR(value_at(graph, graph.gradient(function, Op::index).at(0), 0.7), difference,
+                  1e-6 * (1 + std::abs(difference)));
       function = slope;
     }
   }
@@ -64,10 +66,17 @@ TEST(Intervals, EncloseEveryValue) {
       const double lower = generator() % 4 == 0 ? 0 : 10 * uniform(generator) - 5;
       return Interval{lower, lower + 4 * std::pow(uniform(generator), 3)};
     };
-    const Interval a = draw();
+    Interval a = draw();
     Interval b = draw();
+    const bool scales = generator() % 4 == 0;
+    if (scales) a.hi = a.lo;
     if (generator() % 2 == 0) b.lo = b.hi = std::round(b.lo);
-    const Interval enclosure = evaluate(op, a, b);
+    std::array<BoxLanes, 3> registers;
+    const int lane = static_cast<int>(generator() % sweep_width);
+    registers[0].set(lane, a);
+    registers[1].set(lane, b);
+    sweep(std::array{SweepStep{{op, 2, 0, 1}, scales}}, registers.data(), lane + 1);
+    const Interval enclosure = registers[2][lane];
     bounded += enclosure.bounded() ? 1 : 0;
     for (int k = 0; k <= 8 && enclosure.bounded(); ++k) {
       const double value =
