@@ -12,7 +12,8 @@
 namespace siplog {
 
 /// Four numbers at any address. Passing them by value would tie the calling convention to the build.
-using Quad [[gnu::vector_size(32), gnu::aligned(8), gnu::may_alias]] = double;
+/// Clang lowers the alignment only in a typedef.
+typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));  // NOLINT(modernize-use-using)
 
 inline Quad& quad(double* at) { return *reinterpret_cast<Quad*>(at); }
 inline const Quad& quad(const double* at) { return *reinterpret_cast<const Quad*>(at); }
