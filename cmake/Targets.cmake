@@ -6,7 +6,8 @@ target_include_directories(siplog_options INTERFACE ${PROJECT_SOURCE_DIR}/includ
                                                     ${PROJECT_SOURCE_DIR}/kernels)
 target_include_directories(siplog_options SYSTEM INTERFACE ${SIPLOG_RANDOM123_DIR} ${SIPLOG_TOML_DIR} ${SIPLOG_ZIP_DIR})
 target_compile_definitions(siplog_options INTERFACE SIPLOG_VERSION="${PROJECT_VERSION}")
-set(siplog_flags -Wall -Wextra -Wshadow -fno-math-errno -fno-semantic-interposition)
+# The calling convention of wide vectors does not matter to functions that are always inlined.
+set(siplog_flags -Wall -Wextra -Wshadow -Wno-psabi -fno-math-errno -fno-semantic-interposition)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   # GCC 12 warns falsely inside std::string and the AVX-512 headers.
   list(APPEND siplog_flags -fvect-cost-model=dynamic -fpeel-loops -Wno-restrict -Wno-maybe-uninitialized -Wno-subobject-linkage)

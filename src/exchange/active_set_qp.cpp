@@ -35,7 +35,7 @@ std::span<double> ActiveSetQp::add(double offset, double norm, bool equality) {
   constraints_.push_back({offset, norm, equality, false});
   grow(columns_, size() * dimension_ + 1);
   double* added = &columns_[(size() - 1) * dimension_];
-  if (dimension_ > 0) quad(added + dimension_ - 4) = Quad{};
+  if (dimension_ > 0) store_quad(Quad{}, added + dimension_ - 4);
   return {added, u_.size()};
 }
 
@@ -65,9 +65,9 @@ double ActiveSetQp::project(const double* a) {
     for (int k = 0; k < count; ++k) parts[k] = padded_dot(basis(k), from, dimension_);
     Quad squares{};
     for (std::ptrdiff_t i = 0; i < dimension_; i += 4) {
-      Quad rest = quad(from + i);
-      for (int k = 0; k < count; ++k) rest -= parts[k] * quad(basis(k) + i);
-      quad(across + i) = rest;
+      Quad rest = load_quad(from + i);
+      for (int k = 0; k < count; ++k) rest -= parts[k] * load_quad(basis(k) + i);
+      store_quad(rest, across + i);
       squares += rest * rest;
     }
     return total(squares);
@@ -91,7 +91,8 @@ void ActiveSetQp::append(int j, double length, double multiplier) {
   grow(q_, (k + 1) * dimension_);
   grow(r_, (k + 1) * (k + 2) / 2);
   const double inverse = 1 / length;
-  for (std::ptrdiff_t i = 0; i < dimension_; i += 4) quad(basis(k) + i) = quad(&across_[i]) * inverse;
+  for (std::ptrdiff_t i = 0; i < dimension_; i += 4)
+    store_quad(load_quad(&across_[i]) * inverse, basis(k) + i);
   std::copy_n(along_.begin(), k, factor(k));
   factor(k)[k] = length;
   active_.push_back(j);

@@ -11,12 +11,13 @@ constexpr std::ptrdiff_t padded_length(std::ptrdiff_t length) { return (length +
 
 inline double padded_dot(const double* a, const double* b, std::ptrdiff_t count) {
   Quad sum{};
-  for (std::ptrdiff_t i = 0; i < count; i += 4) sum += quad(a + i) * quad(b + i);
+  for (std::ptrdiff_t i = 0; i < count; i += 4) sum += load_quad(a + i) * load_quad(b + i);
   return total(sum);
 }
 
 inline void padded_add(double factor, const double* x, double* y, std::ptrdiff_t count) {
-  for (std::ptrdiff_t i = 0; i < count; i += 4) quad(y + i) += factor * quad(x + i);
+  for (std::ptrdiff_t i = 0; i < count; i += 4)
+    store_quad(load_quad(y + i) + factor * load_quad(x + i), y + i);
 }
 
 }  // namespace siplog

@@ -46,8 +46,8 @@ void PolynomialSearch::admit_waiting(const Instance& instance, IndexSet& set) co
     for (std::ptrdiff_t i = 0; i < std::ssize(column); i += 4) {
       Quad sum{};
       for (std::ptrdiff_t k = size_ - 1; k >= first_; --k)
-        sum = sum * t + quad(&factor_[k * most_features + i]);
-      quad(&column[i]) = sum;
+        sum = sum * t + load_quad(&factor_[k * most_features + i]);
+      store_quad(sum, &column[i]);
     }
   }
 }
@@ -94,20 +94,20 @@ void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set
     Quad middle{};
     Quad high{};
     for (int k = terms_ - 1; k >= 0; --k) {
-      low = low * quad(&grid_[first]) + coefficients_[k];
-      middle = middle * quad(&grid_[first + 4]) + coefficients_[k];
-      high = high * quad(&grid_[first + 8]) + coefficients_[k];
+      low = low * load_quad(&grid_[first]) + coefficients_[k];
+      middle = middle * load_quad(&grid_[first + 4]) + coefficients_[k];
+      high = high * load_quad(&grid_[first + 8]) + coefficients_[k];
     }
-    quad(values + first) = low;
-    quad(values + first + 4) = middle;
-    quad(values + first + 8) = high;
+    store_quad(low, values + first);
+    store_quad(middle, values + first + 4);
+    store_quad(high, values + first + 8);
   }
   values[-1] = values[1];
   values[points_] = values[points_ - 2];
   for (int first = 0; first < points_; first += 4) {
-    const Quad before = quad(values + first - 1);
-    const Quad own = quad(values + first);
-    const Quad after = quad(values + first + 1);
+    const Quad before = load_quad(values + first - 1);
+    const Quad own = load_quad(values + first);
+    const Quad after = load_quad(values + first + 1);
     const auto peak =
         (own >= before) & (own >= after) & (2 * own - (before < after ? before : after) > floor);
     if ((peak[0] | peak[1] | peak[2] | peak[3]) == 0) continue;

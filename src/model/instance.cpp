@@ -40,8 +40,10 @@ SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number)
     const int* end = setup.from.data() + run.end;
     double* to = registers + run.to;
     for (; end - from >= 4; from += 4, factor += 4, to += 4) {
-      quad(to) = quad(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
-      poison += 0 * quad(to);
+      const Quad values =
+          load_quad(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
+      store_quad(values, to);
+      poison += 0 * values;
     }
     for (; from < end; ++to) poison[0] += 0 * (*to = *factor++ * input[*from++]);
   }

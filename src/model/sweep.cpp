@@ -11,13 +11,13 @@ struct Intervals {
   Quad lo;
   Quad hi;
 
-  Intervals(const BoxLanes& from, int k) : lo(quad(&from.lo[k])), hi(quad(&from.hi[k])) {}
+  Intervals(const BoxLanes& from, int k) : lo(load_quad(&from.lo[k])), hi(load_quad(&from.hi[k])) {}
 
   void store_widened(BoxLanes& to, int k) const {
     constexpr double more = 1 + widening;
     constexpr double less = 1 - widening;
-    quad(&to.lo[k]) = lo * more < lo * less ? lo * more : lo * less;
-    quad(&to.hi[k]) = hi * more > hi * less ? hi * more : hi * less;
+    store_quad(lo * more < lo * less ? lo * more : lo * less, &to.lo[k]);
+    store_quad(hi * more > hi * less ? hi * more : hi * less, &to.hi[k]);
   }
 
   void span(const Quad& p, const Quad& q) {
@@ -45,16 +45,18 @@ SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers,
     const auto each = [&](auto apply) {
       int k = 0;
       do {
-        apply(quad(out + k), quad(a + k), quad(b + k));
+        Quad result = load_quad(a + k);
+        apply(result, load_quad(b + k));
+        store_quad(result, out + k);
       } while ((k += 4) < count);
     };
     switch (step.op) {
-      case Op::add: each([](Quad& z, const Quad& x, const Quad& y) { z = x + y; }); break;
-      case Op::subtract: each([](Quad& z, const Quad& x, const Quad& y) { z = x - y; }); break;
-      case Op::multiply: each([](Quad& z, const Quad& x, const Quad& y) { z = x * y; }); break;
-      case Op::divide: each([](Quad& z, const Quad& x, const Quad& y) { z = x / y; }); break;
-      case Op::negate: each([](Quad& z, const Quad& x, const Quad& /*y*/) { z = -x; }); break;
-      case Op::square: each([](Quad& z, const Quad& x, const Quad& /*y*/) { z = x * x; }); break;
+      case Op::add: each([](Quad& x, const Quad& y) { x += y; }); break;
+      case Op::subtract: each([](Quad& x, const Quad& y) { x -= y; }); break;
+      case Op::multiply: each([](Quad& x, const Quad& y) { x *= y; }); break;
+      case Op::divide: each([](Quad& x, const Quad& y) { x /= y; }); break;
+      case Op::negate: each([](Quad& x, const Quad& /*y*/) { x = -x; }); break;
+      case Op::square: each([](Quad& x, const Quad& /*y*/) { x *= x; }); break;
       default:
         for (int k = 0; k < count; ++k) out[k] = evaluate(step.op, a[k], b[k]);
     }

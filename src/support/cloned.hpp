@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstring>
+
 // The host's hot loops are built twice, and the loader picks the build that the processor can run. Everything
 // that such a function calls is inlined into it, so that it shares the wider vectors.
 #if defined(SIPLOG_X86_TARGETS) && defined(__gnu_linux__) && !defined(__clang__) && \
@@ -11,12 +13,20 @@
 
 namespace siplog {
 
-/// Four numbers at any address. Passing them by value would tie the calling convention to the build.
-/// Clang lowers the alignment only in a typedef.
-typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));  // NOLINT(modernize-use-using)
+/// Only functions that are always inlined may pass one by value, since the two builds would do that
+/// differently.
+using Quad [[gnu::vector_size(32)]] = double;
 
-inline Quad& quad(double* at) { return *reinterpret_cast<Quad*>(at); }
-inline const Quad& quad(const double* at) { return *reinterpret_cast<const Quad*>(at); }
-inline double total(const Quad& terms) { return (terms[0] + terms[2]) + (terms[1] + terms[3]); }
+[[gnu::always_inline]] inline Quad load_quad(const double* from) {
+  Quad values;
+  std::memcpy(&values, from, sizeof values);
+  return values;
+}
+[[gnu::always_inline]] inline void store_quad(Quad values, double* to) {
+  std::memcpy(to, &values, sizeof values);
+}
+[[gnu::always_inline]] inline double total(Quad terms) {
+  return (terms[0] + terms[2]) + (terms[1] + terms[3]);
+}
 
 }  // namespace siplog
