@@ -21,6 +21,7 @@ class Hash {
     std::array<std::uint64_t, 4> chains{1, 2, 3, 4};
     std::size_t i = 0;
     for (; i + chains.size() <= values.size(); i += chains.size()) {
+#pragma GCC unroll 4
       for (std::size_t k = 0; k < chains.size(); ++k) {
         chains[k] = mix(chains[k], std::bit_cast<std::uint64_t>(values[i + k]));
       }
@@ -34,7 +35,9 @@ class Hash {
 
  private:
   static std::uint64_t mix(std::uint64_t state, std::uint64_t word) {
-    const std::uint64_t product = (state ^ word) * 0x9E3779B97F4A7C15ULL;
+    std::uint64_t product = (state ^ word) * 0x9E3779B97F4A7C15ULL;
+    // Stays out of vector registers, where SSE2's multiplication takes three times as long.
+    asm("" : "+r"(product));
     return product ^ (product >> 29U);
   }
 
