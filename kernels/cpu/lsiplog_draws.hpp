@@ -125,7 +125,9 @@ class LsiplogCandidates {
     const Strided from = lane(entries_.data(), k);
     for (int e = 0; e < (lsiplog_terms + 1) * n_; out += m_ * m_) {
       for (std::ptrdiff_t i = 0; i < m_; ++i) {
-        for (std::ptrdiff_t j = i; j < m_; ++j) out[i * m_ + j] = out[j * m_ + i] = from[e++];
+        // Writing in order is faster than mirroring each entry as it comes.
+        for (std::ptrdiff_t j = 0; j < i; ++j) out[i * m_ + j] = out[j * m_ + i];
+        for (std::ptrdiff_t j = i; j < m_; ++j) out[i * m_ + j] = from[e++];
       }
     }
   }

@@ -35,9 +35,20 @@ double fraction(const Axis& axis, double value) {
   return std::isnan(share) ? 0 : std::clamp(share, 0.0, 1.0);
 }
 
+/// 1, 2 and 5 times the powers of ten, on an axis that spans less than two of them.
+std::vector<double> logarithmic_ticks(const Axis& axis) {
+  const double decade = std::pow(10, std::floor(std::log10(axis.lower)));
+  std::vector<double> found;
+  for (const double factor : {1, 2, 5, 10, 20, 50, 100, 200}) {
+    if (factor * decade >= axis.lower && factor * decade <= axis.upper) found.push_back(factor * decade);
+  }
+  return found;
+}
+
 /// Round numbers along the axis.
 std::vector<double> ticks(const Axis& axis) {
   const bool decades = axis.logarithmic && axis.upper > 30 * axis.lower;
+  if (axis.logarithmic && !decades && axis.upper > 8 * axis.lower) return logarithmic_ticks(axis);
   const double lower = decades ? std::log10(axis.lower) : axis.lower;
   const double upper = decades ? std::log10(axis.upper) : axis.upper;
   if (!(upper > lower) || !std::isfinite(upper - lower)) return {axis.lower};
