@@ -120,7 +120,7 @@ Prepared prepare_nsiplog(int m, const Bindings& data) {
     source.set_generator(
         [n](std::uint64_t seed, std::int64_t first, std::int64_t count, double* out, std::int64_t stride) {
           for (std::int64_t instance = first; instance < first + count; ++instance, out += stride) {
-            draw_symmetric({seed, instance, 0}, 1, n, out);
+            draw_symmetric({seed, instance, 0}, n, out);
             draw_signed_uniform({seed, instance, 1}, {out + n * n, static_cast<std::size_t>(n)});
           }
         });

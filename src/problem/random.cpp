@@ -16,7 +16,7 @@ void draw_signed_uniform(const Stream& stream, std::span<double> out) {
   const Generator::key_type key{{stream.seed, stream.array}};
   const auto block = [&](std::size_t first) {
     const Generator::ctr_type words =
-        Generator()({{first, static_cast<std::uint64_t>(stream.instance), stream.attempt, 0}}, key);
+        Generator()({{first, static_cast<std::uint64_t>(stream.instance), 0, 0}}, key);
     std::array<double, 4> values{};
     // An odd multiple of 2^-53, which is exact and never -1, 0 or 1.
     for (std::size_t k = 0; k < 4; ++k)
@@ -31,18 +31,15 @@ void draw_signed_uniform(const Stream& stream, std::span<double> out) {
   if (whole < out.size()) std::copy_n(block(whole).begin(), out.size() - whole, &out[whole]);
 }
 
-void draw_symmetric(const Stream& stream, std::int64_t count, std::int64_t order, double* out) {
-  // The triangles are drawn into the front of the array, and spread out from the back.
-  std::int64_t next = count * order * (order + 1) / 2;
+void draw_symmetric(const Stream& stream, std::int64_t order, double* out) {
+  // The triangle is drawn into the front of the array, and spread out from the back.
+  std::int64_t next = order * (order + 1) / 2;
   draw_signed_uniform(stream, {out, static_cast<std::size_t>(next)});
-  for (double* matrix = out + count * order * order; matrix != out;) {
-    matrix -= order * order;
-    for (std::int64_t i = order - 1; i >= 0; --i) {
-      for (std::int64_t j = order - 1; j >= i; --j) matrix[i * order + j] = out[--next];
-    }
-    for (std::int64_t i = 1; i < order; ++i) {
-      for (std::int64_t j = 0; j < i; ++j) matrix[i * order + j] = matrix[j * order + i];
-    }
+  for (std::int64_t i = order - 1; i >= 0; --i) {
+    for (std::int64_t j = order - 1; j >= i; --j) out[i * order + j] = out[--next];
+  }
+  for (std::int64_t i = 1; i < order; ++i) {
+    for (std::int64_t j = 0; j < i; ++j) out[i * order + j] = out[j * order + i];
   }
 }
 
