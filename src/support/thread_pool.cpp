@@ -9,6 +9,9 @@
 #include <chrono>
 #include <utility>
 
+#include "siplog/error.hpp"
+#include "support/interruption.hpp"
+
 namespace siplog {
 
 int available_processors() {
@@ -33,6 +36,9 @@ ThreadPool::~ThreadPool() {
 }
 
 void ThreadPool::serve(int worker) {
+  const InterruptionScope scope([this] {
+    if (failed_.load(std::memory_order_relaxed)) throw Interrupted();
+  });
   std::unique_lock lock(mutex_);
   for (std::uint64_t served = 0;; served = generation_) {
     wake_.wait(lock, [&] { return closing_ || generation_ != served; });
@@ -45,28 +51,34 @@ void ThreadPool::serve(int worker) {
       failure = std::current_exception();
     }
     lock.lock();
-    if (!failure_) failure_ = failure;
+    note(failure);
     if (--busy_ == 0) done_.notify_one();
   }
+}
+
+void ThreadPool::note(const std::exception_ptr& failure) {
+  if (!failure_) failure_ = failure;
+  failed_ = static_cast<bool>(failure_);
 }
 
 void ThreadPool::run(const std::function<void(int)>& work, const std::function<void()>& poll) {
   std::unique_lock lock(mutex_);
   work_ = &work;
   busy_ = size();
+  failed_ = false;
   ++generation_;
   wake_.notify_all();
   while (!done_.wait_for(lock, std::chrono::milliseconds(50), [&] { return busy_ == 0; })) {
-    if (!poll || failure_) continue;
+    if (failure_) continue;
     lock.unlock();
     std::exception_ptr failure;
     try {
-      poll();
+      poll ? poll() : checkpoint();
     } catch (...) {
       failure = std::current_exception();
     }
     lock.lock();
-    if (!failure_) failure_ = failure;
+    note(failure);
   }
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
@@ -77,6 +89,7 @@ void ThreadPool::for_pieces(std::int64_t count, std::int64_t piece,
   std::atomic<std::int64_t> next{0};
   run([&](int worker) {
     for (std::int64_t first = next.fetch_add(piece); first < count; first = next.fetch_add(piece)) {
+      checkpoint();
       visit(first, std::min(count, first + piece), worker);
     }
   });

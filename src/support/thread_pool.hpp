@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <cstdint>
 #include <exception>
@@ -25,8 +26,8 @@ class ThreadPool {
 
   [[nodiscard]] int size() const { return static_cast<int>(threads_.size()); }
 
-  /// Runs work(worker) on every thread, and `poll` on the caller's while it waits. Rethrows the first
-  /// exception.
+  /// Runs work(worker) on every thread, and `poll` on the caller's while it waits. The first
+  /// exception stops the other threads at their checkpoints, and is rethrown.
   void run(const std::function<void(int)>& work, const std::function<void()>& poll = {});
   /// Calls visit(first, last, worker) on pieces that cover 0 to `count`.
   void for_pieces(std::int64_t count, std::int64_t piece,
@@ -34,6 +35,7 @@ class ThreadPool {
 
  private:
   void serve(int worker);
+  void note(const std::exception_ptr& failure);
 
   std::mutex mutex_;
   std::condition_variable wake_;
@@ -43,6 +45,7 @@ class ThreadPool {
   int busy_ = 0;
   bool closing_ = false;
   std::exception_ptr failure_;
+  std::atomic<bool> failed_{false};
   std::vector<std::thread> threads_;
 };
 
