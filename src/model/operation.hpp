@@ -47,7 +47,8 @@ enum class Op : std::int32_t {
 constexpr bool is_leaf(Op op) { return op <= Op::index; }
 constexpr bool is_binary(Op op) { return op >= Op::add && op <= Op::power_log; }
 
-SIPLOG_ANYWHERE inline double evaluate(Op op, double a, double b) {
+template <class Number>
+SIPLOG_ANYWHERE inline Number evaluate_as(Op op, Number a, Number b) {
   switch (op) {
     case Op::add: return a + b;
     case Op::subtract: return a - b;
@@ -70,6 +71,8 @@ SIPLOG_ANYWHERE inline double evaluate(Op op, double a, double b) {
     default: return 0;
   }
 }
+
+SIPLOG_ANYWHERE inline double evaluate(Op op, double a, double b) { return evaluate_as(op, a, b); }
 
 /// registers[result] = op(registers[a], registers[b])
 struct Instruction {
