@@ -1,0 +1,90 @@
+#pragma once
+
+#include <deque>
+
+#include "condition/whitening.hpp"
+#include "confirm/feasibility.hpp"
+
+namespace siplog {
+
+using WideVector = std::vector<Wide>;
+
+inline Vector narrowed(const WideVector& values) {
+  Vector all(std::ssize(values));
+  for (Eigen::Index j = 0; j < all.size(); ++j) all[j] = static_cast<double>(values[j]);
+  return all;
+}
+
+/// An instance with finitely many indices, relaxed so that any point can be made interior.
+///
+/// x ends with one more variable, the relaxation theta. Each inequality, each block of F and each operand
+/// that has to be positive gains theta times its own size. At theta = 0 the problem is the user's.
+struct FiniteProblem {
+  struct Inequality {
+    Composition g;
+    /// Its row in the model; or -1 if it keeps an operand, or theta, positive.
+    int row = -1;
+    Index t{};
+  };
+  struct Block {
+    int order;
+    bool logdet;
+    std::vector<MatrixEntry> entries;
+    /// What theta adds to the diagonal.
+    std::vector<double> sizes{};
+
+    /// The whole square at x; without its constant part if x is a direction.
+    [[nodiscard]] WideVector at(const Wide* x, bool direction = false) const;
+    /// The sums of the magnitudes of its entries' terms.
+    [[nodiscard]] WideVector terms(const Wide* x, bool direction = false) const;
+  };
+
+  /// Takes a few indices of each row, and the `peaks`. It starts from the instance's x, moved to the
+  /// equalities and to the middle of the other data.
+  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks);
+
+  [[nodiscard]] Wide theta() const { return x[n]; }
+  /// Whether f and the inequalities have values at x, and the inequalities hold strictly from `first` on.
+  [[nodiscard]] bool is_interior(std::size_t first = 0) const;
+  /// Adds a row at one more index, unless x violates it only within the relaxation and round-off, or
+  /// `always`. Returns the violation over the row's size.
+  double add_point(int row, const Index& t, bool always);
+  /// Moves a point, or a direction, onto the equalities.
+  void restore_equalities(Wide* point, bool direction) const;
+  /// The barrier's parameter: the number of logarithms in it.
+  [[nodiscard]] double barrier_order() const;
+
+  int n;
+  WideVector x;
+  Composition f;
+  std::deque<Inequality> inequalities;
+  std::vector<Block> blocks;
+  std::vector<Affine> equalities;
+  Vector unit;
+  /// Whitened directions that keep the equalities, and a right inverse of G.
+  Matrix basis;
+  Matrix right_inverse;
+  /// How far the boundaries lie from the start, in that basis.
+  double length = 1;
+  /// For each row of the model, how much it changes over that length, which is what theta adds to it.
+  std::vector<double> row_sizes;
+
+ private:
+  void condition(bool centre);
+  void lengthen_for(const Block& block);
+  [[nodiscard]] double reach(const Affine& form) const;
+  void relax_operands(Composition& function, std::vector<Inequality>& domains) const;
+  [[nodiscard]] double size_of(const Composition& g) const;
+  void relax(Inequality& inequality);
+  void relax(Block& block) const;
+
+  const Model* model_;
+  InstanceData data_;
+  /// The instance's own start, which says on which side of 0 a divisor belongs.
+  WideVector start_;
+};
+
+/// g at x, with its norms; leaves the sums in `values`.
+Wide value_at(const Composition& g, const Wide* x, WideVector& values);
+
+}  // namespace siplog

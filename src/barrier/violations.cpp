@@ -1,0 +1,67 @@
+#include "barrier/violations.hpp"
+
+#include "confirm/sampling.hpp"
+
+namespace siplog {
+namespace {
+
+/// The grid's local maxima that may rise above 0, highest first.
+std::vector<std::pair<double, int>> grid_peaks(Instance& instance, const RowTable& row) {
+  std::vector<double> values(row.points);
+  for (int point = 0; point < row.points; ++point) {
+    const double value = instance.constraint(row, instance.grid_point(row, point));
+    values[point] = std::isnan(value) ? HUGE_VAL : value;
+  }
+  std::vector<std::pair<double, int>> peaks;
+  for (int point = 0; point < row.points; ++point) {
+    bool highest = true;
+    double promise = values[point];
+    for (int i = 0, stride = 1; i < row.indices && !row.finite; ++i, stride *= row.side) {
+      const int place = point / stride % row.side;
+      const double before = values[place > 0 ? point - stride : point + stride];
+      const double after = values[place + 1 < row.side ? point + stride : point - stride];
+      highest = highest && (place == 0 ? values[point] >= before : values[point] > before) &&
+                values[point] >= after;
+      promise += values[point] - std::min(before, after);
+    }
+    if (highest && !(promise <= 0)) peaks.emplace_back(-values[point], point);
+  }
+  std::sort(peaks.begin(), peaks.end());
+  peaks.resize(std::min<std::size_t>(peaks.size(), 2 * row.features + 16));
+  return peaks;
+}
+
+}  // namespace
+
+std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
+                                                   std::span<const FeasibilityTest::Peak> pins) {
+  const Model& model = instance.model();
+  std::vector<FeasibilityTest::Peak> starts(pins.begin(), pins.end());
+  for (int r = model.tables.equalities; r < model.tables.row_count; ++r) {
+    const RowTable& row = model.rows[r];
+    if (row.indices == 0) continue;
+    for (const auto& peak : grid_peaks(instance, row))
+      starts.push_back({r, instance.grid_point(row, peak.second), 1.0 / row.side});
+  }
+  std::vector<FeasibilityTest::Peak> found;
+  for (FeasibilityTest::Peak start : starts) {
+    const RowTable& row = model.rows[start.row];
+    Maximum::Violation top{
+        {start.t[0], start.t[1], start.t[2]}, instance.constraint(row, start.t), start.radius};
+    if (!row.finite) {
+      const auto g = [&](const BoxPoint& t) { return instance.constraint(row, index_at(t)); };
+      climb(g, box_of(instance, row), row.indices, top);
+      start.t = index_at(top.t);
+    }
+    const auto is_same = [&](const FeasibilityTest::Peak& other) {
+      bool same = other.row == start.row && !row.finite;
+      for (int i = 0; i < row.indices && same; ++i)
+        same = std::abs(other.t[i] - start.t[i]) <= 1e-3 * start.radius * box_of(instance, row).half_width(i);
+      return same;
+    };
+    if (!(top.value <= 0) && std::none_of(found.begin(), found.end(), is_same)) found.push_back(start);
+  }
+  return found;
+}
+
+}  // namespace siplog
