@@ -10,7 +10,7 @@ target_link_libraries(siplog_test_support PUBLIC siplog siplog_options Eigen3::E
 siplog_join_sources(unit_sources unit_tests tests/unit/*.cpp)
 add_executable(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE siplog_test_support)
-foreach(suites Families Batches *Known* HardInputs:Statuses:Examples Studies)
+foreach(suites Families Batches *Known* HardInputs:Statuses:Examples Certificates:Degenerate Studies)
   string(REPLACE ":" ".*:" filter "${suites}.*")
   string(MAKE_C_IDENTIFIER ${suites} name)
   add_test(NAME ${name} COMMAND unit_tests --gtest_filter=${filter})

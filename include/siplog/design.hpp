@@ -54,7 +54,8 @@ struct Design {
   std::vector<double> weights;
   /// logdet of the information matrix in the user's parameters; for a robust design, its mean over the draws.
   double logdet = not_a_number;
-  /// By the equivalence theorem, the design's D-efficiency is at least this.
+  /// By the equivalence theorem, the design's D-efficiency is at least this if that was proved over the whole
+  /// region (Result::feasibility, Study::robust_bound). Otherwise this is an estimate.
   double efficiency_bound = not_a_number;
 };
 

@@ -89,7 +89,7 @@ class Problem {
   Problem& set_data(const std::string& npz_path);
   /// The same for every column of a CSV file with one instance a row.
   Problem& set_parameters(const std::string& csv_path);
-  /// Starts from x, of shape (n) or (N, n). An instance that fails from there is solved again from cold.
+  /// Starts from x, of shape (n) or (N, n). An instance that fails from there is solved again without it.
   Problem& warm_start(Array x);
 
   struct Content;

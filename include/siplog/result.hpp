@@ -36,7 +36,8 @@ struct Result {
   int qps = 0;
   /// f - mu logdet F, or e + mu logdet F for a problem that maximises e.
   double objective = not_a_number;
-  /// The KKT residual R.
+  /// The paper's KKT residual R; or gap / (10 max(1, |objective|)), if the instance is solved and only its
+  /// units keep R above the tolerance.
   double residual = not_a_number;
   /// The largest positive g over T, in the user's units.
   double violation = not_a_number;
@@ -50,10 +51,15 @@ struct Result {
   std::vector<double> tau;
   std::vector<double> y;
   std::vector<int> constraint;
-  /// Why the instance is not solved, where there is more to say than its status.
+  /// Why the instance is not solved, where there is more to say than its status; or that the barrier method
+  /// solved it.
   std::string message;
   /// For result files: a hash of the problem, the method's settings and this instance's data.
   std::uint64_t fingerprint = 0;
+  /// How far the objective may be from the optimum, in the user's units; NaN where that is unknown.
+  double gap = not_a_number;
+  /// If it is unbounded: a direction from x along which the objective improves without limit.
+  std::vector<double> ray{};
 };
 
 /// The sizes that all results of a problem share.
@@ -81,6 +87,10 @@ struct Summary {
   /// With Settings::time_stages: time by stage, summed over threads, and floating-point operations.
   std::map<std::string, double> stage_seconds;
   double flops = 0;
+  /// The largest gap among solved instances.
+  double max_gap = 0;
+  /// The instances that left the lockstep loop for the host's barrier method.
+  std::int64_t rescued = 0;
 
   void add(const Result& result);
   [[nodiscard]] std::int64_t count(Status status) const { return by_status.at(static_cast<int>(status)); }

@@ -31,7 +31,8 @@ struct Settings {
   Scaling scaling = Scaling::nt;
   /// `paper` takes the paper's parameters and start.
   Preset preset = Preset::standard;
-  /// An instance is solved once the residual R is below this and feasibility is confirmed.
+  /// An instance is solved once its constraints hold to this over all of T, and its gap is at most
+  /// 10 tol max(1, |objective|).
   double tol = 1e-6;
   /// Unset: 500.
   std::optional<int> max_iterations;

@@ -40,6 +40,8 @@ class Results:
     tau: Floats
     y: Floats
     constraint: Integers
+    gap: Floats
+    ray: Floats
 
     def __init__(
         self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, list[str]], summary: dict[str, Any]
@@ -72,6 +74,8 @@ class Results:
             "mean_iterations": float(arrays["iterations"].mean()),
             "mean_qps": float(arrays["qps"].mean()),
             "max_residual": max(part.summary["max_residual"] for part in parts),
+            "max_gap": max(part.summary.get("max_gap", 0.0) for part in parts),
+            "rescued": sum(part.summary.get("rescued", 0) for part in parts),
             "solve_seconds": sum(part.summary["solve_seconds"] for part in parts),
             "seconds": sum(part.summary["seconds"] for part in parts),
             "device": ", ".join(sorted({part.summary["device"] for part in parts})),
@@ -108,7 +112,7 @@ class Results:
         """The columns of a CSV result file, with one row for each instance."""
         import pandas as pd
 
-        table = {key: self[key] for key in self._keys if self[key].ndim == 1}
+        table = {key: self[key] for key in self._keys if self[key].ndim == 1 and not self._columns.get(key)}
         for key, names in self._columns.items():
             table.update(zip(names, self._flat(key).T, strict=False))
         return pd.DataFrame(table)

@@ -105,7 +105,8 @@ std::string describe_run(const Summary& summary, const char* noun) {
   text += fmt::format("  {:.2f} iterations and {:.2f} QPs on average", summary.mean_iterations(),
                       summary.mean_qps());
   if (summary.count(Status::solved) > 0)
-    text += fmt::format("; largest residual {:.2e}", summary.max_residual);
+    text += fmt::format("; largest residual {:.2e} and gap {:.2e}", summary.max_residual, summary.max_gap);
+  if (summary.rescued > 0) text += fmt::format("; {} left the lockstep loop", summary.rescued);
   return text + fmt::format("\n  {} solving and {} in all, on {} ({})\n",
                             duration_text(summary.solve_seconds), duration_text(summary.seconds),
                             summary.device, summary.processor);

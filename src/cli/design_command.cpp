@@ -36,10 +36,10 @@ int design_command(const Options& options) {
   const Fields fields = design_fields(study);
   KeptPart kept;
   if (options.resume) {
-    kept = read_finished_rows(
-        options.out, fields,
-        {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(),
-         std::bind_front(&StudyRun::fingerprints, &run), std::bind_front(&StudyRun::record, &run)});
+    kept = read_finished_rows(options.out, fields,
+                              {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(),
+                               std::bind_front(&StudyRun::fingerprints, &run),
+                               std::bind_front(&StudyRun::record, &run), console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
       options.out.empty() ? nullptr : open_table(options.out, fields, kept);

@@ -89,7 +89,7 @@ void add_run(CLI::App& app, Options& options) {
          "--preset", [&](const auto& name) { settings.preset = preset_from_name(name); },
          "The method's parameters and start")
       ->type_name("default|paper");
-  add_number<double>(app, "--tol", settings.tol, "The largest residual of a solved instance (default: 1e-6)");
+  add_number<double>(app, "--tol", settings.tol, "The tolerance on constraints and gap (default: 1e-6)");
   add_number<int>(app, "--max-iterations", settings.max_iterations,
                   "The limit for one attempt (default: 500)");
   add_text(app, "--device", settings.device, "auto|cpu|cuda[:N]", "Where it runs (default: auto)");

@@ -43,6 +43,7 @@ std::string describe_answer(const Shape& shape, const Result& result) {
   constexpr std::size_t most_shown = 30;
   TextTable table{
       {"objective", fmt::format("{:.10g}", result.objective)},
+      {"gap", fmt::format("{:.2e}", result.gap)},
       {"violation", fmt::format("{:.2e} ({} over T)", result.violation, name_of(result.feasibility))}};
   for (std::size_t i = 0; i < std::min(result.x.size(), most_shown); ++i)
     table.push_back({shape.variable_names[i], fmt::format("{:.10g}", result.x[i])});
@@ -69,9 +70,9 @@ int solve_command(const Options& options) {
       summary.add(stored.solution);
       digest.add(stored.solution);
     };
-    kept = read_finished_rows(
-        options.out, fields,
-        {instances.first, run.count(), run.chunk_size(), std::bind_front(&Run::fingerprints, &run), restore});
+    kept = read_finished_rows(options.out, fields,
+                              {instances.first, run.count(), run.chunk_size(),
+                               std::bind_front(&Run::fingerprints, &run), restore, console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
       options.out.empty() ? nullptr : open_table(options.out, fields, kept);

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "model/sweep.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
@@ -160,6 +161,7 @@ void BranchAndBound::maximise(const Encloser& enclose, const Box& box, int indic
   boxes_.clear();
   split(box, 0, indices == 1 ? sweep_width : sweep_width / 2);
   while (!boxes_.empty() && !found.undefined) {
+    checkpoint();
     enclosures_.assign(boxes_.size(), {});
     enclose(boxes_, enclosures_);
     for (std::size_t k = 0; k < boxes_.size(); ++k) assess(boxes_[k], enclosures_[k], found);

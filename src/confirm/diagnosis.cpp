@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <map>
 
-#include "model/units.hpp"
 #include "support/dense.hpp"
 
 namespace siplog {
@@ -38,7 +37,11 @@ std::string nonconvexity_at(Instance& instance, int r, const Index& t) {
   instance.run(factors);
   bool convex = true;
   for (int k = 0; k < factors.output_count; ++k) convex = convex && !(instance.output(factors, k) < -1e-12);
-  if (convex && is_convex_at(instance, model.rows[r])) return {};
+  // Near the tip of a norm, the Hessian is mostly round-off.
+  const auto by_form = [&] {
+    return model.functions.row(model.checks[r].source, instance.data(), t.data()).is_plainly_convex();
+  };
+  if (convex && (is_convex_at(instance, model.rows[r]) || by_form())) return {};
   return fmt::format("{} is not convex in the variables{}", model.source_of(r).label,
                      describe_point(model, r, t));
 }
@@ -63,7 +66,7 @@ std::string undefined_message(const Model& model, int row, const Index& t) {
   return fmt::format("{} is undefined{}", model.source_of(row).label, describe_point(model, row, t));
 }
 
-std::string find_nonconvexity(Instance& instance, const Points* points) {
+std::string find_nonconvexity(Instance& instance, std::span<const Multiplier> points) {
   const Model& model = instance.model();
   std::string message;
   for (int r = 0; r < model.tables.row_count; ++r) {
@@ -72,10 +75,9 @@ std::string find_nonconvexity(Instance& instance, const Points* points) {
       message = nonconvexity_at(instance, r, instance.grid_point(row, sample_point(row, k)));
     }
   }
-  for (int j = 0; points != nullptr && j < points->size() && message.empty(); ++j) {
-    Index t{};
-    std::copy_n(points->index(j), model.tables.indices, t.begin());
-    if (may_be_nonconvex(model, points->row(j))) message = nonconvexity_at(instance, points->row(j), t);
+  for (const Multiplier& point : points) {
+    if (message.empty() && may_be_nonconvex(model, point.row))
+      message = nonconvexity_at(instance, point.row, point.t);
   }
   return message;
 }
@@ -91,11 +93,9 @@ std::string find_undefined(Instance& instance, RowBound& bound) {
     }
     if (row.finite || row.indices == 0) continue;
     // With everything finite counted as fine, only the places without a bound are searched.
-    const Maximum& found =
-        bound.maximise(instance, r, {1e300, 1e300, 1e300, 1 / instance[model.tables.record.row_norm + r]});
-    if (found.undefined)
-      return undefined_message(model, r,
-                               {found.undefined_at[0], found.undefined_at[1], found.undefined_at[2]});
+    const double size = 1 / instance[model.tables.record.row_norm + r];
+    const Maximum& found = bound.maximise(instance, r, box_of(instance, row), {1e300, 1e300, 1e300, size});
+    if (found.undefined) return undefined_message(model, r, index_at(found.undefined_at));
   }
   return {};
 }

@@ -2,8 +2,8 @@
 
 #include <string>
 
+#include "confirm/duality_gap.hpp"
 #include "confirm/row_bound.hpp"
-#include "exchange/index_set.hpp"
 
 // Looks for the ways in which a problem can lie outside the class that the method solves.
 // Each returns a message, or nothing.
@@ -13,8 +13,8 @@ namespace siplog {
 std::string describe_point(const Model& model, int r, const Index& t);
 std::string undefined_message(const Model& model, int row, const Index& t);
 
-/// Tests the Hessians in x at the instance's x, at a few indices and at the given points, if any.
-std::string find_nonconvexity(Instance& instance, const Points* points);
+/// Tests the Hessians in x at the instance's x, at a few indices and at the given points.
+std::string find_nonconvexity(Instance& instance, std::span<const Multiplier> points);
 
 /// Looks for an index at which a row has no finite value at the instance's x.
 std::string find_undefined(Instance& instance, RowBound& bound);

@@ -1,7 +1,6 @@
 #include "confirm/row_bound.hpp"
 
 #include "confirm/sampling.hpp"
-#include "model/units.hpp"
 
 namespace siplog {
 namespace {
@@ -107,7 +106,7 @@ void find_pole(Instance& instance, const RowTable& row, Maximum& found) {
   for (int k = 0; k < sample_count(row) && !found.gaps.empty(); ++k)
     ordinary = std::max(ordinary, steepness(instance.grid_point(row, sample_point(row, k))));
   for (const BoxPoint& t : found.gaps) {
-    if (ordinary == 0 || steepness({t[0], t[1], t[2]}) <= 1e9 * ordinary) continue;
+    if (ordinary == 0 || steepness(index_at(t)) <= 1e9 * ordinary) continue;
     found.undefined = true;
     found.undefined_at = t;
   }
@@ -115,12 +114,11 @@ void find_pole(Instance& instance, const RowTable& row, Maximum& found) {
 
 RowBound::RowBound(const Model& model) : enclosers_(model.rows.size()) {}
 
-const Maximum& RowBound::maximise(Instance& instance, int r, const MaximumQuery& query) {
+const Maximum& RowBound::maximise(Instance& instance, int r, const Box& box, const MaximumQuery& query) {
   const Model& model = instance.model();
   const RowTable& row = model.rows[r];
-  const Box box = box_of(instance, row);
   if (row.slope.callback >= 0) {
-    const auto g = [&](const BoxPoint& t) { return instance.constraint(row, {t[0], t[1], t[2]}); };
+    const auto g = [&](const BoxPoint& t) { return instance.constraint(row, index_at(t)); };
     sample_maximum(g, box, row.indices, query, found_);
   } else if (!row.has_rest && row.features <= largest_bernstein_degree) {
     const std::span<const double> coefficients(&instance[model.tables.features + row.first_feature],

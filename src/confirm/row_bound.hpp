@@ -13,8 +13,8 @@ class RowEncloser {
  public:
   RowEncloser(const Model& model, const RowTable& row)
       : row_(row),
-        at_centre_(model, row.local, row.has_rest ? 1 + row.indices : 0),
-        over_box_(model, row.local) {}
+        at_centre_(model, row.enclosed, 1 + row.indices, row.enclosed.output_count),
+        over_box_(model, row.enclosed, 1, 1 + row.indices) {}
 
   /// The instance's features must be current.
   void bind(Instance& instance);
@@ -35,14 +35,15 @@ class RowEncloser {
 void find_pole(Instance& instance, const RowTable& row, Maximum& found);
 
 Box box_of(const Instance& instance, const RowTable& row);
+inline Index index_at(const BoxPoint& t) { return {t[0], t[1], t[2]}; }
 
-/// Finds the maximum of g over the box of a row, by the strongest means that the row allows.
+/// Finds the maximum of g over a part of the box of a row, by the strongest means that the row allows.
 class RowBound {
  public:
   explicit RowBound(const Model& model);
 
   /// The instance's features must be current.
-  const Maximum& maximise(Instance& instance, int r, const MaximumQuery& query);
+  const Maximum& maximise(Instance& instance, int r, const Box& box, const MaximumQuery& query);
 
  private:
   std::vector<std::unique_ptr<RowEncloser>> enclosers_;

@@ -8,7 +8,8 @@ namespace {
 constexpr std::array<int, 4> sides{1, 8193, 193, 41};
 constexpr std::size_t most_peaks = 64;
 
-/// Compass search, with steps that start at the peak's radius.
+}  // namespace
+
 void climb(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,
            Maximum::Violation& peak) {
   double step = peak.radius;
@@ -24,8 +25,6 @@ void climb(const std::function<double(const BoxPoint&)>& g, const Box& box, int 
     if (peak.value == before) step /= 2;
   }
 }
-
-}  // namespace
 
 void sample_maximum(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,
                     const MaximumQuery& query, Maximum& found) {

@@ -6,6 +6,10 @@
 
 namespace siplog {
 
+/// Moves a peak uphill by compass search, with steps that start at its radius.
+void climb(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,
+           Maximum::Violation& peak);
+
 /// For a function that can only be called: a fine grid, then a search around its highest peaks. Never a
 /// proof.
 void sample_maximum(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,

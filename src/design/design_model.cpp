@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numbers>
 #include <numeric>
 
+#include "confirm/branch_and_bound.hpp"
 #include "model/structure.hpp"
 #include "problem/from_formulas.hpp"
 #include "problem/parameters.hpp"
@@ -133,6 +135,48 @@ std::vector<NodeId> model_regressors(const DesignProblem& problem, std::map<int,
   return found;
 }
 
+/// Whether a regressor is NaN or infinite at a corner or midpoint of the region, at one of the first draws.
+bool has_singular_point(const Graph& graph, const std::vector<NodeId>& r, const Statement::Row& row,
+                        const Source& source) {
+  const std::int64_t draws = std::min<std::int64_t>(source.stored().value_or(8), 8);
+  std::vector<double> parameters(draws * source.width() + 1);
+  ThreadPool pool(1);
+  source.fill(0, 0, draws, parameters.data(), pool);
+  Box region;
+  const int factors = static_cast<int>(row.box.size());
+  for (int f = 0; f < factors; ++f) {
+    region.lower[f] = graph[row.box[f].first].value;
+    region.upper[f] = graph[row.box[f].second].value;
+  }
+  for (const NodeId regressor : r) {
+    const Expansion expansion(graph, regressor);
+    for (std::int64_t k = 0; k < draws; ++k) {
+      int defined = 0;
+      const int points = static_cast<int>(std::pow(3, factors));
+      for (int point = 0; point < points; ++point) {
+        const BoxPoint t = uniform_point(region, factors, 3, point);
+        defined +=
+            std::isfinite(expansion.at(&parameters[k * source.width()], t.data()).sums[0].affine.constant)
+                ? 1
+                : 0;
+      }
+      if (defined > 0 && defined < points) return true;
+    }
+  }
+  return false;
+}
+
+/// The expression at t + inset (c - t), for a point c inside the region that is on no grid.
+NodeId with_inset(Graph& graph, NodeId expression, const Statement::Row& row, NodeId inset) {
+  return graph.substitute(expression, [&](NodeId id) {
+    if (graph[id].op != Op::index) return -1;
+    const auto [lower, upper] = row.box[graph[id].a];
+    const NodeId inside =
+        graph.constant(between(graph[lower].value, graph[upper].value, 1 / std::numbers::phi));
+    return graph.add(id, graph.multiply(inset, graph.subtract(inside, id)));
+  });
+}
+
 /// s'X s - p, with s = T r and the lower triangular T from parameter `first` on.
 NodeId sensitivity_excess(Statement& statement, const std::vector<NodeId>& r, int first) {
   Graph& graph = statement.graph;
@@ -189,6 +233,14 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
     candidates.push_back(normalised(candidate, graph, row));
 
   regressors = static_cast<int>(r.size());
+  const std::vector<NodeId> nodes = graph.reachable(r);
+  has_kinks = std::any_of(nodes.begin(), nodes.end(), [&](NodeId id) {
+    return (graph[id].op == Op::abs || graph[id].op == Op::sign) && graph.depends(id, on_indices);
+  });
+  has_inset = has_singular_point(graph, r, row, source);
+  for (NodeId& regressor : r) {
+    if (has_inset) regressor = with_inset(graph, regressor, row, graph.leaf(Op::parameter, width() - 1));
+  }
   statement.parameters = width();
   statement.absolute = true;
   statement.add_matrix_variable("X", regressors);

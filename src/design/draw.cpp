@@ -62,7 +62,7 @@ void Draw::load(const double* parameters) {
   instance_.load(parameters, 0);
   values_.bind(instance_);
   derivatives_.bind(instance_);
-  basis_.assign(parameters + model_->source.width(), parameters + model_->width());
+  basis_.assign(parameters + model_->source.width(), parameters + model_->source.width() + p_ * p_);
 }
 
 void Draw::tabulate(const WeightedPoints& points) {
@@ -184,11 +184,54 @@ WeightedPoints Draw::spanning_points() {
   return chosen;
 }
 
+// The inset shrinks for as long as the regressors settle at the points where they have no value. If they
+// never do, it is 0 and those points show as undefined.
+void Draw::choose_inset(double* parameters) {
+  if (!model_->has_inset) return;
+  double& inset = parameters[model_->width() - 1];
+  const auto values_at = [&](double share, const WeightedPoints& points) {
+    inset = share;
+    instance_.load(parameters, 0);
+    values_.bind(instance_);
+    tabulate(points);
+    return columns_;
+  };
+  instance_.load(parameters, 0);
+  const WeightedPoints& all = grid(false);
+  const std::vector<double> on_grid = values_at(0, all);
+  WeightedPoints singular;
+  std::vector<double> sizes(p_, 1e-300);
+  for (std::size_t point = 0; point < all.size(); ++point) {
+    bool finite = true;
+    for (std::ptrdiff_t i = 0; i < p_; ++i) {
+      const double size = std::abs(on_grid[i * all.size() + point]);
+      finite = finite && std::isfinite(size);
+      if (std::isfinite(size)) sizes[i] = std::max(sizes[i], size);
+    }
+    if (!finite) singular.push_back(all[point]);
+  }
+  double best = 0;
+  double least_change = HUGE_VAL;
+  std::vector<double> before = values_at(1e-6, singular);
+  for (int decade = -8; decade > -200 && least_change > 1e-13 && !singular.empty(); decade -= 2) {
+    const std::vector<double> now = values_at(std::pow(10.0, decade), singular);
+    double change = 0;
+    for (std::size_t e = 0; e < p_ * singular.size(); ++e)
+      change += std::abs(now[e] - before[e]) / sizes[e / singular.size()];
+    if (!(change < least_change)) break;
+    least_change = change;
+    best = inset;
+    before = now;
+  }
+  inset = least_change < 1e-4 ? best : 0;
+}
+
 std::string Draw::choose_basis(double* parameters) {
   double* basis = parameters + model_->source.width();
   if (!std::all_of(parameters, basis, [](double value) { return std::isfinite(value); }))
     return "a parameter is NaN or infinite";
   std::fill_n(basis, p_ * p_, 0.0);
+  choose_inset(parameters);
   instance_.load(parameters, 0);
   values_.bind(instance_);
   for (const bool fine : {false, true}) {
@@ -226,12 +269,25 @@ double Draw::logdet(const WeightedPoints& points) {
                                    : -std::numeric_limits<double>::infinity();
 }
 
+void Draw::transform(int lane) {
+  for (int i = 0; i < p_; ++i) work_[i] = values_.output(i)[lane];
+  for (std::ptrdiff_t i = p_ - 1; i >= 0; --i) work_[i] = dot(&basis_[i * p_], work_.data(), i + 1);
+}
+
+void Draw::add_sensitivity(const WeightedPoints& points, double share, std::vector<double>& out) {
+  work_.resize(p_);
+  for_swept_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
+    transform(lane);
+    solve_forward(design_factor_.data(), p_, work_.data());
+    out[point] += share * dot(work_, work_);
+  });
+}
+
 double Draw::factor_information(const WeightedPoints& points, std::vector<double>& factor) {
   factor.assign(p_ * p_, 0.0);
   work_.resize(p_);
   for_swept_points(values_, points, model_->factors, [&](std::ptrdiff_t point, int lane) {
-    for (int i = 0; i < p_; ++i) work_[i] = values_.output(i)[lane];
-    for (std::ptrdiff_t i = p_ - 1; i >= 0; --i) work_[i] = dot(&basis_[i * p_], work_.data(), i + 1);
+    transform(lane);
     for (std::ptrdiff_t i = 0; i < p_; ++i)
       add_scaled(points[point].weight * work_[i], &work_[i], &factor[i * p_ + i], p_ - i);
   });
@@ -241,8 +297,8 @@ double Draw::factor_information(const WeightedPoints& points, std::vector<double
 }
 
 bool Draw::take_design(const WeightedPoints& points) {
-  if (std::isnan(factor_information(points, factor_))) return false;
-  invert_factor(factor_, p_, work_, instance_.x().data());
+  if (std::isnan(factor_information(points, design_factor_))) return false;
+  invert_factor(design_factor_, p_, work_, instance_.x().data());
   instance_.update_features();
   return true;
 }

@@ -9,6 +9,8 @@ namespace siplog {
 struct WeightedPoint {
   std::array<double, max_box_indices> t{};
   double weight = 0;
+  /// While a design is polished: the factors in which the point lies on a kink or at a jump.
+  std::array<bool, max_box_indices> on_kink{};
 };
 using WeightedPoints = std::vector<WeightedPoint>;
 
@@ -24,6 +26,8 @@ class Draw {
   /// Loads the user's parameters, and writes after them the T that makes the regressors orthonormal on the
   /// grid. Returns what is wrong with the model at this draw, or nothing.
   std::string choose_basis(double* parameters);
+  /// Writes only the inset, for a model that has one.
+  void choose_inset(double* parameters);
   /// After `choose_basis`: p grid points, each with the most information that the ones before lack.
   WeightedPoints spanning_points();
 
@@ -35,6 +39,8 @@ class Draw {
   double factor_information(const WeightedPoints& points, std::vector<double>& factor);
   /// Sets the instance's X to the inverse of M, so that its row is the sensitivity function less p.
   bool take_design(const WeightedPoints& points);
+  /// After `take_design`: adds `share` times r'M^-1 r at each point to `out`.
+  void add_sensitivity(const WeightedPoints& points, double share, std::vector<double>& out);
   /// M and the upper triangle of its inverse, in the user's parameters. Returns logdet M.
   double information(const WeightedPoints& points, std::vector<double>& matrix, std::vector<double>& inverse);
 
@@ -43,6 +49,8 @@ class Draw {
  private:
   /// Fills columns_ with each regressor at all points, then the mean.
   void tabulate(const WeightedPoints& points);
+  /// work_ = T r, from one lane of the last sweep
+  void transform(int lane);
   [[nodiscard]] std::string check_values(const WeightedPoints& grid) const;
   const WeightedPoints& grid(bool fine);
   [[nodiscard]] double largest_leverage(std::ptrdiff_t count);
@@ -62,6 +70,7 @@ class Draw {
   std::vector<double> columns_;
   std::vector<double> norms_;
   std::vector<double> factor_;
+  std::vector<double> design_factor_;
   std::vector<double> work_;
 };
 

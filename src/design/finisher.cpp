@@ -3,13 +3,14 @@
 #include <algorithm>
 
 #include "confirm/diagnosis.hpp"
+#include "design/sensitivity_search.hpp"
 
 namespace siplog {
 namespace {
 
 constexpr int most_rounds = 40;
-/// Enclosures of one draw on one box that a bound may cost.
-constexpr std::size_t most_enclosures = 4'000'000;
+/// The interval operations that a proof may cost, over all draws and boxes: some ten seconds.
+constexpr double most_operations = 3e9;
 
 }  // namespace
 
@@ -20,7 +21,7 @@ bool Finisher::take_design(const WeightedPoints& points) {
   return std::all_of(draws_.begin(), draws_.end(), [&](Draw& draw) { return draw.take_design(points); });
 }
 
-const Maximum& Finisher::search(double allowed, int budget) {
+void Finisher::prove(double allowed, int budget) {
   if (draws_.size() == 1) encloser_.bind(draws_[0].instance());
   const auto enclose = [this](std::span<const Box> boxes, std::span<Enclosure> enclosures) {
     for (Draw& draw : draws_) {
@@ -32,23 +33,51 @@ const Maximum& Finisher::search(double allowed, int budget) {
   search_.maximise(enclose, box_of(draws_[0].instance(), model_->row()), model_->factors, query, budget,
                    found_);
   for (Draw& draw : draws_) find_pole(draw.instance(), model_->row(), found_);
+}
+
+const Maximum& Finisher::sample(double allowed, int side) {
+  const Box region = box_of(draws_[0].instance(), model_->row());
+  for (const Maximum::Violation& peak :
+       sensitivity_peaks(draws_, region, model_->factors, model_->regressors, side)) {
+    found_.value = std::max(found_.value, peak.value);
+    const auto is_same = [&](const Maximum::Violation& higher) {
+      bool same = true;
+      for (int f = 0; f < model_->factors; ++f)
+        same = same && std::abs(higher.t[f] - peak.t[f]) < 1e-4 * region.half_width(f);
+      return same;
+    };
+    if (peak.value > 0.5 * allowed &&
+        std::none_of(found_.violations.begin(), found_.violations.end(), is_same))
+      found_.violations.push_back(peak);
+  }
   return found_;
+}
+
+// With many draws a coarse grid comes first, since it finds most violations at a fraction of the proof's
+// cost. A proof that runs out of boxes has not looked everywhere, so a fine grid follows it.
+const Maximum& Finisher::find_maximum(double allowed) {
+  const std::size_t factor = model_->factors - 1;
+  found_.reset({});
+  found_.proved = false;
+  if (draws_.size() > 1 && !sample(allowed, std::array{65, 17, 9}.at(factor)).violations.empty())
+    return found_;
+  const Program& local = model_->row().local;
+  const double per_box = (1.0 + local.last - local.body) * static_cast<double>(draws_.size());
+  prove(allowed, static_cast<int>(std::min(400'000.0, most_operations / per_box)));
+  if (found_.proved || found_.undefined) return found_;
+  return sample(allowed, std::array{2049, 97, 25}.at(factor));
 }
 
 Finisher::Outcome Finisher::finish(WeightedPoints& points, double allowed) {
   const Box region = box_of(draws_[0].instance(), model_->row());
-  const int budget = static_cast<int>(std::min<std::size_t>(400'000, most_enclosures / draws_.size()));
-  for (int round = 1; polisher_.polish(draws_, region, points) && take_design(points); ++round) {
-    // With many draws a short search comes first: it finds most violations at a fraction of the cost.
-    if (draws_.size() > 1) search(allowed, std::min(budget, 40 << (2 * model_->factors - 2)));
-    const bool decided = draws_.size() > 1 && (found_.proved || !found_.violations.empty());
-    const Maximum& found = decided ? found_ : search(allowed, budget);
+  for (int round = 1; polisher_.polish(draws_, region, points, round) && take_design(points); ++round) {
+    const Maximum& found = find_maximum(allowed);
     if (found.undefined) {
       return {.fault = undefined_message(
                   *model_->model, 0, {found.undefined_at[0], found.undefined_at[1], found.undefined_at[2]})};
     }
     if (found.violations.empty() || round == most_rounds)
-      return {std::max(found.bound, found.value), found.value, found.proved};
+      return {std::max(found.bound, found.value), found.value, found.proved && found.violations.empty()};
     const std::size_t added = std::min<std::size_t>(found.violations.size(), model_->regressors);
     for (std::size_t k = 0; k < added; ++k) {
       // Fedorov and Wynn's step, shared among the new points.
@@ -61,16 +90,12 @@ Finisher::Outcome Finisher::finish(WeightedPoints& points, double allowed) {
 }
 
 std::vector<double> Finisher::sensitivity(const WeightedPoints& points, int side) {
-  std::vector<double> values(static_cast<std::size_t>(std::pow(side, model_->factors)), model_->regressors);
   if (!take_design(points)) return {};
   const Box region = box_of(draws_[0].instance(), model_->row());
-  for (int point = 0; point < std::ssize(values); ++point) {
-    const BoxPoint t = uniform_point(region, model_->factors, side, point);
-    for (Draw& draw : draws_)
-      values[point] +=
-          draw.instance().constraint(model_->row(), {t[0], t[1], t[2]}) / static_cast<double>(draws_.size());
-  }
-  return values;
+  WeightedPoints grid;
+  for (int point = 0; point < std::pow(side, model_->factors); ++point)
+    grid.push_back({uniform_point(region, model_->factors, side, point)});
+  return mean_sensitivity(draws_, grid);
 }
 
 Design design_of(WeightedPoints points, int factors) {

@@ -10,7 +10,8 @@ namespace siplog {
 class Finisher {
  public:
   struct Outcome {
-    /// An upper bound on max d - p, and the largest value found. NaN if the design is singular.
+    /// max d - p (a bound if `proved`, and otherwise an estimate), and the largest value found. NaN if the
+    /// design is singular.
     double excess = not_a_number;
     double violation = not_a_number;
     bool proved = false;
@@ -27,7 +28,9 @@ class Finisher {
 
  private:
   bool take_design(const WeightedPoints& points);
-  const Maximum& search(double allowed, int budget);
+  void prove(double allowed, int budget);
+  const Maximum& sample(double allowed, int side);
+  const Maximum& find_maximum(double allowed);
 
   const DesignModel* model_;
   std::vector<Draw> draws_;

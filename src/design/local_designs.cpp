@@ -67,6 +67,8 @@ void LocalDesigns::finish(double* parameters, DesignResult& result, Finisher& fi
   result.efficiency.assign(candidates_.size(), not_a_number);
   // At X = M^-1, V = M and y = w, the violation is all that is left of the residual.
   solution.residual = solution.violation = outcome.violation;
+  // By the equivalence theorem, logdet M is within p log(max d / p) of the best.
+  solution.gap = model_.regressors * std::log1p(outcome.excess / model_.regressors);
   if (std::isnan(outcome.excess)) {
     result.design = {};
     solution.x.assign(triangle(model_.regressors), not_a_number);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "support/dense.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 
@@ -78,12 +79,12 @@ double Polisher::differentiate(std::span<Draw> draws, const WeightedPoints& poin
 }
 
 // Points are compared by their regressors, not their places, so the factors' units do not matter.
-bool Polisher::merge(WeightedPoints& points) const {
+bool Polisher::merge(WeightedPoints& points, double distance) const {
   const std::ptrdiff_t own = 1 + factors_;
   const auto gram = [&](std::size_t i, std::size_t j) { return mean_gram_[i * own * size_ + j * own]; };
   for (std::size_t i = 0; i < points.size(); ++i) {
     for (std::size_t j = i + 1; j < points.size() && points[i].weight > 0; ++j) {
-      if (points[j].weight == 0 || gram(i, i) + gram(j, j) - 2 * std::abs(gram(i, j)) > 3e-4 * gram(i, i))
+      if (points[j].weight == 0 || gram(i, i) + gram(j, j) - 2 * std::abs(gram(i, j)) > distance * gram(i, i))
         continue;
       const double share = points[j].weight / (points[i].weight + points[j].weight);
       bool near = true;
@@ -91,6 +92,7 @@ bool Polisher::merge(WeightedPoints& points) const {
         near = near && std::abs(points[i].t[f] - points[j].t[f]) < 0.05 * region_.half_width(f);
       for (int f = 0; f < factors_; ++f)
         points[i].t[f] += (near ? share : std::round(share)) * (points[j].t[f] - points[i].t[f]);
+      points[i].on_kink = {};
       points[i].weight += std::exchange(points[j].weight, 0);
     }
   }
@@ -104,7 +106,7 @@ bool Polisher::is_blocked(const WeightedPoints& points, int variable) const {
   const double slope = gradient_[variable];
   const bool flat =
       !(mean_gram_[variable * size_ + variable] + std::abs(curvature_[variable * size_ + variable]) > 0);
-  return flat || (point.t[f] <= region_.lower[f] && slope <= 0) ||
+  return flat || point.on_kink[f] || (point.t[f] <= region_.lower[f] && slope <= 0) ||
          (point.t[f] >= region_.upper[f] && slope >= 0);
 }
 
@@ -137,21 +139,77 @@ void Polisher::move(WeightedPoints& points) const {
   std::erase_if(points, [](const WeightedPoint& point) { return point.weight < 1e-9; });
 }
 
-bool Polisher::polish(std::span<Draw> draws, const Box& region, WeightedPoints& points) {
+// Each factor takes its part of the step alone. Where that loses, a bisection finds the best place on the
+// way; and if the criterion falls from there to first order, that is a kink, which Newton's method must leave
+// alone.
+bool Polisher::stop_at_kinks(std::span<Draw> draws, WeightedPoints& points, double value) {
+  bool stopped = false;
+  for (int variable = 0; variable < size_; ++variable) {
+    const int f = variable % (1 + factors_) - 1;
+    if (f < 0 || is_blocked(points, variable)) continue;
+    WeightedPoint& point = points[variable / (1 + factors_)];
+    const auto value_at = [&](double place) {
+      const double own = std::exchange(point.t[f], std::clamp(place, region_.lower[f], region_.upper[f]));
+      const double found = criterion(draws, points);
+      point.t[f] = own;
+      return found;
+    };
+    double step =
+        std::copysign(std::min(std::abs(step_[variable]), region_.half_width(f)), gradient_[variable]);
+    const double curving = std::max(0.0, curvature_[variable * size_ + variable]) * step * step;
+    const double expected = gradient_[variable] * step - 0.5 * curving;
+    if (value_at(point.t[f] + step) - value >=
+        expected - 0.25 * (std::abs(gradient_[variable] * step) + curving))
+      continue;
+    double best = point.t[f];
+    double highest = value;
+    for (int halving = 0; halving < 50 && std::abs(step) > 1e-13 * region_.half_width(f);
+         ++halving, step /= 2) {
+      for (const double place : {best + step, best - step}) {
+        const double found = value_at(place);
+        if (found > highest)
+          std::tie(best, highest) = std::pair(std::clamp(place, region_.lower[f], region_.upper[f]), found);
+      }
+    }
+    const auto fall = [&](double share) {
+      const double reach = share * region_.half_width(f);
+      return 2 * highest - value_at(best + reach) - value_at(best - reach);
+    };
+    if (fall(1e-6) < 0.03 * fall(1e-5) || !(fall(1e-6) > 1e-12)) continue;
+    point.t[f] = best;
+    point.on_kink[f] = stopped = true;
+    value = highest;
+  }
+  return stopped;
+}
+
+bool Polisher::polish(std::span<Draw> draws, const Box& region, WeightedPoints& points, int round) {
   constexpr double least_damping = 1e-9;
   region_ = region;
+  for (WeightedPoint& point : points) point.on_kink = {};
+  // Two points that the optimum needs may be nearly alike. Merged, they would be added again for ever.
+  const double merging_distance = std::max(3e-4 * std::pow(0.1, std::max(0, round - 2)), 1e-10);
   double damping = least_damping;
   for (int pass = 0; pass < 200; ++pass) {
+    checkpoint();
     const double before = differentiate(draws, points);
     if (std::isnan(before)) return false;
-    if (merge(points)) continue;
+    if (merge(points, merging_distance)) continue;
     double rise = 0;
+    bool stopped = false;
     for (; damping < 1e9; damping *= 30) {
       rise = newton_step(points, damping);
       if (std::isnan(rise)) continue;
       trial_ = points;
       move(trial_);
-      if (criterion(draws, trial_) >= before - 1e-13 * (1 + std::abs(before))) break;
+      const double gain = criterion(draws, trial_) - before;
+      const double round_off = 1e-13 * (1 + std::abs(before));
+      stopped = has_kinks_ && !(gain >= 0.1 * rise - round_off) && stop_at_kinks(draws, points, before);
+      if (stopped || gain >= -round_off) break;
+    }
+    if (stopped) {
+      damping = least_damping;
+      continue;
     }
     if (damping >= 1e9) break;
     const bool same_points = trial_.size() == points.size();

@@ -11,11 +11,12 @@ namespace siplog {
 /// It maximises mean logdet M - p sum w, whose optimum has sum w = 1 by itself.
 class Polisher {
  public:
-  explicit Polisher(const DesignModel& model) : p_(model.regressors), factors_(model.factors) {}
+  explicit Polisher(const DesignModel& model)
+      : p_(model.regressors), factors_(model.factors), has_kinks_(model.has_kinks) {}
 
   /// Merges points that give the same information, and drops those that lose their weight.
-  /// False if the design is singular for some draw.
-  bool polish(std::span<Draw> draws, const Box& region, WeightedPoints& points);
+  /// False if the design is singular for some draw. In later rounds, points have to be nearer to be merged.
+  bool polish(std::span<Draw> draws, const Box& region, WeightedPoints& points, int round);
 
  private:
   [[nodiscard]] double cost(const WeightedPoints& points) const;
@@ -23,13 +24,15 @@ class Polisher {
   /// Returns the criterion, which is NaN if the design is singular.
   double differentiate(std::span<Draw> draws, const WeightedPoints& points);
   void add_draw(const WeightedPoints& points, double share);
-  bool merge(WeightedPoints& points) const;
+  bool merge(WeightedPoints& points, double distance) const;
+  bool stop_at_kinks(std::span<Draw> draws, WeightedPoints& points, double value);
   double newton_step(const WeightedPoints& points, double damping);
   [[nodiscard]] bool is_blocked(const WeightedPoints& points, int variable) const;
   void move(WeightedPoints& points) const;
 
   std::ptrdiff_t p_;
   int factors_;
+  bool has_kinks_;
   Box region_;
   /// The variables are each point's weight and then its factors.
   std::ptrdiff_t size_ = 0;

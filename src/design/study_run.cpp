@@ -15,8 +15,6 @@ namespace {
 constexpr std::int64_t most_draws = 20'000'000;
 constexpr std::int64_t sample_size = 20'000;
 constexpr std::size_t failures_kept = 20;
-/// The robust design is finished when its efficiency bound is this close to 1.
-constexpr double robust_tolerance = 2e-5;
 
 /// The mean of a normal or uniform draw, and the median of a lognormal or loguniform one.
 double centre_of(const Parameter& draw) {
@@ -45,6 +43,7 @@ double mean_logdet(std::span<Draw> draws, const WeightedPoints& points) {
 
 StudyRun::StudyRun(const DesignProblem& problem, const Settings& settings, const StudySettings& options)
     : options_(options),
+      settings_(settings),
       place_{problem.place.file},
       model_(problem, settings),
       locals_(model_, settings),
@@ -169,20 +168,23 @@ void StudyRun::solve(const std::function<void(std::span<DesignResult>)>& sink) {
   locals_.solver().describe(study_.summary);
 }
 
+void StudyRun::take_draw(const double* parameters, Draw& draw) const {
+  std::vector<double> extended(model_.width());
+  std::copy_n(parameters, model_.source.width(), extended.begin());
+  draw.choose_basis(extended.data());
+  draw.load(extended.data());
+}
+
 void StudyRun::gather_robust_draws() {
   const std::int64_t solved = study_.summary.count(Status::solved);
   const std::int64_t wanted = std::min<std::int64_t>(solved, options_.robust_draws);
   recommender_.emplace(model_, wanted);
-  std::vector<double> extended(model_.width());
   std::int64_t seen = 0;
   std::int64_t taken = 0;
   for_chunks([&](std::int64_t offset, std::int64_t count, const double* all) {
     for (std::int64_t k = 0; k < count; ++k) {
       if (std::isnan(best_logdet_[offset + k]) || seen++ != taken * solved / wanted) continue;
-      std::copy_n(all + k * model_.source.width(), model_.source.width(), extended.begin());
-      Draw& draw = recommender_->draws()[taken++];
-      draw.choose_basis(extended.data());
-      draw.load(extended.data());
+      take_draw(all + k * model_.source.width(), recommender_->draws()[taken++]);
     }
   });
 }
@@ -213,7 +215,10 @@ void StudyRun::round_design(const Design& design) {
   };
   const std::vector<int> runs = round_to_runs(design.weights, options_.runs, criterion);
   ExactDesign& exact = study_.exact.emplace();
-  exact.efficiency = d_efficiency(criterion(runs), design.logdet, model_.regressors);
+  exact.efficiency = d_efficiency(
+      criterion(runs),
+      mean_logdet(recommender_->draws(), points_of(design.support, design.weights, model_.factors)),
+      model_.regressors);
   for (std::ptrdiff_t j = 0; j < std::ssize(runs); ++j) {
     if (runs[j] == 0) continue;
     exact.support.insert(exact.support.end(), design.support.begin() + j * model_.factors,
@@ -242,6 +247,7 @@ void StudyRun::judge_designs() {
           double& value = values[offset + k];
           if (std::isnan(value)) continue;
           std::copy_n(all + k * model_.source.width(), model_.source.width(), extended.begin());
+          locals_.draw(worker).choose_inset(extended.data());
           locals_.draw(worker).load(extended.data());
           value = d_efficiency(locals_.draw(worker).logdet(judged.second), value, model_.regressors);
         }
@@ -253,16 +259,21 @@ void StudyRun::judge_designs() {
 }
 
 void StudyRun::conclude() {
-  if (sample_.empty()) return;
-  gather_robust_draws();
-  if (has_draws_) {
+  if (!sample_.empty()) gather_robust_draws();
+  if (has_draws_ && !sample_.empty()) {
     find_robust_design();
     const auto commonest = std::max_element(study_.support_sizes.begin(), study_.support_sizes.end(),
                                             [](const auto& a, const auto& b) { return a.second < b.second; });
     study_.spread = support_spread(sample_, model_.factors, commonest->first);
   }
-  if (options_.runs > 0 && (study_.robust || !has_draws_)) round_design(recommended());
-  judge_designs();
+  if (!study_.robust && !study_.nominal.design.weights.empty()) {
+    recommender_.emplace(model_, 1);
+    take_draw(study_.nominal.parameters.data(), recommender_->draws()[0]);
+  }
+  if (options_.runs > 0 && recommended().weights.empty())
+    warn(settings_, fmt::format("there is no design to round to {} runs", options_.runs));
+  if (options_.runs > 0 && !recommended().weights.empty()) round_design(recommended());
+  if (!sample_.empty()) judge_designs();
 }
 
 std::vector<double> StudyRun::sensitivity(int side) {

@@ -35,6 +35,7 @@ class StudyRun {
   const double* parameters(std::int64_t offset, std::int64_t count);
   std::vector<double> nominal_parameters();
   void solve_nominal();
+  void take_draw(const double* parameters, Draw& draw) const;
   void gather_robust_draws();
   void find_robust_design();
   void round_design(const Design& design);
@@ -46,6 +47,7 @@ class StudyRun {
   }
 
   StudySettings options_;
+  Settings settings_;
   Place place_;
   DesignModel model_;
   LocalDesigns locals_;

@@ -174,9 +174,10 @@ SIPLOG_CLONED bool ActiveSetQp::solve(double tolerance) {
   // Round-off can make a degenerate problem cycle.
   for (int budget = 20 * size() + 20; budget > 0; --budget) {
     const int j = most_violated(tolerance);
-    if (j < 0) break;
+    if (j < 0) return true;
     if (!activate(j, tolerance)) return false;
   }
+  moved_ = false;
   return true;
 }
 

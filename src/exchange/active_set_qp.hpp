@@ -23,7 +23,7 @@ class ActiveSetQp {
 
   [[nodiscard]] int size() const { return static_cast<int>(constraints_.size()); }
   [[nodiscard]] std::span<const double> solution() const { return u_; }
-  /// Whether the last solve had anything to do.
+  /// Whether the last solve had anything to do, and got it done.
   [[nodiscard]] bool moved() const { return moved_; }
   /// The active constraints and their multipliers.
   [[nodiscard]] std::span<const int> active() const { return active_; }

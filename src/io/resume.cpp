@@ -34,6 +34,7 @@ json from_csv(const std::string& line, const Fields& fields) {
     if (field.shape.empty()) {
       const std::string& text = cells.at(next++).text;
       row[field.key] = field.type == Field::Type::text ? json(text) : json(stored_number(text));
+      continue;
     }
     for (std::size_t k = 0; k < field.columns.size(); ++k) {
       const std::string& text = cells.at(next++).text;
@@ -55,6 +56,12 @@ std::vector<double> numbers_of(const json& row, const char* key) {
   return all;
 }
 
+/// Format 2 added the gap and the ray, at the end.
+Fields format_1_fields(Fields fields) {
+  std::erase_if(fields, [](const Field& field) { return field.key == "gap" || field.key == "ray"; });
+  return fields;
+}
+
 DesignResult stored_result(const json& row) {
   DesignResult stored;
   Result& result = stored.solution;
@@ -67,6 +74,7 @@ DesignResult stored_result(const json& row) {
   result.objective = number_of(row.at("objective"));
   result.residual = number_of(row.at("residual"));
   result.violation = number_of(row.at("violation"));
+  result.gap = number_of(row.value("gap", json()));
   result.message = row.at("message");
   result.x = numbers_of(row, "x");
   result.tau = numbers_of(row, "tau");
@@ -92,10 +100,17 @@ KeptPart read_finished_rows(const std::string& path, const Fields& fields, const
 
   Place place{kept.file, 0};
   const auto refuse = [&](const std::string& cause) { fail(place, "cannot resume: " + cause); };
-  const std::string opening = format == Format::csv ? csv_header(fields) : "{\"instance\":";
+  Fields stored_fields = fields;
+  std::string opening = format == Format::csv ? csv_header(fields) : "{\"instance\":";
   std::vector<std::uint64_t> fingerprints;
+  std::int64_t older_rows = 0;
   for (std::string line; std::getline(in, line); kept.bytes += std::ssize(line) + 1) {
     ++place.line;
+    if (place.line == 1 && format == Format::csv && line + '\n' == csv_header(format_1_fields(fields))) {
+      stored_fields = format_1_fields(fields);
+      opening = line;
+      kept.lacks_gap = true;
+    }
     if (place.line == 1 && !(line + '\n').starts_with(opening) && !(in.eof() && opening.starts_with(line))) {
       refuse("the file holds the results of another problem, or no results");
     }
@@ -105,8 +120,10 @@ KeptPart read_finished_rows(const std::string& path, const Fields& fields, const
     json row;
     DesignResult stored;
     try {
-      row = format == Format::csv ? from_csv(line, fields) : json::parse(line);
-      if (row.at("format_version") != format_version) refuse("the file has another format version");
+      row = format == Format::csv ? from_csv(line, stored_fields) : json::parse(line);
+      const json& version = row.at("format_version");
+      if (version != 1 && version != format_version) refuse("the file has a later format version");
+      older_rows += version == 1 ? 1 : 0;
       stored = stored_result(row);
     } catch (const std::logic_error&) {
       refuse("the row is damaged");
@@ -125,6 +142,12 @@ KeptPart read_finished_rows(const std::string& path, const Fields& fields, const
       refuse("the problem, its data, the seed or the settings have changed since this row was written");
     }
     run.restore(stored);
+  }
+  if (older_rows > 0) {
+    warn(run.settings,
+         fmt::format("{}: {} rows are in format 1 and have no gap. They are kept, but an older "
+                     "test judged them, which could call a badly scaled instance solved when it was not",
+                     kept.file, older_rows));
   }
   return kept;
 }

@@ -13,6 +13,7 @@ struct ResumedRun {
   std::function<std::vector<std::uint64_t>(std::int64_t offset, std::int64_t count)> fingerprints;
   /// Receives the stored rows in order: their scalars, x and, for a design, its points.
   std::function<void(const DesignResult&)> restore;
+  const Settings& settings;
 };
 
 /// Checks that every whole row of an unfinished .csv or .jsonl file belongs to this run, and changes nothing.

@@ -67,6 +67,13 @@ void add_solution_fields(const Shape& shape, Fields& fields) {
   fields.push_back({"tau", Type::real, {-1, shape.indices}});
   fields.push_back({"y", Type::real, {-1}});
   fields.push_back({"constraint", Type::integer, {-1}});
+  // A variable may be called gap, and its column keeps that name.
+  const auto has_gap = [](const Field& other) {
+    return std::count(other.columns.begin(), other.columns.end(), "gap") > 0;
+  };
+  fields.push_back(
+      {"gap", Type::real, {}, {std::any_of(fields.begin(), fields.end(), has_gap) ? "result.gap" : "gap"}});
+  fields.push_back({"ray", Type::real, {-1}});
 }
 
 void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) {
@@ -76,6 +83,8 @@ void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) 
   cells.push_back(array_cell(result.tau, result.y.size()));
   cells.push_back(array_cell(result.y, result.y.size()));
   cells.push_back({.integers = result.constraint, .items = std::ssize(result.y)});
+  cells.push_back({result.gap});
+  cells.push_back(array_cell(result.ray, result.ray.size()));
 }
 
 }  // namespace

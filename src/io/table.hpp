@@ -13,7 +13,7 @@
 namespace siplog {
 
 /// The version of the result files.
-constexpr int format_version = 1;
+constexpr int format_version = 2;
 
 struct Field {
   enum class Type { integer, real, text };
@@ -22,7 +22,7 @@ struct Field {
   Type type = Type::real;
   /// The shape of one row's value. A first extent of -1 differs from row to row.
   Array::Extents shape{};
-  /// Its columns in a CSV file, if it is an array that goes there.
+  /// Its columns in a CSV file. An array without any is left out, and a scalar without any goes by its key.
   std::vector<std::string> columns{};
 
   [[nodiscard]] bool ragged() const { return !shape.empty() && shape[0] < 0; }

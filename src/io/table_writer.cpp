@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <filesystem>
+#include <fstream>
 
 #include "io/output_file.hpp"
 #include "support/text.hpp"
@@ -44,6 +45,7 @@ void append_csv_row(std::string& out, const Fields& fields, const Cells& cells) 
       if (fields[k].type == Field::Type::text) append_csv_text(out, cells[k].text);
       if (fields[k].type != Field::Type::text) append_number(out, cells[k].number, fields[k].type);
       out += ',';
+      continue;
     }
     for (std::size_t column = 0; column < fields[k].columns.size(); ++column) {
       if (column < cells[k].reals.size()) append_number(out, cells[k].reals[column], fields[k].type);
@@ -91,14 +93,34 @@ void append_json_row(std::string& out, const Fields& fields, const Cells& cells)
   out += "}\n";
 }
 
+/// Rewrites the kept rows of format 1 with an unknown gap, and returns their new length.
+std::int64_t add_gap_column(const KeptPart& kept, const Fields& fields) {
+  std::ifstream in(kept.file, std::ios::binary);
+  OutputFile out(kept.file, false);
+  std::string text = csv_header(fields);
+  std::int64_t bytes = 0;
+  std::string line;
+  std::getline(in, line);
+  for (std::int64_t row = 0; row <= kept.rows; ++row) {
+    out.write(text);
+    bytes += std::ssize(text);
+    std::getline(in, line);
+    text = line + ",nan\n";
+  }
+  out.commit();
+  return bytes;
+}
+
 /// CSV or JSON lines. Rows are formatted in parallel and written in order.
 class LineWriter final : public TableWriter {
  public:
   LineWriter(const std::string& path, Fields fields, const KeptPart& kept)
       : fields_(std::move(fields)),
         csv_(format_of(path) == Format::csv),
-        file_(kept.file.empty() ? std::make_unique<OutputFile>(path, true)
-                                : std::make_unique<OutputFile>(path, kept.file, kept.bytes)) {
+        file_(kept.file.empty()
+                  ? std::make_unique<OutputFile>(path, true)
+                  : std::make_unique<OutputFile>(
+                        path, kept.file, kept.lacks_gap ? add_gap_column(kept, fields_) : kept.bytes)) {
     if (csv_ && kept.bytes == 0) file_->write(csv_header(fields_));
   }
 
@@ -143,7 +165,8 @@ Format format_of(const std::string& path) {
 std::string csv_header(const Fields& fields) {
   std::string header;
   for (const Field& field : fields) {
-    for (const std::string& name : field.shape.empty() ? std::vector{field.key} : field.columns) {
+    for (const std::string& name :
+         field.shape.empty() && field.columns.empty() ? std::vector{field.key} : field.columns) {
       append_csv_text(header, name);
       header += ',';
     }

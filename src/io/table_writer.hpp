@@ -16,6 +16,8 @@ struct KeptPart {
   std::string file;
   std::int64_t bytes = 0;
   std::int64_t rows = 0;
+  /// It is a CSV file of format 1, whose rows need one more column.
+  bool lacks_gap = false;
 };
 
 class TableWriter {

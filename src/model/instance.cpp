@@ -20,6 +20,7 @@ Instance::Instance(const Model& model)
 SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number) {
   const Setup& setup = model_->setup;
   const double* input = parameters;
+  data_ = {parameters, number};
   if (!setup.code.empty()) {
     double* values = setup_values_.data();
     std::copy_n(parameters, model_->statement.parameters, values);
@@ -64,6 +65,34 @@ SIPLOG_CLONED void Instance::update_features() {
       for (int e = starts[k]; e < starts[k + 1]; ++e) sum += values[e] * point[columns[e]];
     }
     (*this)[tables.features + k] = sum;
+  }
+}
+
+void Instance::feature_terms(std::vector<double>& out) const {
+  const Tables& tables = model_->tables;
+  const int* starts = tables.integers + tables.feature_starts;
+  const int* columns = tables.integers + tables.feature_columns;
+  const double* values = &(*this)[tables.feature_values];
+  const double* point = &(*this)[tables.record.x];
+  out.resize(tables.feature_count);
+  for (int k = 0; k < tables.feature_count; ++k) {
+    double sum = std::abs((*this)[tables.feature_constants + k]);
+    for (int e = starts[k]; e < starts[k + 1]; ++e) sum += std::abs(values[e] * point[columns[e]]);
+    out[k] = sum;
+  }
+}
+
+SIPLOG_CLONED void Instance::add_features(int first, std::span<const double> weights, double* out) const {
+  const Tables& tables = model_->tables;
+  const int* starts = tables.integers + tables.feature_starts + first;
+  const int* columns = tables.integers + tables.feature_columns;
+  const double* values = &(*this)[tables.feature_values];
+  for (std::size_t k = 0; k < weights.size(); ++k) {
+    if (starts[k + 1] - starts[k] == tables.n) {
+      add_scaled(weights[k], values + starts[k], out, tables.n);
+    } else {
+      for (int e = starts[k]; e < starts[k + 1]; ++e) out[columns[e]] += weights[k] * values[e];
+    }
   }
 }
 
@@ -141,6 +170,52 @@ double Instance::objective(std::span<double> gradient) {
     gradient[tables.integers[tables.objective_variables + k - 1]] += output(tables.objective, k);
   }
   return f;
+}
+
+Wide Instance::precise_objective() {
+  const Tables& tables = model_->tables;
+  const Program& program = tables.objective;
+  if (program.callback >= 0 || tables.quartic != 0) return objective();
+  thread_local std::vector<Wide> temporaries;
+  temporaries.resize(tables.temporaries + 1);
+  const auto read = [&](int at) -> Wide { return at < 0 ? temporaries[-at] : (*this)[at]; };
+  const int value = model_->output(program, 0);
+  for (int i = program.first; i < program.last && model_->code[i].result >= value; ++i) {
+    const Instruction& step = model_->code[i];
+    temporaries[-step.result] = evaluate_wide(step.op, read(step.a), read(step.b));
+  }
+  Wide f = read(value);
+  for (int i = 0; i < tables.n; ++i) {
+    Wide factor = (*this)[tables.linear + i];
+    for (int j = i; j < tables.n && tables.quadratic >= 0; ++j)
+      factor += (i == j ? 0.5L : 1) * (*this)[tables.quadratic + packed(i, j, tables.n)] * x()[j];
+    f += factor * x()[i];
+  }
+  return f;
+}
+
+void Instance::add_curvature(const Curvature& curvature, double weight, std::vector<double>& square) {
+  const Tables& tables = model_->tables;
+  if (curvature.program.output_count == 0) return;
+  square.resize(std::size_t{1} * tables.n * tables.n);
+  run(curvature.program);
+  const int* pairs = tables.integers + curvature.pairs;
+  for (int k = 0; k < curvature.program.output_count; ++k)
+    square[pairs[2 * k] * tables.n + pairs[2 * k + 1]] += weight * output(curvature.program, k);
+}
+
+void Instance::add_objective_hessian(std::vector<double>& square) {
+  const Tables& tables = model_->tables;
+  const int n = tables.n;
+  add_curvature(tables.objective_curvature, 1, square);
+  if (tables.quadratic < 0) return;
+  square.resize(std::size_t{1} * n * n);
+  const double squared = dot(x(), x());
+  for (int i = 0; i < n; ++i) {
+    add_scaled(1, &(*this)[tables.quadratic + packed(i, i, n)], &square[i * n + i], n - i);
+    add_scaled(8 * tables.quartic * x()[i], &x()[i], &square[i * n + i], n - i);
+    square[i * n + i] += 4 * tables.quartic * squared;
+  }
 }
 
 void Instance::multiply_hessian(std::span<const double> v, std::span<double> out) {

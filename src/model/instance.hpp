@@ -20,6 +20,8 @@ class Instance {
   bool load(const double* parameters, std::int64_t number);
 
   [[nodiscard]] const Model& model() const { return *model_; }
+  /// What `load` was last given.
+  [[nodiscard]] InstanceData data() const { return data_; }
   double& operator[](int at) { return memory_[model_->tables.temporaries + at]; }
   const double& operator[](int at) const { return memory_[model_->tables.temporaries + at]; }
   [[nodiscard]] const double* record() const { return &(*this)[model_->tables.record.first]; }
@@ -29,6 +31,10 @@ class Instance {
 
   /// Sets the features to A x + b.
   void update_features();
+  /// For each feature, the sum of its terms' magnitudes at x.
+  void feature_terms(std::vector<double>& out) const;
+  /// out += A' weights, for the features from `first` on
+  void add_features(int first, std::span<const double> weights, double* out) const;
   void run(const Program& program);
   /// Runs only what does not read t.
   void run_prelude(const Program& program) { execute(program.first, program.body); }
@@ -40,9 +46,24 @@ class Instance {
   void set_index(const RowTable& row, const Index& t);
   /// g at the current features.
   double constraint(const RowTable& row, const Index& t);
+  /// After `constraint` at the same t, calls visit(feature, the slope of g in it).
+  template <class Visit>
+  void for_slopes(const RowTable& row, const Index& t, Visit visit) const {
+    double power = 1;
+    for (int k = 0; k < row.features; ++k) {
+      visit(row.first_feature + k, row.polynomial ? power : output(row.slope, 1 + k));
+      // Subnormal numbers are slow, and count for nothing here.
+      power = std::abs(power) > 1e-100 ? power * t[0] : 0;
+    }
+  }
 
   /// f at x; also its gradient, unless that is empty. Leaves Q x in the record.
   double objective(std::span<double> gradient = {});
+  /// f at x in extended precision, in which terms that cancel lose fewer digits.
+  Wide precise_objective();
+  /// These add to the upper triangle of an n by n square, which they make if it is empty and needed.
+  void add_objective_hessian(std::vector<double>& square);
+  void add_curvature(const Curvature& curvature, double weight, std::vector<double>& square);
   /// out = (the Hessian of f at x) v
   void multiply_hessian(std::span<const double> v, std::span<double> out);
   /// The upper triangle of block `b` of F(x), in a square by rows.
@@ -53,8 +74,15 @@ class Instance {
   void multiply_quadratic(const double* v, double* out) const;
 
   const Model* model_;
+  InstanceData data_{};
   std::vector<double> memory_;
   std::vector<double> setup_values_;
 };
+
+/// A few grid points of a row, spread over its index set: point `k` of `sample_count(row)`.
+inline int sample_count(const RowTable& row) { return std::min(row.points, 8); }
+inline int sample_point(const RowTable& row, int k) {
+  return k == 0 ? 0 : static_cast<int>(std::int64_t{row.points - 1} * k / (sample_count(row) - 1));
+}
 
 }  // namespace siplog

@@ -22,6 +22,13 @@ bool holds(Interval a, double phase, double period) {
 }
 
 Interval wave(Op op, Interval a, double crest) {
+  // On a narrow interval one value will do: the slope is at most sqrt(1 - y^2), and the curvature at most 1.
+  if (const double reach = 0.5 * (a.hi - a.lo) + widening * a.magnitude(); reach < 0.05) {
+    const double y = evaluate(op, 0.5 * (a.lo + a.hi), 0);
+    const double swing = (std::sqrt(1 + 4 * widening - y * y) + 0.5 * reach) * reach;
+    const Interval around = widened(y - swing, y + swing);
+    if (std::abs(y) > 2 * swing) return {std::max(around.lo, -1.0), std::min(around.hi, 1.0)};
+  }
   const double left = evaluate(op, a.lo, 0);
   const double right = evaluate(op, a.hi, 0);
   const Interval ends = widened(std::min(left, right), std::max(left, right));

@@ -14,6 +14,9 @@
 namespace siplog {
 namespace {
 
+/// Past this many variables, the proximal term has a diagonal metric.
+constexpr int most_whitened_variables = 400;
+
 class Compiler {
  public:
   explicit Compiler(Model& model)
@@ -32,9 +35,7 @@ class Compiler {
     store_features();
     compile_objective(linear);
     for (std::size_t r = 0; r < model_.rows.size(); ++r) compile_row(static_cast<int>(r));
-    std::vector<int> holds(tables_.n);
-    for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b), holds);
-    tables_.holds = assembler_.list(holds);
+    for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b));
     store_hints();
     for (const std::vector<NodeId>& extra : statement_.extras)
       model_.extras.push_back(assembler_.program(extra));
@@ -63,6 +64,14 @@ class Compiler {
     tables_.n = statement_.variables();
     tables_.lift = statement_.lift;
     tables_.absolute = statement_.absolute;
+    std::vector<bool> in_matrix(model_.declared_variables());
+    for (int b = 0; b < tables_.block_count; ++b) {
+      if (!model_.blocks[b].matrix_variable) continue;
+      const int first =
+          affine_form(graph_, statement_.blocks[b].entries[0].value)->coefficients.begin()->first;
+      std::fill_n(in_matrix.begin() + first, triangle(model_.blocks[b].order), true);
+    }
+    tables_.only_matrices = std::find(in_matrix.begin(), in_matrix.end(), false) == in_matrix.end();
   }
 
   void describe_rows() {
@@ -111,7 +120,9 @@ class Compiler {
     record.Qx = assembler_.reserve(statement_.quadratic < 0 ? 0 : tables_.n);
     record.unit = assembler_.reserve(tables_.n);
     record.row_norm = assembler_.reserve(tables_.row_count);
-    record.row_weight = assembler_.reserve(tables_.row_count);
+    record.proximal_weight = assembler_.reserve(1);
+    const bool whitened = !tables_.only_matrices && model_.declared_variables() <= most_whitened_variables;
+    record.metric = whitened ? assembler_.reserve(triangle(model_.declared_variables())) : -1;
     record.objective_unit = assembler_.reserve(1);
     record.instance = assembler_.reserve(1);
   }
@@ -207,6 +218,9 @@ class Compiler {
       const NodeId line = linearisation(found);
       row.on_grid = assembler_.program({line}, has_fixed_points(graph_, source) ? &tabulated : nullptr);
       row.local = assembler_.program(derivatives_in_t(graph_, line, row.finite ? 0 : row.indices));
+      row.enclosed =
+          row.affine ? row.local
+                     : assembler_.program(derivatives_in_t(graph_, found.g, row.finite ? 0 : row.indices));
       std::vector<NodeId> slope{found.g};
       std::map<int, NodeId> gradient = graph_.gradient(found.g, Op::feature);
       for (int k = 0; k < row.features && !row.polynomial; ++k)
@@ -218,7 +232,7 @@ class Compiler {
     lay_grid(model_, source, tabulated, row);
   }
 
-  void compile_block(int b, std::vector<int>& holds) {
+  void compile_block(int b) {
     BlockTable& block = model_.blocks[b];
     const Statement::Block& source = statement_.blocks[b];
     std::map<int, std::vector<Statement::Entry>> by_variable;
@@ -249,7 +263,6 @@ class Compiler {
     block.values = assembler_.next() - (block.matrix_variable ? triangle(block.order) : 0);
     for (const auto& [i, entries] : by_variable) {
       variables.push_back(i);
-      holds[i] = std::max(holds[i], static_cast<int>(block.matrix_variable ? Hold::wholly : Hold::partly));
       add(entries, !block.matrix_variable);
     }
     add(constants, true);
@@ -282,7 +295,7 @@ class Compiler {
 
 }  // namespace
 
-Model::Model(Statement stated, bool allow_reduced) : statement(std::move(stated)) {
+Model::Model(Statement stated, bool allow_reduced) : statement(std::move(stated)), functions(statement) {
   Compiler(*this).compile(allow_reduced);
   tables.code = code.data();
   tables.integers = integers.data();

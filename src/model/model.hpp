@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "model/functions.hpp"
 #include "model/statement.hpp"
 #include "model/strided.hpp"
 #include "model/tables.hpp"
@@ -57,6 +58,7 @@ class Model {
   [[nodiscard]] int declared_variables() const { return tables.lift < 0 ? tables.n : tables.lift; }
 
   Statement statement;
+  Functions functions;
   Tables tables;
   std::vector<Instruction> code;
   std::vector<int> integers;

@@ -10,10 +10,6 @@ constexpr int max_box_indices = 3;
 constexpr int max_indices = 16;
 constexpr int max_rows = 20'000;
 
-/// Terms up to this size are held to the tolerance in the user's units. Larger ones are held to it
-/// relative to their size over this, since round-off would otherwise keep R above it.
-constexpr double largest_absolute_size = 1e3;
-
 SIPLOG_ANYWHERE constexpr int triangle(int order) { return order * (order + 1) / 2; }
 /// The position of (i, j), i <= j, in an upper triangle stored by rows.
 SIPLOG_ANYWHERE constexpr int packed(int i, int j, int order) { return i * order - i * (i + 1) / 2 + j; }

@@ -42,10 +42,12 @@ void sweep(std::span<const SweepStep> code, BoxLanes* registers, int count);
 template <class Lanes>
 class Sweep {
  public:
-  Sweep(const Model& model, const Program& program) : Sweep(model, program, program.output_count) {}
-
-  /// For the first `outputs` of the program alone.
-  Sweep(const Model& model, const Program& program, int outputs) : program_(program) {
+  /// The outputs from `first_unused` to before `end_unused` are not computed.
+  Sweep(const Model& model, const Program& program, int first_unused = 0, int end_unused = 0)
+      : program_(program) {
+    std::vector<int> outputs;
+    for (int k = 0; k < program.output_count; ++k)
+      outputs.push_back(k < first_unused || k >= end_unused ? model.output(program, k) : model.tables.index);
     std::unordered_map<int, int> place;
     for (int i = 0; i < max_box_indices; ++i) place[model.tables.index + i] = i;
     std::unordered_set<int> fixed;
@@ -62,7 +64,7 @@ class Sweep {
       const int result = place.try_emplace(step.result, static_cast<int>(place.size())).first->second;
       code_.push_back({{step.op, result, a, b}, fixed.contains(a)});
     }
-    for (int k = 0; k < outputs; ++k) outputs_.push_back(input(model.output(program, k)));
+    for (const int output : outputs) outputs_.push_back(input(output));
     registers_.resize(place.size());
   }
 
@@ -77,9 +79,9 @@ class Sweep {
   void run(int count) { sweep(code_, registers_.data(), count); }
 
  private:
-  [[nodiscard]] std::vector<Instruction> needed_steps(const Model& model, int outputs) const {
-    std::unordered_set<int> needed;
-    for (int k = 0; k < outputs; ++k) needed.insert(model.output(program_, k));
+  [[nodiscard]] std::vector<Instruction> needed_steps(const Model& model,
+                                                      const std::vector<int>& outputs) const {
+    std::unordered_set<int> needed(outputs.begin(), outputs.end());
     std::vector<Instruction> steps;
     for (int i = program_.last - 1; i >= program_.body; --i) {
       const Instruction& step = model.code[i];

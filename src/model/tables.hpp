@@ -52,6 +52,8 @@ struct RowTable {
   Program on_grid;
   /// l, its gradient in t, and the upper triangle of its Hessian in t.
   Program local;
+  /// The same of g itself, for the host's bounds. It has values where g has no gradient in x.
+  Program enclosed;
   /// g and its gradient in the features.
   Program slope;
   Curvature curvature;
@@ -76,10 +78,6 @@ struct BlockTable {
   int values = 0;
 };
 
-/// Whether the barrier makes B definite in a variable: F lacks it, may depend on it only in combinations, or
-/// has it as an entry.
-enum class Hold { none, partly, wholly };
-
 /// Registers that the host fills for each instance, beside the problem's data.
 struct RecordLayout {
   int first = 0;
@@ -87,11 +85,13 @@ struct RecordLayout {
   int x = 0;
   int V = 0;
   int Qx = 0;
-  /// The size of each variable; for each row, 1 / its size and its weight in R; the objective's size.
+  /// The size of each variable; for each row, 1 / its size; the objective's size.
   int unit = 0;
   int row_norm = 0;
-  int row_weight = 0;
   int objective_unit = 0;
+  /// The proximal term's weight, which is 0 where none is needed, and its packed metric, or -1 for the units.
+  int proximal_weight = 0;
+  int metric = -1;
   int instance = 0;
 };
 
@@ -114,6 +114,8 @@ struct Tables {
   int indices = 0;
   int lift = -1;
   bool absolute = false;
+  /// Every variable is an entry of a matrix variable.
+  bool only_matrices = false;
   /// F is one matrix variable, f is linear and g has few terms, so no n by n matrix is needed.
   bool reduced = false;
 
@@ -138,8 +140,6 @@ struct Tables {
   Program objective;
   int objective_variables = 0;
   Curvature objective_curvature;
-  /// In Tables::integers: each variable's Hold.
-  int holds = 0;
 
   [[nodiscard]] SIPLOG_ANYWHERE bool has_curved_objective() const {
     return quadratic >= 0 || objective_curvature.program.output_count > 0;

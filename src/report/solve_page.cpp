@@ -148,7 +148,8 @@ std::string solve_page(const std::string& source, Run& run, std::int64_t first, 
     const Axis axis{"residual R", std::pow(10, 0.5 * residuals.begin()->first),
                     std::pow(10, 0.5 * (residuals.rbegin()->first + 1)), true};
     page.figure(histogram(residuals, axis),
-                fmt::format("Solved instances. The largest residual is {:.2g}.", summary.max_residual));
+                fmt::format("Solved instances. The largest residual is {:.2g}, and the largest gap {:.2g}.",
+                            summary.max_residual, summary.max_gap));
   }
   if (run.shape().indices > 0 && !digest.first_solved.empty()) page.heading("The constraints over T");
   for (const Result& result : digest.first_solved) add_constraints(page, run, first, result);

@@ -6,6 +6,8 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
+#include "design/design_model.hpp"
+
 namespace siplog {
 namespace {
 
@@ -62,6 +64,8 @@ Json json_of(const Summary& summary) {
           {"mean_iterations", summary.mean_iterations()},
           {"mean_qps", summary.mean_qps()},
           {"max_residual", summary.max_residual},
+          {"max_gap", summary.max_gap},
+          {"rescued", summary.rescued},
           {"solve_seconds", summary.solve_seconds},
           {"seconds", summary.seconds},
           {"device", summary.device},
@@ -123,20 +127,28 @@ std::string recommendation(const Study& study) {
   const Design& design = study.robust ? *study.robust : study.nominal.design;
   if (design.weights.empty()) return "No design was found.";
   const std::int64_t solved = study.summary.count(Status::solved);
-  std::string text = "The design is D-optimal at the nominal parameters.";
+  const bool optimal = study.robust ? design.efficiency_bound >= 1 - robust_tolerance
+                                    : study.nominal.solution.status == Status::solved;
+  std::string text =
+      optimal
+          ? "The design is D-optimal at the nominal parameters."
+          : "The search failed, and this is only the best design that it found at the nominal parameters.";
   if (study.robust) {
+    const char* claim =
+        optimal ? "The robust design maximises" : "The search failed, and this is only its best design for";
     text = study.robust_draws < solved
-               ? fmt::format(
-                     "The robust design maximises the mean of logdet M over a subsample of {} draws, and is "
-                     "judged on all {}.",
-                     study.robust_draws, solved)
-               : fmt::format("The robust design maximises the mean of logdet M over all {} solved draws.",
-                             solved);
+               ? fmt::format("{} the mean of logdet M over a subsample of {} draws, and is judged on all {}.",
+                             claim, study.robust_draws, solved)
+               : fmt::format("{} the mean of logdet M over all {} solved draws.", claim, solved);
   }
-  const Feasibility basis = study.robust ? study.robust_bound : study.nominal.solution.feasibility;
-  text += fmt::format(" Its {}logdet M is {:.8f}, and its efficiency is at least {:.6f} ({}).",
-                      study.robust ? "mean " : "", design.logdet,
-                      std::floor(design.efficiency_bound * 1e6) / 1e6, name_of(basis));
+  const bool proved =
+      (study.robust ? study.robust_bound : study.nominal.solution.feasibility) == Feasibility::proved;
+  const double efficiency = std::floor(design.efficiency_bound * 1e6) / 1e6;
+  text +=
+      fmt::format(" Its {}logdet M is {:.8f}, and its efficiency{} is ", study.robust ? "mean " : "",
+                  design.logdet, study.robust ? fmt::format(" for those {} draws", study.robust_draws) : "");
+  text += proved ? fmt::format("at least {:.6f} (proved).", efficiency)
+                 : fmt::format("about {:.6f} (an estimate, from a search of the region).", efficiency);
   if (study.exact) {
     text += fmt::format(" Rounding it to {} runs keeps {:.2f} % of that.",
                         std::accumulate(study.exact->runs.begin(), study.exact->runs.end(), 0),

@@ -22,7 +22,7 @@ BatchSolver::BatchSolver(const Model& model, const Method& method, const Setting
       settings_(settings),
       pool_(cpu_hardware(settings).engines),
       cpu_(model, method, cpu_hardware(settings), pool_),
-      rescue_(model, method, cpu_hardware(settings), pool_) {
+      rescue_(model, method, pool_) {
   if (std::optional<Hardware> gpu = gpu_hardware(settings, !model.callbacks.empty())) {
     gpu_threads_.emplace(gpu->engines);
     gpu_.emplace(model, method, std::move(*gpu), *gpu_threads_);

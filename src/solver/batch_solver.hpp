@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "solver/crew.hpp"
 #include "solver/rescue.hpp"
 
 namespace siplog {

@@ -8,24 +8,25 @@ namespace {
 
 constexpr double long_step = 0.8;
 constexpr int most_raises = 10;
-/// Feasible iterates this many times farther out than any boundary in the data lie along a ray.
-constexpr double divergence = 1e8;
+/// Past this size in its units, x has left what the data state, and round-off grows with it.
+constexpr double divergence = 1e9;
+/// Settled iterates that the stopping test may turn down.
+constexpr int most_refusals = 4;
 
 }  // namespace
 
-void Course::begin(const Instance& instance, const Method& method, double barrier, double reach) {
+void Course::begin(const Instance& instance, const Method& method, double barrier) {
   const Model& model = instance.model();
   const RecordLayout& record = model.tables.record;
   *this = {};
   method_ = &method;
   for (const BlockTable& block : model.blocks) path_order_ += block.logdet && method.mu > 0 ? 0 : block.order;
   objective_unit_ = instance[record.objective_unit];
-  reach_ = reach;
-  // Gamma bounds the scaled violation, and has to get below what R asks of every row.
+  absolute_ = model.tables.absolute || !method.confirm;
+  // Gamma bounds the scaled violation, and has to get below what the tolerance asks of every row.
   double strictest = 1;
-  for (int r = 0; r < model.tables.row_count; ++r) {
-    strictest = std::min(strictest, instance[record.row_norm + r] / instance[record.row_weight + r]);
-  }
+  for (int r = 0; r < model.tables.row_count; ++r)
+    strictest = std::min(strictest, instance[record.row_norm + r]);
   finest_gamma_ = std::max(0.01 * method.tol * strictest, 1e-15);
   precision_ = 0.01 * finest_gamma_;
   barrier_ = first_barrier_ = barrier;
@@ -33,16 +34,26 @@ void Course::begin(const Instance& instance, const Method& method, double barrie
   curved_ = model.tables.has_curved_objective();
   gamma_ = method.paper ? 0.1 : 0.01;
   rho_ = method.paper ? 100 : 0;
-  prox_ = method.cautious ? 1 : 0.1;
+  prox_ = 0.1;
   restart_progress();
 }
 
 void Course::restart_progress() {
-  best_residual_ = best_f_ = std::numeric_limits<double>::infinity();
+  best_error_ = best_f_ = std::numeric_limits<double>::infinity();
   without_progress_ = short_steps_ = 0;
 }
 
-void Course::look_farther() { reach_ *= 1e4; }
+double Course::goal(double objective) const {
+  return method_->tol * std::min(absolute_ ? 1 : std::max(1.0, std::abs(objective)), objective_unit_);
+}
+
+bool Course::refuse() {
+  if (!settled_) return true;
+  strictness_ *= 0.1;
+  finest_gamma_ *= 0.01;
+  precision_ *= 0.01;
+  return ++refusals_ <= most_refusals;
+}
 
 double Course::penalty(double largest_multiplier) {
   if (method_->paper) {
@@ -58,11 +69,9 @@ double Course::penalty(double largest_multiplier) {
 // against the boundary. So it waits for them there, and rises again if they have jammed.
 void Course::update_barrier(Strided slot, const Report& report) {
   const double step = slot[report.step];
-  const double allowed_gap = 0.2 * method_->tol / slot[report.gap_weight];
-  const double spread =
-      std::max(std::sqrt(path_order_), path_order_ / std::max(1.0, std::abs(slot[report.f])));
-  const double target = path_order_ > 0 ? allowed_gap / spread : method_->mu;
-  const double factor = method_->cautious || raises_ > 0 ? 0.3 : 0.15;
+  const double target =
+      path_order_ > 0 ? 0.2 * strictness_ * goal(slot[report.f]) / path_order_ : method_->mu;
+  const double factor = raises_ > 0 ? 0.3 : 0.15;
   const double fall = slot[report.decrement] / std::max(order_, 1);
   const bool shifted = curved_ && slot[report.shift] > 0;
   // Raises that lead back to the same jam run out, but new ground earns more.
@@ -70,7 +79,7 @@ void Course::update_barrier(Strided slot, const Report& report) {
     lowest_f_ = slot[report.f];
     raises_ = std::min(raises_, most_raises - 2);
   }
-  if (step > (method_->cautious ? 0.9 : long_step) && !(shifted && fall > 0.03 * barrier_)) {
+  if (step > long_step && !(shifted && fall > 0.03 * barrier_)) {
     barrier_ = std::min(barrier_, factor * barrier_ > 2 * target ? factor * barrier_ : target);
   } else if (curved_ && step < 0.1 && !method_->paper && raises_ < most_raises) {
     const double raised = std::min(3 * barrier_, 0.1 * first_barrier_);
@@ -91,14 +100,14 @@ void Course::update_shift(double shift, double step) {
   }
 }
 
-bool Course::makes_progress(double residual, double step, double f) {
+bool Course::makes_progress(double error, double step, double f) {
   // Along a curved stretch of the boundary, a step gains only about as much as the barrier.
   const double notable = std::min(1e-3 * std::abs(f), needed_shift_ > 0 && order_ > 0 ? barrier_ : HUGE_VAL);
-  const bool better = residual < 0.9 * best_residual_ || f < best_f_ - notable - method_->tol;
+  const bool better = error < 0.9 * best_error_ || f < best_f_ - notable - goal(f);
   best_f_ = better ? std::min(best_f_, f) : best_f_;
-  best_residual_ = better ? std::min(best_residual_, residual) : best_residual_;
+  best_error_ = better ? std::min(best_error_, error) : best_error_;
   without_progress_ = better ? 0 : without_progress_ + 1;
-  short_steps_ = step < (method_->paper || method_->cautious ? 1e-8 : 1e-3) ? short_steps_ + 1 : 0;
+  short_steps_ = step < (method_->paper ? 1e-8 : 1e-3) ? short_steps_ + 1 : 0;
   return short_steps_ < 4 && without_progress_ < (method_->paper ? 100 : 25);
 }
 
@@ -108,10 +117,20 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   const double f = slot[report.f];
   const double shift = slot[report.shift];
   ++iterations_;
-  const bool spreading = slot[report.growth] > 1.3 * growth_ && f <= best_f_;
+  // A fall of f counts for nothing if it was bought with violations.
+  const bool earned = absolute_ || slot[report.infeasibility] <= std::max(infeasibility_, gamma_);
+  infeasibility_ = slot[report.infeasibility];
+  const bool spreading = earned && slot[report.growth] > 1.3 * growth_ && f <= best_f_;
   growth_ = slot[report.growth];
   if (slot[report.broken] > 0 || !std::isfinite(residual)) return Verdict::stalled;
 
+  // What is left after the step, relative to the objective's size: R for the families, and otherwise the
+  // same terms in the barrier's norm, which no change of coordinates alters.
+  const double decrement = slot[report.decrement] / objective_unit_;
+  const double error =
+      absolute_ ? residual / std::max(1.0, objective_unit_)
+                : decrement + (1 - step) * std::sqrt(decrement) + slot[report.infeasibility] +
+                      std::sqrt(order_) * (barrier_ - (path_order_ > 0 ? 0 : method_->mu)) / objective_unit_;
   const double before = barrier_;
   update_barrier(slot, report);
   update_shift(shift, step);
@@ -119,30 +138,27 @@ Course::Verdict Course::review(Strided slot, const Report& report) {
   if (method_->paper) {
     gamma_ = std::max(floor, 0.5 * gamma_);
   } else {
-    const double relative = residual / std::max(1.0, objective_unit_);
-    const double tied = 0.01 * relative * (at_target_ ? std::min(1.0, relative) : 1);
+    const double tied = 0.01 * error * (at_target_ ? std::min(1.0, error) : 1);
     gamma_ = std::max(floor, std::min(std::ldexp(0.1, -iterations_), tied));
   }
-  if (step > 0.3) prox_ = std::max(0.1 * prox_, 1e-10);
+  if (step > 0.3) prox_ = std::max(0.03 * prox_, 1e-12);
   if (step < 0.1) prox_ = std::min(10 * prox_, 0.1);
   // A shift that stays may be owed to directions that the constraints block, so their stiffness keeps rising.
   if (shift > 0 && before <= barrier_ && step > 0.99)
     stiffness_ = std::max(stiffness_, std::clamp(3 * stiffness_, 30 * shift, 1e5 * shift));
 
-  if (residual < method_->tol) return Verdict::converged;
-  unmet_ *= 1 - step;
-  if (unmet_ < 1e-4 && f + 2 * slot[report.weighted_violation] < method_->good_enough)
-    return Verdict::good_enough;
-  // A linear f has to show its fall. A logdet or a curved f may fall without limit, but slowly.
-  const bool has_fallen = f < -1e-3 * divergence * reach_ * objective_unit_;
-  if (growth_ > divergence * reach_ && (has_fallen || curved_ || order_ > path_order_))
-    return Verdict::diverged;
-  if (exhausted()) return Verdict::out_of_iterations;
   if (barrier_ != before || spreading) restart_progress();
   if (spreading) best_f_ = f;
-  if (makes_progress(residual, step, f)) return short_steps_ > 0 ? Verdict::blocked : Verdict::go_on;
-  // Along a ray the steps become tiny, and round-off may stop them a little short of the mark.
-  return has_fallen && growth_ > 0.01 * divergence * reach_ ? Verdict::diverged : Verdict::stalled;
+  const bool progress = makes_progress(error, step, earned ? f : best_f_);
+  // In large units R cannot pass the tolerance. Then the iterates are polished for as long as it falls.
+  const bool polished = residual < method_->tol || (!absolute_ && residual > 0.5 * residual_);
+  residual_ = residual;
+  settled_ = at_target_ && barrier_ == before && polished && slot[report.decrement] < goal(f) &&
+             slot[report.infeasibility] < 100 * floor;
+  if (!progress || growth_ > divergence) return Verdict::stalled;
+  if (residual < method_->tol || settled_) return Verdict::converged;
+  if (exhausted()) return Verdict::out_of_iterations;
+  return short_steps_ > 0 ? Verdict::blocked : Verdict::go_on;
 }
 
 void Course::write(Strided slot, const Control& control) const {

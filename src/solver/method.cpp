@@ -14,6 +14,7 @@ Method::Method(const Settings& settings, double stated_mu)
       scaling(settings.scaling),
       paper(settings.preset == Preset::paper),
       max_iterations(settings.max_iterations.value_or(500)),
+      limited(settings.max_iterations.has_value()),
       backtrack(paper ? 0.95 : 0.6),
       scaling_accuracy(paper || scaling == Scaling::aho ? 0 : 1e-4),
       time_stages(settings.time_stages),

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <limits>
 
 #include "siplog/settings.hpp"
 
@@ -16,6 +15,8 @@ struct Method {
   Scaling scaling;
   bool paper;
   int max_iterations;
+  /// The user set that limit, so an instance that reaches it gets no further.
+  bool limited;
   /// The Armijo rule's alpha and beta_1, and the fraction sigma of the way to the boundary.
   double armijo = 1e-3;
   double backtrack;
@@ -23,12 +24,8 @@ struct Method {
   /// How nearly P'V P must be diagonal. What is left only multiplies the step, so it need not be round-off.
   double scaling_accuracy;
 
-  /// For a second attempt: start at a larger barrier, and lower it slowly.
-  bool cautious = false;
-  /// False leaves the confirmation over T to the caller.
+  /// False ends at R < tol, and leaves the proof and the failures to the caller.
   bool confirm = true;
-  /// A feasible iterate with f below this is as good as a solution.
-  double good_enough = -std::numeric_limits<double>::infinity();
   bool time_stages;
   std::function<void(const Iteration&)> on_iteration;
 };

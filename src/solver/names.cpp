@@ -45,7 +45,12 @@ void Summary::add(const Result& result) {
   ++by_status.at(static_cast<int>(result.status));
   iterations += result.iterations;
   qps += result.qps;
-  if (result.status == Status::solved) max_residual = std::max(max_residual, result.residual);
+  const bool unfinished = result.status == Status::invalid_data || result.status == Status::iteration_limit;
+  // The loop only ever says `solved`, and gives no message with it.
+  rescued += unfinished || (result.status == Status::solved && result.message.empty()) ? 0 : 1;
+  if (result.status != Status::solved) return;
+  max_residual = std::max(max_residual, result.residual);
+  max_gap = std::max(max_gap, result.gap);
 }
 
 double Summary::mean_iterations() const {

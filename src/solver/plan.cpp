@@ -43,7 +43,7 @@ Plan make_plan(const Model& model, const Method& method) {
   plan.backtrack = method.backtrack;
   plan.to_boundary = method.to_boundary;
   plan.dimension = tables.reduced ? tables.feature_count : tables.n;
-  plan.triangular = tables.reduced && method.scaling == Scaling::nt && !method.paper && !method.cautious;
+  plan.triangular = tables.reduced && method.scaling == Scaling::nt && !method.paper;
   plan.height = plan.triangular ? tables.n : std::max(tables.n, tables.feature_count);
   plan.exchange_on_host = PolynomialSearch::suits(tables);
 
@@ -57,9 +57,9 @@ Plan make_plan(const Model& model, const Method& method) {
       memory.each(1, control.active, control.fresh, control.barrier, control.gamma, control.precision,
                   control.prox, control.stiffness, control.first_shift, control.next_shift);
   Report& report = plan.report;
-  report.all = memory.each(1, report.f, report.residual, report.plain_residual, report.violation,
-                           report.weighted_violation, report.step, report.decrement, report.shift,
-                           report.growth, report.gap_weight, report.broken);
+  report.all = memory.each(1, report.f, report.residual, report.violation, report.infeasibility, report.step,
+                           report.decrement, report.shift, report.growth, report.broken);
+  plan.row_peak = memory.take(tables.row_count);
   plan.z = memory.take(tables.equalities);
   plan.rho = memory.take(1);
   plan.support = memory.points(plan.dimension + 1);
@@ -75,15 +75,14 @@ Plan make_plan(const Model& model, const Method& method) {
 
   plan.candidates = memory.points(std::max(wave, std::min(plan.dimension + 2, 256)));
   plan.grid_values = memory.take(grid_points);
-  plan.row_peak = memory.take(tables.row_count);
   plan.feature_weights = memory.take(tables.feature_count);
   memory.each(tables.n, plan.gradient, plan.dx, plan.x_base, plan.Qx_base, plan.Qdx, plan.work_vector);
   memory.each(tables.squares, plan.F, plan.Pt, plan.Pi, plan.first_work, plan.second_work, plan.third_work,
               plan.dV);
   memory.each(tables.order, plan.lambda, plan.primal_diagonal, plan.primal_off, plan.dual_diagonal,
               plan.dual_off);
-  memory.each(1, plan.infeasibility, plan.psi_linear, plan.psi_quadratic, plan.psi_slope, plan.factoring,
-              plan.factor_failed, plan.attempts);
+  memory.each(1, plan.psi_linear, plan.psi_quadratic, plan.psi_slope, plan.factoring, plan.factor_failed,
+              plan.attempts);
   if (tables.reduced) {
     plan.Z = memory.take((plan.dimension + 1) * plan.height);
     plan.entry_scale = memory.take(tables.n);

@@ -41,11 +41,10 @@ struct Control {
   Range all;
 };
 
-/// What a slot tells the host after each iteration. The decrement is dx'B dx, and the growth is the size of
-/// x.
+/// What a slot tells the host after each iteration. The residual is the paper's R, the infeasibility is the
+/// merit function's, the decrement is dx'B dx, and the growth is the size of x in its units.
 struct Report {
-  int f, residual, plain_residual, violation, weighted_violation, step, decrement, shift, growth, gap_weight,
-      broken;
+  int f, residual, violation, infeasibility, step, decrement, shift, growth, broken;
   Range all;
 };
 
@@ -65,6 +64,8 @@ struct Plan {
   // Seen by the host, like the record.
   Control control;
   Report report;
+  /// Each row's violation, as far as the search saw.
+  int row_peak;
   /// Multipliers of the equalities; the penalty; the active points and their multipliers.
   int z, rho;
   PointList support;
@@ -82,7 +83,7 @@ struct Plan {
 
   // On the device only.
   PointList candidates;
-  int grid_values, row_peak, infeasibility, feature_weights;
+  int grid_values, feature_weights;
   int gradient, dx, x_base, Qx_base, Qdx, work_vector;
   /// Squares, one for each block: F and then its factor; P'; P^-1; and three for work.
   int F, Pt, Pi, first_work, second_work, third_work, dV;

@@ -104,6 +104,7 @@ void Roster::retire(Job& job) {
     if (seats_[slot].review()) picked_.push_back(slot);
   }
   port_.read(picked_, span_of(plan_.tables.record.x, plan_.tables.record.Qx));
+  port_.read(picked_, {plan_.row_peak, plan_.tables.row_count});
   for_each(picked_, [&](Seat& seat, Workbench& bench) { seat.conclude(job, bench); });
   std::erase_if(picked_, [&](int slot) { return !seats_[slot].occupied(); });
   port_.write(picked_, plan_.pins.first(most(picked_, [&](int slot) { return seats_[slot].pin_count(); })));

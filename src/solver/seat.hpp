@@ -1,21 +1,20 @@
 #pragma once
 
-#include "confirm/row_bound.hpp"
 #include "exchange/polynomial_search.hpp"
 #include "solver/course.hpp"
 #include "solver/engine.hpp"
 #include "solver/start.hpp"
+#include "solver/stopping_test.hpp"
 
 namespace siplog {
 
 /// Scratch space for one host thread.
 struct Workbench {
-  Workbench(const Model& model, const Plan& plan) : search(plan), bound(model) {}
+  Workbench(const Model& model, const Plan& plan) : search(plan), test(model) {}
 
   Starter starter;
   PolynomialSearch search;
-  RowBound bound;
-  std::vector<double> square;
+  StoppingTest test;
 };
 
 /// The host's side of one slot: the instance in it, from its start to its result.
@@ -23,7 +22,8 @@ class Seat {
  public:
   Seat(const Model& model, const Method& method, const Plan& plan, Strided slot);
 
-  /// Takes tasks until one can start, and writes its record. Those with bad data get their results at once.
+  /// Takes tasks until one can start, and writes its record. Those with bad data, or data
+  /// that do not suit the loop, get their results at once.
   void load(Job& job, Workbench& bench);
   /// Writes what the device needs to know for the next iteration.
   void write_control();
@@ -48,15 +48,12 @@ class Seat {
   [[nodiscard]] int pin_count() const { return pins_.size(); }
 
  private:
-  enum class Confirmation { holds, violated, undefined };
-
-  Confirmation confirm(Workbench& bench, Result& result);
+  /// False if the instance stays.
+  bool judge(Workbench& bench, Result& result);
   /// Puts these pins before the older ones.
   void pin(Points all);
-  void pin_violations(int row, const Maximum& found);
+  void pin_violations(std::span<const FeasibilityTest::Peak> found);
   void pin_support();
-  double barrier_term(Workbench& bench);
-  bool falls_along_ray();
   void store_answer(Result& result);
   void write_step();
 
@@ -72,6 +69,8 @@ class Seat {
   /// The instance is new, or has new pins, so the device must evaluate it.
   bool fresh_ = false;
   int qps_ = 0;
+  /// How often the confirmation over T has found a peak.
+  int confirmations_ = 0;
   bool exchanging_ = false;
   bool contradicted_ = false;
 };

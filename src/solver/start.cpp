@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 
 #include "support/dense.hpp"
 
@@ -44,32 +45,81 @@ void for_diagonal_variables(const Tables& tables, const BlockTable& block, Visit
   for (int i = 0; i < block.order; ++i) visit(tables.integers[block.variables] + packed(i, i, block.order));
 }
 
-bool has_matrix_hint(const Model& model, const BlockTable& block) {
-  return model.hints[model.integers[block.variables]].start >= 0;
+/// Whether the block is a matrix variable for which the user gave no start.
+bool is_placed(const Model& model, const BlockTable& block) {
+  return block.matrix_variable && model.hints[model.integers[block.variables]].start < 0;
 }
 
 }  // namespace
 
-// X = alpha I, with the alpha that fits the equalities best if that is positive.
-void Starter::place_matrix_variables(Instance& instance) {
+// The method does not feel a congruence of X, but its start does. So X is diagonal, with entries that undo
+// the sizes of their slopes in f and the rows, to the nearest power of 16.
+void Starter::shape_matrix_variables(Instance& instance) {
   const Model& model = instance.model();
   const Tables& tables = model.tables;
-  const auto place = [&](double alpha) {
-    bool any = false;
-    for (const BlockTable& block : model.blocks) {
-      if (!block.matrix_variable || has_matrix_hint(model, block)) continue;
-      std::fill_n(&instance.x()[model.integers[block.variables]], triangle(block.order), 0.0);
-      for_diagonal_variables(tables, block, [&](int i) { instance.x()[i] = alpha; });
-      any = true;
-    }
-    return any;
+  const int* starts = tables.integers + tables.feature_starts;
+  const int* columns = tables.integers + tables.feature_columns;
+  instance.objective(gradient_);
+  // Means of logarithms follow any scaling of rows and variables.
+  shape_.assign(tables.n, 0.0);
+  counts_.assign(tables.n, 0);
+  diagonal_.clear();
+  for (const BlockTable& block : model.blocks) {
+    if (is_placed(model, block))
+      for_diagonal_variables(tables, block, [&](int i) { diagonal_.push_back(i); });
+  }
+  for (const int i : diagonal_) counts_[i] = 1;
+  const auto add_row = [&](const double* slopes, const int* variables, int count) {
+    const auto visit = [&](auto take) {
+      const bool dense = count == tables.n;
+      for (int k = 0; k < (dense ? static_cast<int>(diagonal_.size()) : count); ++k) {
+        const int i = dense ? diagonal_[k] : variables[k];
+        const double slope = slopes[dense ? i : k];
+        const auto exponent = static_cast<int>(std::bit_cast<std::uint64_t>(std::abs(slope)) >> 52U);
+        if (counts_[i] > 0 && std::isnormal(slope)) take(i, exponent);
+      }
+    };
+    double sum = 0;
+    int entries = 0;
+    visit([&](int /*i*/, int exponent) { sum += exponent, ++entries; });
+    const double mean = sum / std::max(entries, 1);
+    if (entries > 1) visit([&](int i, int exponent) { shape_[i] += exponent - mean, ++counts_[i]; });
   };
-  if (!place(1) || tables.equalities == 0) return;
+  add_row(gradient_.data(), nullptr, tables.n);
+  const bool from_objective = std::count(counts_.begin(), counts_.end(), 1) == 0 && tables.equalities == 0;
+  for (int k = 0; k < tables.feature_count && !from_objective; ++k)
+    add_row(&instance[tables.feature_values] + starts[k], columns + starts[k], starts[k + 1] - starts[k]);
+  for (const int i : diagonal_) {
+    const double mean = counts_[i] > 1 ? shape_[i] / (counts_[i] - 1) : 0;
+    shape_[i] = std::ldexp(1.0, -4 * static_cast<int>(std::lround(mean / 4)));
+  }
+}
+
+// The multiple of that shape which fits the equalities best; or else which minimises a linear f - mu logdet
+// X.
+void Starter::place_matrix_variables(Instance& instance, double mu) {
+  const Model& model = instance.model();
+  const Tables& tables = model.tables;
+  int order = 0;
+  const auto place = [&](double alpha) {
+    order = 0;
+    for (const BlockTable& block : model.blocks) {
+      if (!is_placed(model, block)) continue;
+      std::fill_n(&instance.x()[model.integers[block.variables]], triangle(block.order), 0.0);
+      for_diagonal_variables(tables, block, [&](int i) { instance.x()[i] = alpha * shape_[i]; });
+      order += block.order;
+    }
+  };
+  shape_.assign(tables.n, 1.0);
+  place(1);
+  if (order == 0) return;
+  shape_matrix_variables(instance);
+  place(1);
   work_.resize(tables.equalities);
-  instance.update_features();
+  if (tables.equalities > 0) instance.update_features();
   for (int r = 0; r < tables.equalities; ++r) work_[r] = instance.constraint(tables.rows[r], {});
   place(0);
-  instance.update_features();
+  if (tables.equalities > 0) instance.update_features();
   double along = 0;
   double squared = 0;
   for (int r = 0; r < tables.equalities; ++r) {
@@ -77,7 +127,8 @@ void Starter::place_matrix_variables(Instance& instance) {
     along -= at_zero * (work_[r] - at_zero);
     squared += (work_[r] - at_zero) * (work_[r] - at_zero);
   }
-  place(along > 0 && squared > 0 ? along / squared : 1);
+  const double cost = tables.has_curved_objective() ? 0 : dot(gradient_, shape_);
+  place(along > 0 && squared > 0 ? along / squared : (cost > 0 && mu > 0 ? mu * order / cost : 1));
 }
 
 bool Starter::is_defined(Instance& instance) {
@@ -95,7 +146,7 @@ bool Starter::is_defined(Instance& instance) {
 }
 
 // Tries a few simple points until the functions are defined at one.
-bool Starter::choose_x(Instance& instance) {
+bool Starter::choose_x(Instance& instance, double mu) {
   const Model& model = instance.model();
   constexpr double infinity = std::numeric_limits<double>::infinity();
   constexpr std::array<double, 8> levels{0, 1, 0.1, -1, 10, 1e-3, -10, 1e3};
@@ -109,10 +160,12 @@ bool Starter::choose_x(Instance& instance) {
                                                    hint.upper < 0 ? infinity : instance[hint.upper]);
       }
       if (model.tables.lift >= 0) instance.x()[model.tables.lift] = 0;
-      place_matrix_variables(instance);
+      place_matrix_variables(instance, mu);
       if (is_defined(instance)) return true;
+      if (slope == 0 && level == 1) direction_.assign(instance.x().begin(), instance.x().end());
     }
   }
+  std::copy(direction_.begin(), direction_.end(), instance.x().begin());
   return false;
 }
 
@@ -135,14 +188,10 @@ void Starter::make_interior(Instance& instance, bool warm) {
   for (int b = 0; b < tables.block_count; ++b) {
     const BlockTable& block = tables.blocks[b];
     if (block.matrix_variable) continue;
-    const double shift =
-        shortfall(b) > 0 ? 10 * std::max(shortfall(b), units_.block_size(b) * units_.reach()) : 0;
+    const double shift = shortfall(b) > 0 ? 10 * shortfall(b) : 0;
     const int first = tables.integers[block.starts + block.variable_count - 1];
     std::fill_n(&instance[block.values + first], block.order, shift);
     lifted_ = lifted_ || shift > 0;
-    // The row lift = 0 comes last among the equalities. It counts in R as what it adds to F.
-    double& weight = instance[tables.record.row_weight + tables.equalities - 1];
-    weight = std::max(weight, shift / std::clamp(units_.block_size(b), 1e-6, 1.0));
   }
   if (lifted_) instance.x()[tables.lift] = 1;
 }
@@ -218,7 +267,7 @@ double Starter::first_barrier(Instance& instance, const Method& method) {
   if (!(barrier > 0)) barrier = method.mu > 0 ? method.mu : instance[tables.record.objective_unit];
   if (lifted_) barrier = 10 * std::max(barrier, method.mu);
   barrier = std::max(barrier, 2 * gain_from_negative_curvature(instance) / tables.order);
-  return std::max(barrier, method.mu) * (method.cautious ? 100 : 1);
+  return std::max(barrier, method.mu);
 }
 
 // Where the slope in a variable is exactly 0, the start may be a saddle that no Newton step would leave.
@@ -280,22 +329,28 @@ std::string Starter::prepare(Instance& instance, const Method& method, const dou
   const Tables& tables = model.tables;
   gradient_.resize(tables.n);
   if (std::string fault = check_data(instance); !fault.empty()) return fault;
-  const bool defined = choose_x(instance);
-  if (!defined && warm == nullptr) {
-    return "the objective or a constraint is undefined at every start that was tried: give the variables a "
-           "start";
-  }
+  const bool defined = choose_x(instance, method.mu);
+  defined_ = defined || warm != nullptr;
+  if (!defined_) return {};
   const auto take_warm = [&] { std::copy_n(warm, model.declared_variables(), instance.x().begin()); };
   if (!defined) take_warm();
   units_.measure(instance, method.mu);
-  if (warm != nullptr) take_warm();
+  if (!suits_loop()) return {};
+  if (warm != nullptr) {
+    const std::vector<double> cold(instance.x().begin(), instance.x().end());
+    take_warm();
+    if (defined && !is_defined(instance)) {
+      std::copy(cold.begin(), cold.end(), instance.x().begin());
+      warm = nullptr;
+    }
+  }
   if (warm == nullptr && tables.objective_curvature.program.output_count > 0)
     leave_stationary_point(instance);
   make_interior(instance, warm != nullptr);
 
   const double derived = first_barrier(instance, method);
   barrier_ = method.paper && method.mu > 0 ? method.mu : derived;
-  if (warm != nullptr && !lifted_ && !method.cautious && method.mu > 0) barrier_ = method.mu;
+  if (warm != nullptr && !lifted_ && method.mu > 0) barrier_ = method.mu;
   if (method.paper) std::fill_n(&instance[tables.record.row_norm], tables.row_count, 1.0);
   if (tables.quadratic >= 0 && !method.paper && warm == nullptr) inflate_matrix_variable(instance);
   if (tables.quadratic >= 0) instance.objective();

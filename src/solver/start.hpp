@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "model/units.hpp"
+#include "condition/units.hpp"
 #include "solver/method.hpp"
 
 namespace siplog {
@@ -16,11 +16,15 @@ class Starter {
   std::string prepare(Instance& instance, const Method& method, const double* warm);
 
   [[nodiscard]] double barrier() const { return barrier_; }
-  [[nodiscard]] const Units& units() const { return units_; }
+  /// Whether the functions have values at the start that `prepare` left in the instance.
+  [[nodiscard]] bool defined() const { return defined_; }
+  /// If not, the record is incomplete, and the instance is the barrier method's.
+  [[nodiscard]] bool suits_loop() const { return defined_ && !units_.beyond_cholesky(); }
 
  private:
-  bool choose_x(Instance& instance);
-  void place_matrix_variables(Instance& instance);
+  bool choose_x(Instance& instance, double mu);
+  void shape_matrix_variables(Instance& instance);
+  void place_matrix_variables(Instance& instance, double mu);
   bool is_defined(Instance& instance);
   void leave_stationary_point(Instance& instance);
   void inflate_matrix_variable(Instance& instance);
@@ -31,7 +35,11 @@ class Starter {
 
   Units units_;
   double barrier_ = 0;
+  bool defined_ = false;
   bool lifted_ = false;
+  std::vector<double> shape_;
+  std::vector<int> counts_;
+  std::vector<int> diagonal_;
   std::vector<double> gradient_;
   std::vector<double> direction_;
   std::vector<double> work_;

@@ -127,19 +127,19 @@ TEST_F(Emulator, CallsInARoundDoNotGrowWithTheBatch) {
   EXPECT_LE(many.synchronisations, 2 * one.synchronisations);
 }
 
-// Loading and results cost the same at both tolerances, so the difference belongs to the iterations.
+// Loading and results cost the same at both limits, so the difference belongs to the iterations.
 TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
-  const auto traffic = [](double tol) {
+  const auto traffic = [](int most_iterations) {
     emulator::state() = {};
     Settings own = settings(1);
-    own.tol = tol;
+    own.max_iterations = most_iterations;
     own.mu = 1e-5;
     const std::int64_t iterations = solve(Problem::lsiplog(25), own, {.count = 2}).summary.iterations;
     return std::pair(emulator::state().counters.bytes_to_device + emulator::state().counters.bytes_to_host,
                      iterations);
   };
-  const auto [few_bytes, few_iterations] = traffic(1e9);
-  const auto [bytes, iterations] = traffic(1e-6);
+  const auto [few_bytes, few_iterations] = traffic(1);
+  const auto [bytes, iterations] = traffic(500);
   const std::int64_t each = (bytes - few_bytes) / (iterations - few_iterations);
   std::cout << each << " bytes an instance an iteration; " << few_bytes / 2 - each
             << " to load it and fetch its result\n";

@@ -128,6 +128,22 @@ SIPLOG_STAGE void add_constraint_curvature(const Slot& slot) {
   for (int r = 0; r < slot.tables.equalities && any(stiff); ++r) stiffen(slot, slot.tables.rows[r], stiff);
 }
 
+/// B += prox times the whitened metric, which holds the directions that f and F do not curve in.
+SIPLOG_STAGE void add_proximal_term(const Slot& slot) {
+  const Tables& tables = slot.tables;
+  if (tables.only_matrices) return;
+  const int declared = tables.lift < 0 ? tables.n : tables.lift;
+  const Real weight = slot[slot.plan.control.prox] * slot[tables.record.proximal_weight];
+  for (int i = 0; i < declared; ++i) {
+    const Row row = slot + (slot.plan.B + packed(i, i, tables.n));
+    if (tables.record.metric < 0) {
+      row[0] += weight / square(slot[tables.record.unit + i]);
+    } else {
+      add_scaled(weight, slot + (tables.record.metric + packed(i, i, declared)), row, declared - i);
+    }
+  }
+}
+
 /// Expects F^-1 in first_work, and for NT, W^-1 in third_work. AHO adds its H afterwards.
 SIPLOG_STAGE void assemble_dense_qp(const Slot& slot) {
   const Plan& plan = slot.plan;
@@ -166,19 +182,18 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot) {
   }
   add_curvature(slot, tables.objective_curvature, slot.active(), splat(1));
   add_constraint_curvature(slot);
+  add_proximal_term(slot);
 }
 
-/// What is added to B's diagonal: the shift, a proximal term as far as F may fail to hold a variable in
-/// place, and round-off's share. The lift's own entry is doubled, since I may be a sum of the F_i.
+/// What is added to B's diagonal: the shift, and round-off's share after a failure. The lift's own entry is
+/// doubled, since I may be a sum of the F_i.
 SIPLOG_STAGE void write_diagonal(const Slot& slot) {
   const Plan& plan = slot.plan;
   const Tables& tables = slot.tables;
   for (int i = 0; i < tables.n; ++i) {
     const Real own = abs(slot[plan.B + packed(i, i, tables.n)]);
-    const auto hold = static_cast<Hold>(slot.list(tables.holds)[i]);
-    const double looseness = hold == Hold::none || i == tables.lift ? 1 : (hold == Hold::partly ? 1e-4 : 0);
-    const Real added = slot[plan.report.shift] + looseness * slot[plan.control.prox];
     const Real share = i == tables.lift ? splat(1) : select(slot[plan.attempts] > 0, splat(1e-13), splat(0));
+    const Real added = slot[plan.report.shift] + (i == tables.lift ? slot[plan.control.prox] : splat(0));
     slot[plan.B_diagonal + i] = added / square(slot[tables.record.unit + i]) + share * own;
   }
 }

@@ -310,7 +310,7 @@ SIPLOG_SHARED_STAGE void measure(const Slot& slot) {
     sum += r < tables.equalities ? scaled : 0 * peak;
     if (r >= tables.equalities) worst = max(worst, scaled);
   }
-  slot[plan.infeasibility] = sum + worst;
+  slot[plan.report.infeasibility] = sum + worst;
 }
 
 /// Evaluates the instances that have just been loaded. For the others it changes nothing.

@@ -23,7 +23,7 @@ SIPLOG_STAGE void search_line(const Slot& slot) {
   const Tables& tables = slot.tables;
   Cone cone(slot);
   const Real rho = slot[plan.rho];
-  const Real merit = slot[plan.report.f] + rho * slot[plan.infeasibility];
+  const Real merit = slot[plan.report.f] + rho * slot[plan.report.infeasibility];
   Real magnitude = abs(slot[plan.report.f]) + rho * slot[plan.report.growth] +
                    abs(slot[plan.control.barrier]) * tables.order;
   for (int i = 0; i < tables.n; ++i) magnitude += abs(slot[plan.gradient + i] * slot[tables.record.x + i]);
@@ -51,7 +51,7 @@ SIPLOG_STAGE void search_line(const Slot& slot) {
   do {
     move_along(slot, s);
     measure(slot);
-    const Real change = slot[plan.report.f] + rho * slot[plan.infeasibility] - merit + cone.move(s);
+    const Real change = slot[plan.report.f] + rho * slot[plan.report.infeasibility] - merit + cone.move(s);
     searching = searching && s > 0 && !(change <= s * slope + round_off);
     s = select(searching, select(s > 1e-14, plan.backtrack * s, splat(0)), s);
   } while (any(searching));
