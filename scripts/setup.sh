@@ -35,6 +35,15 @@ build() {
   ) 9>"$folder/.lock"
 }
 
+# Builds the wheel, and installs it in build/venv beside the tests' requirements.
+install_wheel() {
+  python_environment "$root/build/venv" "$root/tests/python/requirements.txt"
+  # pip would name the same compiler differently, and miss the compiler cache.
+  CXX=${CXX:-c++} "$root/build/venv/bin/pip" wheel -q --no-deps -w "$root/build/wheel" -C build-dir=build-wheel \
+    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -C cmake.define.SIPLOG_WERROR=ON "$root" >&2
+  "$root/build/venv/bin/pip" install -q --no-deps --force-reinstall "$root"/build/wheel/siplog-*.whl >&2
+}
+
 # Usage: python_environment FOLDER REQUIREMENTS
 python_environment() {
   cmp -s "$2" "$1/requirements.txt" && return 0

@@ -1,0 +1,59 @@
+"""A quick part of scripts/planted."""
+
+import collections
+import json
+import os
+import subprocess
+import sys
+import types
+
+import numpy as np
+import pytest
+import siplog
+import trial
+from conftest import ROOT, run
+from generators import planted
+from judge import false_claim
+
+
+@pytest.mark.parametrize(
+    ("first", "options"),
+    [(0, {}), (10, {"scaling": "hkm", "warm": True}), (20, {"tol": 1e-3}), (30, {"tol": 1e-9})],
+)
+def test_no_claim_is_false(first, options):
+    verdicts = {case: trial.attempt(case, device="cpu", **options) for case in trial.cases(156, first)}
+    assert not {case: reason for case, (verdict, reason, _) in verdicts.items() if verdict == "false"}
+    counts = collections.Counter(verdict for verdict, _, _ in verdicts.values())
+    assert counts["right"] >= (0.9 if options.get("tol") == 1e-9 else 0.98) * len(verdicts)
+
+
+def test_a_sample_on_cuda():
+    environment = dict(os.environ)
+    if not json.loads(run("info", "--json").stdout)["cuda_cards"]:
+        environment["SIPLOG_CUDA_MODULE"] = str(ROOT / "build/lib/libsiplog_cuda_emulated.so")
+        if not os.path.exists(environment["SIPLOG_CUDA_MODULE"]):
+            pytest.skip("there is neither a GPU nor the emulator")
+    command = [sys.executable, trial.__file__, "--count", "104", "--device", "cuda"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    right, _, _, rescued = map(int, done.stdout.split()[-4:])
+    assert right >= 102 and rescued < 75
+
+
+@pytest.mark.parametrize(
+    ("outcome", "key", "change"),
+    [
+        ("solved", "objective", lambda value: value + 0.01 * (1 + abs(value))),
+        ("solved", "x", lambda x: 3 * x + 1),
+        ("solved", "gap", lambda gap: gap * np.nan),
+        ("solved", "status", lambda status: np.array(["unbounded"])),
+        ("unbounded", "ray", np.negative),
+        ("infeasible", "y", lambda y: y * np.arange(1, y.size + 1)),
+    ],
+)
+def test_the_judge_sees_a_spoilt_result(outcome, key, change):
+    problem = planted("lp", outcome, 2)
+    result = siplog.solve(problem.as_file())
+    assert false_claim(problem, result, 0, 1e-6) is None
+    spoilt = types.SimpleNamespace(**{**{name: result[name] for name in result}, key: change(result[key])})
+    assert false_claim(problem, spoilt, 0, 1e-6)
