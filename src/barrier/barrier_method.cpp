@@ -35,14 +35,14 @@ constexpr double largest_growth = 1e40;
 class BarrierMethod {
  public:
   BarrierMethod(Instance& instance, FeasibilityTest& feasibility, double mu, double tol,
-                std::vector<FeasibilityTest::Peak> pins)
+                std::vector<FeasibilityTest::Peak> pins, bool with_objective)
       : instance_(instance),
         model_(instance.model()),
         feasibility_(feasibility),
         mu_(mu),
         tol_(tol),
         pins_(std::move(pins)),
-        problem_(instance, pins_),
+        problem_(instance, pins_, with_objective),
         barrier_(problem_, mu) {}
 
   Result run() {
@@ -61,6 +61,7 @@ class BarrierMethod {
 
   /// The first indices missed a peak so high that all sizes were wrong. It has to start again with these.
   [[nodiscard]] bool misjudged() const { return misjudged_; }
+  [[nodiscard]] bool objective_has_domain() const { return problem_.objective_has_domain; }
   [[nodiscard]] const std::vector<FeasibilityTest::Peak>& pins() const { return pins_; }
 
  private:
@@ -475,22 +476,35 @@ class BarrierMethod {
   std::optional<Result> contradiction_;
 };
 
-}  // namespace
-
-Result solve_by_barrier(Instance& instance, FeasibilityTest& feasibility, double mu, double tol) {
+Result solve_from_start(Instance& instance, FeasibilityTest& feasibility, double mu, double tol) {
   constexpr int most_starts = 8;
   const std::vector<double> start(instance.x().begin(), instance.x().end());
   std::vector<FeasibilityTest::Peak> pins;
   Result result;
   for (int starts = 0; starts < most_starts; ++starts) {
     std::copy(start.begin(), start.end(), instance.x().begin());
-    BarrierMethod method(instance, feasibility, mu, tol, std::move(pins));
+    BarrierMethod method(instance, feasibility, mu, tol, std::move(pins), true);
     const int earlier = result.iterations;
     result = method.run();
     result.iterations += earlier;
+    if (result.status == Status::infeasible && method.objective_has_domain()) {
+      // The domain of f has no multipliers in a result, so the proof should do without it.
+      std::copy(start.begin(), start.end(), instance.x().begin());
+      Result alone = BarrierMethod(instance, feasibility, 0, tol, method.pins(), false).run();
+      alone.iterations += result.iterations;
+      if (alone.status == Status::infeasible) return alone;
+      result.message += " where the objective is defined";
+    }
     if (!method.misjudged()) break;
     pins = method.pins();
   }
+  return result;
+}
+
+}  // namespace
+
+Result solve_by_barrier(Instance& instance, FeasibilityTest& feasibility, double mu, double tol) {
+  Result result = solve_from_start(instance, feasibility, mu, tol);
   // A certificate has no use for some multipliers.
   const Tables& tables = instance.model().tables;
   result.z.resize(tables.equalities - (tables.lift < 0 ? 0 : 1));

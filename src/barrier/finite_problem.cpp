@@ -46,7 +46,8 @@ WideVector FiniteProblem::Block::terms(const Wide* x, bool direction) const {
   return square;
 }
 
-FiniteProblem::FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks)
+FiniteProblem::FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks,
+                             bool with_objective)
     : n(instance.model().functions.variables()),
       row_sizes(instance.model().rows.size()),
       model_(&instance.model()),
@@ -56,7 +57,7 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   start_.assign(start, start + n);
   start_.push_back(0);
   x = start_;
-  f = functions.objective(data_);
+  f = with_objective ? functions.objective(data_) : Composition{.sums = {Composition::Sum{}}};
   for (int r = 0; r < model_->tables.row_count; ++r) {
     const int source = model_->checks[r].source;
     if (source >= functions.rows()) continue;
@@ -84,6 +85,7 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   std::vector<Inequality> domains{{.g = {.sums = {{.affine = {{{n, -1}}}}}}}};
   x[n] = 1;
   relax_operands(f, domains);
+  objective_has_domain = domains.size() > 1;
   for (Inequality& inequality : inequalities) {
     relax_operands(inequality.g, domains);
     row_sizes[inequality.row] = std::max(row_sizes[inequality.row], size_of(inequality.g));

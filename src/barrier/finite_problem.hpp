@@ -41,7 +41,7 @@ struct FiniteProblem {
 
   /// Takes a few indices of each row, and the `peaks`. It starts from the instance's x, moved to the
   /// equalities and to the middle of the other data.
-  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks);
+  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks, bool with_objective);
 
   [[nodiscard]] Wide theta() const { return x[n]; }
   /// Whether f and the inequalities have values at x, and the inequalities hold strictly from `first` on.
@@ -57,6 +57,8 @@ struct FiniteProblem {
   int n;
   WideVector x;
   Composition f;
+  /// Some inequalities keep an operand of f positive.
+  bool objective_has_domain = false;
   std::deque<Inequality> inequalities;
   std::vector<Block> blocks;
   std::vector<Affine> equalities;

@@ -27,6 +27,11 @@ def test_no_claim_is_false(first, options):
     assert counts["right"] >= (0.9 if options.get("tol") == 1e-9 else 0.98) * len(verdicts)
 
 
+@pytest.mark.parametrize("seed", [81, 102, 249])
+def test_a_contradiction_does_not_lean_on_the_objectives_domain(seed):
+    assert trial.attempt(("exp_log", "infeasible", seed), device="cpu")[0] == "right"
+
+
 def test_a_sample_on_cuda():
     environment = dict(os.environ)
     if not json.loads(run("info", "--json").stdout)["cuda_cards"]:
