@@ -53,8 +53,8 @@ def test_pip_installs_the_package_and_the_command(source):
         assert paths and all(pathlib.Path(path).resolve().is_relative_to(package.resolve()) for path in paths)
 
 
-def build_consumer(folder, *options):
-    pathlib.Path("main.cpp").write_text(samples("cpp.md", "cpp")[0])
+def build_consumer(folder, *options, program=None):
+    pathlib.Path("main.cpp").write_text(program or samples("cpp.md", "cpp")[0])
     call(
         "cmake",
         "-S",
@@ -68,9 +68,11 @@ def build_consumer(folder, *options):
     )
 
 
-def test_a_cmake_project_builds_the_manuals_sample_against_the_installed_tree():
+@pytest.mark.parametrize("released", [False, True])
+def test_a_cmake_project_builds_the_manuals_sample_against_the_installed_tree(released):
+    program = (ROOT / "tests/released/manual/cpp.cpp.txt").read_text() if released else None
     call("cmake", "--install", ROOT / "build", "--prefix", os.path.abspath("prefix"))
-    build_consumer("consumer", f"-DCMAKE_PREFIX_PATH={os.path.abspath('prefix')}")
+    build_consumer("consumer", f"-DCMAKE_PREFIX_PATH={os.path.abspath('prefix')}", program=program)
     call("cmake", "--build", "consumer")
     assert "1000 solved" in call("consumer/consumer")
     reason = json.loads(run("info", "--json", program="prefix/bin/siplog").stdout)["cuda_unavailable"]

@@ -24,7 +24,7 @@ def stored_files(in_scratch_folder):
 
 def table(path, rows=None):
     if path.suffix == ".csv":
-        return pd.read_csv(path, nrows=rows, float_precision="round_trip")
+        return pd.read_csv(path, nrows=rows)
     return pd.DataFrame(map(json.loads, path.read_text().splitlines()[:rows]))
 
 
