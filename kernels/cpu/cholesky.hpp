@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cpu/product.hpp"
+#include "support/interruption.hpp"
 
 // Cholesky factors A = R'R and triangular solves across lanes.
 namespace siplog::SIPLOG_TARGET {
@@ -27,6 +28,7 @@ Mask cholesky(const Real* a, const Real* added, Real* r, Real* inverse, Rows row
   const int n = rows.order;
   Mask failed{};
   for (int i0 = 0; i0 < n; i0 += s) {
+    checkpoint_at_order(n);
     const int height = std::min(s, n - i0);
     for (int j0 = i0; j0 < n; j0 += s) {
       Real sum[s][s] = {};
@@ -109,6 +111,7 @@ inline void solve_backward(Real* r, const Real* inverse, int n, const Real* b, R
 /// X = X R^-T, for squares
 inline void solve_rows(const Real* r, int m, Real* x) {
   for (int k = m - 1; k >= 0; --k) {
+    checkpoint_at_order(m);
     const Real* row = r + k * m;
     const Real inverse = 1 / row[k];
     int i = 0;

@@ -7,6 +7,7 @@
 #include "cpu/eigen.hpp"
 #include "cpu/hessian.hpp"
 #include "solver/engine.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -33,6 +34,7 @@ class CpuDevice final : public Port {
 
   template <auto stage, class... Arguments>
   void map(Arguments... arguments) {
+    checkpoint();
     stage(slot_, arguments...);
   }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "solver/stages/slot.hpp"
+#include "support/interruption.hpp"
 
 // Symmetric eigenproblems across lanes: Householder reduction, then the QL method.
 namespace siplog::SIPLOG_TARGET {
@@ -11,6 +12,7 @@ namespace siplog::SIPLOG_TARGET {
 /// diagonal, and its factor on it. `work` holds m numbers.
 inline void tridiagonalize(Real* a, int m, Real* diagonal, Real* off, Real* work) {
   for (int k = 0; k + 2 < m; ++k) {
+    checkpoint_at_order(m);
     Real* v = a + k * m;
     const Real norm = sqrt(dot(v + k + 1, v + k + 1, m - k - 1));
     diagonal[k] = v[k];
@@ -56,6 +58,7 @@ inline void tridiagonalize(Real* a, int m, Real* diagonal, Real* off, Real* work
 /// Replaces the reflections that `tridiagonalize` left with the rows of the basis that they make.
 inline void form_basis(Real* a, int m) {
   for (int k = m - 1; k >= 0; --k) {
+    checkpoint_at_order(m);
     // Rows and columns from k on become the product of reflections k - 1 onwards.
     for (int j = k + 1; j < m; ++j) a[k * m + j] = a[j * m + k] = splat(0);
     a[k * m + k] = splat(1);
@@ -109,6 +112,7 @@ inline void eigendecompose(Real* a, int m, Real* eigenvalues, Real* work, Mask w
   Real size = splat(0);
   for (int i = 0; i < m; ++i) size = max(size, abs(eigenvalues[i]) + abs(off[i]));
   for (int l = 0; l + 1 < m; ++l) {
+    checkpoint_at_order(m);
     for (int sweep = 0; sweep < 30; ++sweep) {
       const Mask moving =
           wanted && abs(off[l]) > max(1e-15 * size, accuracy * min(eigenvalues[l], eigenvalues[l + 1]));

@@ -4,6 +4,7 @@
 
 #include "cpu/blocked.hpp"
 #include "cpu/cholesky.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -49,6 +50,7 @@ class HessianFactors {
     if (across_lanes_) return cholesky(B, added, factor_.data(), inverse_.data(), PackedRows{n_});
     Mask failed{};
     for_each_lane(wanted, [&](int k) {
+      checkpoint();
       gather(lane(added, k));
       failed[k] = factor_panels(shape_, matrix(k), scalars(vector_.data()), factor(k), inverse(k)) ? 0 : -1;
     });
@@ -62,6 +64,7 @@ class HessianFactors {
     }
     for (int k = 0; k < lane_count && !across_lanes_; ++k) {
       for (int c = 0; c < count && c < needed[k]; ++c) {
+        checkpoint();
         gather(lane(b + c * stride, k));
         solve_panels_forward(shape_, factor(k), inverse(k), vector_.data());
         put_back(lane(b + c * stride, k));

@@ -4,6 +4,7 @@
 #include <type_traits>
 
 #include "solver/stages/slot.hpp"
+#include "support/interruption.hpp"
 
 // Matrix products across lanes, in register blocks.
 namespace siplog::SIPLOG_TARGET {
@@ -60,6 +61,7 @@ void with_block_side(int m, Visit visit) {
 template <int side, class Visit>
 [[gnu::always_inline]] inline void for_blocks(int m, bool upper_only, Visit visit) {
   for (int i = 0; i < m; i += side) {
+    checkpoint_at_order(m);
     for (int j = upper_only ? i : 0; j < m; j += side) visit(std::min(i, m - side), std::min(j, m - side));
   }
 }

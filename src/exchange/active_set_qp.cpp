@@ -5,6 +5,7 @@
 
 #include "exchange/padded.hpp"
 #include "support/dense.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
@@ -173,6 +174,7 @@ SIPLOG_CLONED bool ActiveSetQp::solve(double tolerance) {
   moved_ = false;
   // Round-off can make a degenerate problem cycle.
   for (int budget = 20 * size() + 20; budget > 0; --budget) {
+    checkpoint_at_order(dimension_);
     const int j = most_violated(tolerance);
     if (j < 0) return true;
     if (!activate(j, tolerance)) return false;

@@ -2,15 +2,25 @@
 
 #include <functional>
 
+#include "siplog/settings.hpp"
+
 namespace siplog {
 
 /// Throws if the run that this thread works for has been asked to stop. Long loops call it now and then.
 void checkpoint();
 
+/// For one step of a factorisation or a product, which only at a large order takes long enough to matter.
+inline void checkpoint_at_order(std::ptrdiff_t order) {
+  if (order > 64) [[unlikely]]
+    checkpoint();
+}
+
 /// While it lives, `checkpoint` on this thread calls `check`, which throws to stop the work.
 class InterruptionScope {
  public:
   explicit InterruptionScope(std::function<void()> check);
+  /// Asks Settings::interrupted, at most every few milliseconds.
+  explicit InterruptionScope(const Settings& settings);
   InterruptionScope(const InterruptionScope&) = delete;
   InterruptionScope& operator=(const InterruptionScope&) = delete;
   InterruptionScope(InterruptionScope&&) = delete;
