@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "support/interruption.hpp"
+
 namespace siplog {
 
 int Assembler::reserve(int count) {
@@ -66,6 +68,7 @@ Program Assembler::program(const std::vector<NodeId>& outputs, std::vector<NodeI
   Program made{.first = here(), .body = here()};
   std::unordered_map<NodeId, int> where{{Graph::zero, 0}};
   for (const NodeId id : order) {
+    if (here() % 4096 == 0) checkpoint();
     const Node& node = graph_[id];
     const int result = made.first - here() - 1;
     where[id] = is_input(id) ? register_of_input(id) : result;
@@ -99,10 +102,30 @@ Program Assembler::callback_program(int output_count, std::function<void(Strided
           .callback = static_cast<int>(model_.callbacks.size()) - 1};
 }
 
+// The Hessian is sized by the cheapest of a sample of its rows. The second of two neighbours has only its own
+// nodes to make, or half of them if mirrored entries come out as one node.
+void Assembler::check_hessian_size(NodeId expression, const std::map<int, NodeId>& gradient) {
+  constexpr std::size_t samples = 4;
+  const std::size_t rows = gradient.size();
+  if (rows < 16 * samples || rows * graph_.reachable({&expression, 1}).size() < Graph::max_nodes / 4) return;
+  int fewest = Graph::max_nodes;
+  for (std::size_t k = 0; k < samples && fewest > 0; ++k) {
+    const auto row = std::next(gradient.begin(), static_cast<std::ptrdiff_t>(k * (rows - 2) / (samples - 1)));
+    const auto neighbour = std::next(row);
+    const NodeId above = graph_.gradient(row->second, Op::variable)[neighbour->first];
+    const int before = graph_.size();
+    const NodeId below = graph_.gradient(neighbour->second, Op::variable)[row->first];
+    fewest = std::min(fewest, (graph_.size() - before) / (above == below ? 2 : 1));
+  }
+  graph_.check_room(fewest * static_cast<double>(rows - 2 * samples));
+}
+
 Curvature Assembler::curvature(NodeId expression) {
   std::vector<NodeId> entries;
   std::vector<int> pairs;
-  for (const auto& [i, partial] : graph_.gradient(expression, Op::variable)) {
+  const std::map<int, NodeId> gradient = graph_.gradient(expression, Op::variable);
+  check_hessian_size(expression, gradient);
+  for (const auto& [i, partial] : gradient) {
     for (const auto& [j, second] : graph_.gradient(partial, Op::variable)) {
       if (j < i) continue;
       entries.push_back(second);

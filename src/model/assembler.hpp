@@ -32,6 +32,8 @@ class Assembler {
   void finish();
 
  private:
+  /// Throws if the graph has no room for the Hessian, before it is built.
+  void check_hessian_size(NodeId expression, const std::map<int, NodeId>& gradient);
   int register_of_input(NodeId id);
 
   Model& model_;

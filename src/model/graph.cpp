@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <unordered_set>
+#include <bit>
+#include <utility>
 
 #include "siplog/error.hpp"
 #include "support/hash.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
@@ -18,10 +20,85 @@ std::uint8_t dependence_of(Op leaf) {
   return leaf == Op::index ? on_indices : on_variables;
 }
 
+/// The ids that a walk has seen. Each thread keeps its bits between walks, all clear.
+class Visited {
+ public:
+  explicit Visited(std::size_t nodes) { bits().resize(std::max(bits().size(), nodes / 64 + 1)); }
+  Visited(const Visited&) = delete;
+  Visited& operator=(const Visited&) = delete;
+  Visited(Visited&&) = delete;
+  Visited& operator=(Visited&&) = delete;
+  ~Visited() {
+    for (const NodeId id : ids) words_[id / 64] = 0;
+  }
+
+  void add(NodeId id) {
+    const std::uint64_t bit = std::uint64_t{1} << static_cast<unsigned>(id % 64);
+    if ((words_[id / 64] & bit) != 0) return;
+    ids.push_back(id);
+    words_[id / 64] |= bit;
+  }
+
+  [[nodiscard]] std::vector<NodeId> in_order() const {
+    std::vector<NodeId> all = ids;
+    // Reading the bits is quicker than sorting, unless few are set.
+    if (64 * ids.size() < words_.size()) {
+      std::sort(all.begin(), all.end());
+      return all;
+    }
+    for (std::size_t word = 0, next = 0; next < all.size(); ++word) {
+      for (std::uint64_t rest = words_[word]; rest != 0; rest &= rest - 1)
+        all[next++] = static_cast<NodeId>(64 * word + std::countr_zero(rest));
+    }
+    return all;
+  }
+
+  std::vector<NodeId> ids;
+
+ private:
+  static std::vector<std::uint64_t>& bits() {
+    thread_local std::vector<std::uint64_t> words;
+    return words;
+  }
+
+  std::vector<std::uint64_t>& words_ = bits();
+};
+
 }  // namespace
 
-std::size_t Graph::NodeHash::operator()(const Node& node) const {
-  return Hash().add_word(static_cast<int>(node.op)).add_word(node.a).add_word(node.b).add(node.value).value();
+NodeId& Graph::slot_of(const Node& node) {
+  // By its bits, so that NaN equals itself.
+  const auto holds_it = [&](NodeId id) {
+    const Node& other = nodes_[id];
+    return other.a == node.a && other.b == node.b && other.op == node.op &&
+           std::bit_cast<std::uint64_t>(other.value) == std::bit_cast<std::uint64_t>(node.value);
+  };
+  if (!is_leaf(node.op)) {
+    NodeId& first = first_users_[std::max(node.a, node.b)];
+    if (first < 0 || holds_it(first)) return first;
+  }
+  const std::uint64_t hash =
+      Hash().add_word(static_cast<int>(node.op)).add_word(node.a).add_word(node.b).add(node.value).value();
+  const auto tag = static_cast<std::uint32_t>(hash >> 32U);
+  if (2 * ++filled_ > slots_.size()) grow_slots();
+  for (std::size_t k = tag;; ++k) {
+    Slot& slot = slots_[k & (slots_.size() - 1)];
+    if (slot.id < 0) slot.tag = tag;
+    if (slot.id < 0) return slot.id;
+    if (slot.tag != tag || !holds_it(slot.id)) continue;
+    --filled_;
+    return slot.id;
+  }
+}
+
+void Graph::grow_slots() {
+  const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
+  for (const Slot& slot : old) {
+    if (slot.id < 0) continue;
+    std::size_t k = slot.tag;
+    while (slots_[k &= slots_.size() - 1].id >= 0) ++k;
+    slots_[k] = slot;
+  }
 }
 
 Graph::Graph() {
@@ -29,13 +106,22 @@ Graph::Graph() {
   constant(1);
 }
 
+void Graph::check_room(double nodes) const {
+  if (size() + nodes <= max_nodes) return;
+  throw TooManyOperations(
+      fmt::format("the formulas and their derivatives pass the limit of {} operations", max_nodes));
+}
+
 NodeId Graph::intern(const Node& node) {
-  const auto [found, fresh] = known_.try_emplace(node, static_cast<NodeId>(nodes_.size()));
-  if (fresh) nodes_.push_back(node);
-  if (nodes_.size() > max_nodes) {
-    throw Error(fmt::format("the formulas and their derivatives pass the limit of {} operations", max_nodes));
-  }
-  return found->second;
+  NodeId& slot = slot_of(node);
+  if (slot >= 0) return slot;
+  check_room(1);
+  const NodeId id = size();
+  slot = id;
+  nodes_.push_back(node);
+  first_users_.push_back(-1);
+  if (id % 4096 == 0) checkpoint();
+  return id;
 }
 
 NodeId Graph::constant(double value) { return intern({.value = value == 0 ? 0.0 : value}); }
@@ -93,21 +179,17 @@ NodeId Graph::simplify_power(NodeId a, NodeId b) {
 
 std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots,
                                      const std::function<bool(NodeId)>& stop) const {
-  std::unordered_set<NodeId> seen;
-  std::vector<NodeId> found;
-  const auto visit = [&](NodeId id) {
-    if (seen.insert(id).second) found.push_back(id);
-  };
-  for (const NodeId root : roots) visit(root);
-  for (std::size_t next = 0; next != found.size();) {
-    const NodeId id = found[next++];
+  checkpoint();
+  Visited seen(nodes_.size());
+  for (const NodeId root : roots) seen.add(root);
+  for (std::size_t next = 0; next != seen.ids.size();) {
+    const NodeId id = seen.ids[next++];
     const Node& node = nodes_[id];
     if (is_leaf(node.op) || (stop && stop(id))) continue;
-    visit(node.a);
-    if (is_binary(node.op)) visit(node.b);
+    seen.add(node.a);
+    if (is_binary(node.op)) seen.add(node.b);
   }
-  std::sort(found.begin(), found.end());
-  return found;
+  return seen.in_order();
 }
 
 NodeId Graph::substitute(NodeId root, const std::function<NodeId(NodeId)>& replacement) {
@@ -158,13 +240,15 @@ NodeId Graph::chain(NodeId id, bool second, NodeId weight) {
 std::map<int, NodeId> Graph::gradient(NodeId root, Op kind) {
   const int wanted = dependence_of(kind);
   const std::vector<NodeId> order = reachable({&root, 1}, [&](NodeId id) { return !depends(id, wanted); });
-  std::unordered_map<NodeId, NodeId> adjoint{{root, one}};
+  std::vector<NodeId>& adjoint = adjoints_;
+  adjoint.resize(std::max<std::size_t>(adjoint.size(), root + 1));
+  for (const NodeId id : order) adjoint[id] = id == root ? one : zero;
   std::map<int, NodeId> partials;
   for (auto id = order.rbegin(); id != order.rend(); ++id) {
     const Node node = nodes_[*id];
     const NodeId weight = adjoint[*id];
     if (weight == zero) continue;
-    if (node.op == kind) partials[node.a] = weight;
+    if (node.op == kind) partials.emplace_hint(partials.begin(), node.a, weight);
     if (is_leaf(node.op)) continue;
     if (depends(node.a, wanted)) adjoint[node.a] = add(adjoint[node.a], chain(*id, false, weight));
     if (depends(node.b, wanted)) adjoint[node.b] = add(adjoint[node.b], chain(*id, true, weight));

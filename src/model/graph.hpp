@@ -8,6 +8,8 @@
 #include <vector>
 
 #include "model/operation.hpp"
+#include "siplog/error.hpp"
+#include "support/text.hpp"
 
 namespace siplog {
 
@@ -24,8 +26,6 @@ struct Node {
   int b = 0;
   /// A constant's value.
   double value = 0;
-
-  bool operator==(const Node&) const = default;
 };
 
 /// Expressions that share their common parts. Operands always precede the nodes that use them.
@@ -49,6 +49,10 @@ class Graph {
   NodeId scale(double factor, NodeId a) { return multiply(constant(factor), a); }
   NodeId power(NodeId a, double exponent) { return apply(Op::power, a, constant(exponent)); }
 
+  /// Throws TooManyOperations if so many more nodes would not fit.
+  void check_room(double nodes) const;
+
+  [[nodiscard]] int size() const { return static_cast<int>(nodes_.size()); }
   [[nodiscard]] const Node& operator[](NodeId id) const { return nodes_[id]; }
   [[nodiscard]] bool is_constant(NodeId id) const { return nodes_[id].op == Op::constant; }
   [[nodiscard]] bool depends(NodeId id, int kinds) const { return (nodes_[id].depends & kinds) != 0; }
@@ -66,10 +70,14 @@ class Graph {
   [[nodiscard]] std::uint64_t hash(std::span<const NodeId> roots) const;
 
  private:
-  struct NodeHash {
-    std::size_t operator()(const Node& node) const;
+  struct Slot {
+    NodeId id = -1;
+    std::uint32_t tag = 0;
   };
 
+  /// Where the node's id is kept; it is -1 if the node is new.
+  NodeId& slot_of(const Node& node);
+  void grow_slots();
   NodeId intern(const Node& node);
   NodeId simplify(Op op, NodeId a, NodeId b);
   NodeId simplify_product(NodeId a, NodeId b);
@@ -78,7 +86,29 @@ class Graph {
   NodeId chain(NodeId id, bool second, NodeId weight);
 
   std::vector<Node> nodes_;
-  std::unordered_map<Node, NodeId, NodeHash> known_;
+  /// For each node, the first that has it as its later operand. Most are found here, near the last one made.
+  std::vector<NodeId> first_users_;
+  /// The others: a hash table with linear probing, at most half full.
+  std::vector<Slot> slots_ = std::vector<Slot>(256);
+  std::size_t filled_ = 0;
+  /// For `gradient`, by id.
+  std::vector<NodeId> adjoints_;
 };
+
+/// Thrown by a graph that is full.
+class TooManyOperations : public Error {
+ public:
+  using Error::Error;
+};
+
+/// Does the work, and blames the formula at `place` if that fills the graph.
+template <class Work>
+void naming_place(const Place& place, Work work, const char* mend = "") {
+  try {
+    work();
+  } catch (const TooManyOperations& error) {
+    fail(place, std::string(error.what()) + mend);
+  }
+}
 
 }  // namespace siplog

@@ -33,8 +33,12 @@ class Compiler {
     tables_.reduced = allow_reduced && linear && suits_reduced_step();
     lay_registers();
     store_features();
-    compile_objective(linear);
-    for (std::size_t r = 0; r < model_.rows.size(); ++r) compile_row(static_cast<int>(r));
+    naming_place(
+        statement_.objective_place, [&] { compile_objective(linear); },
+        ": give a quadratic objective as the arrays c and Q, in Python or C++, or use fewer variables in one "
+        "term");
+    for (std::size_t r = 0; r < model_.rows.size(); ++r)
+      naming_place(model_.source_of(static_cast<int>(r)).place, [&] { compile_row(static_cast<int>(r)); });
     for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b));
     store_hints();
     for (const std::vector<NodeId>& extra : statement_.extras)
@@ -80,7 +84,10 @@ class Compiler {
     std::stable_partition(order.begin(), order.end(), [&](int r) { return statement_.rows[r].equality; });
     for (const int r : order) {
       const Statement::Row& source = statement_.rows[r];
-      RowStructure found = find_structure(graph_, source, model_.declared_variables(), tables_.feature_count);
+      RowStructure found;
+      naming_place(source.place, [&] {
+        found = find_structure(graph_, source, model_.declared_variables(), tables_.feature_count);
+      });
       RowTable row;
       row.equality = source.equality;
       row.affine = found.affine;

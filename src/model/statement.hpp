@@ -6,6 +6,7 @@
 
 #include "model/graph.hpp"
 #include "model/sizes.hpp"
+#include "siplog/formulas.hpp"
 #include "siplog/problem.hpp"
 
 namespace siplog {
@@ -32,6 +33,7 @@ struct Statement {
     bool as_written = false;
     /// The answer only starts another method, so a coarser grid will do.
     bool rough = false;
+    Place place{};
   };
 
   struct Entry {
@@ -64,6 +66,7 @@ struct Statement {
 
   /// f = objective + x'Qx / 2 + quartic |x|^4 + callback, to be minimised.
   NodeId objective = Graph::zero;
+  Place objective_place;
   /// Where Q starts among the parameters, n by n; or -1.
   int quadratic = -1;
   double quartic = 0;
