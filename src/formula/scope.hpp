@@ -17,6 +17,9 @@ struct Symbol {
   Array::Extents shape;
   /// The entry at a position in C order.
   std::function<NodeId(std::int64_t)> entry;
+  /// If the shape is that of an array in the data: its name and whole shape, for messages.
+  std::string shaped_by{};
+  bool used = false;
 };
 
 /// Turns formulas into expressions: looks up names, and writes out sums.
@@ -28,17 +31,23 @@ class Scope {
   void define(const std::string& name, const Place& place, Symbol symbol);
   void forget(const std::string& name) { symbols_.erase(name); }
   [[nodiscard]] bool knows(const std::string& name) const { return symbols_.contains(name); }
+  [[nodiscard]] bool uses(const std::string& name) const { return symbols_.at(name).used; }
   [[nodiscard]] std::vector<std::string> names() const;
   /// Asked about a name that is not defined, with its number of subscripts. It may define it.
   void on_unknown(std::function<void(const std::string&, int)> handler) { on_unknown_ = std::move(handler); }
 
   NodeId expression(const Formula& formula);
-  NodeId expand(const Formula& formula, const Syntax& syntax);
+  /// One side of a constraint.
+  NodeId side(const Formula& formula, const Syntax& syntax);
   /// An expression that may not depend on variables or indices. `role` names it in the message.
   NodeId of_parameters(const Formula& formula, const char* role);
 
  private:
   [[noreturn]] void stop(const Syntax& where, const std::string& cause) const;
+  NodeId expand(const Formula& formula, const Syntax& syntax, bool in_constraint);
+  /// Counts the operations that `syntax` will expand to, `times` over, without making them.
+  void count(const Syntax& syntax, double times);
+  std::pair<std::int64_t, std::int64_t> range_of_sum(const Syntax& syntax);
   NodeId expand(const Syntax& syntax);
   NodeId look_up(const Syntax& syntax);
   const Symbol& symbol(const Syntax& syntax, int subscripts);
@@ -53,7 +62,8 @@ class Scope {
   std::map<std::string, std::int64_t> counters_;
   std::function<void(const std::string&, int)> on_unknown_;
   const Formula* formula_ = nullptr;
-  std::int64_t expanded_ = 0;
+  bool in_constraint_ = false;
+  double expanded_ = 0;
 };
 
 }  // namespace siplog

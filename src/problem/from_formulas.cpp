@@ -12,7 +12,6 @@ namespace siplog {
 namespace {
 
 constexpr std::size_t most_abs_terms = 6;
-constexpr std::size_t most_table_numbers = 2'000'000;
 
 void define_index(const std::string& name, const Place& place, Graph& graph, Scope& scope,
                   Statement::Row& row) {
@@ -30,6 +29,9 @@ class Translator {
     if (problem_.variables.empty()) fail({}, "the problem has no variables");
     for (const Variable& variable : problem_.variables) declare(variable);
     for (const Variable& variable : problem_.variables) take_hints(variable);
+    if (problem_.constraints.size() > max_rows)
+      fail(problem_.constraints[max_rows].require.place,
+           fmt::format("a problem may have at most {} constraints", max_rows));
     state_objective();
     int number = 0;
     for (const Constraint& constraint : problem_.constraints) state(constraint, number++);
@@ -113,6 +115,7 @@ class Translator {
            "the objective must be smooth: add a variable u, require abs(...) <= u, and use u in its place");
     }
     statement_.maximize = problem_.maximize;
+    statement_.objective_place = place_in(problem_.objective, 0);
     statement_.objective = problem_.maximize ? graph_.negate(value) : value;
   }
 
@@ -160,7 +163,8 @@ class Translator {
   void state(const Constraint& constraint, int number) {
     const Formula& require = constraint.require;
     const Place place = place_in(require, 0);
-    Statement::Row row{.number = number, .label = "the constraint " + in_quotes(require.text)};
+    Statement::Row row{
+        .number = number, .label = "the constraint " + in_quotes(require.text), .place = place};
     if (require.place.line > 0) row.label += fmt::format(" on line {}", require.place.line);
     if (!constraint.for_all.empty() && !constraint.for_each.names.empty())
       fail(place, "a constraint takes for_all or for_each, not both");
@@ -170,14 +174,14 @@ class Translator {
     const Syntax syntax = parse(require);
     if (syntax.kind != Syntax::Kind::relation) fail(place, "a constraint needs '<=', '>=' or '=='");
     for (std::size_t k = 0; k < syntax.signs.size(); ++k) {
-      const NodeId left = scope_.expand(require, syntax.parts[k]);
-      const NodeId right = scope_.expand(require, syntax.parts[k + 1]);
+      const NodeId left = scope_.side(require, syntax.parts[k]);
+      const NodeId right = scope_.side(require, syntax.parts[k + 1]);
       row.g = syntax.signs[k] == '>' ? graph_.subtract(right, left) : graph_.subtract(left, right);
       row.equality = syntax.signs[k] == '=';
       if (row.equality && !row.names.empty()) fail(place, "an equality cannot have for_all or for_each");
       if (row.equality && !affine_form(graph_, row.g))
         fail(place, "an equality must be affine in the variables");
-      add_split(row, place, 0);
+      naming_place(place, [&] { add_split(row, place, 0); });
     }
     for (const std::string& name : row.names) scope_.forget(name);
   }

@@ -5,6 +5,8 @@
 
 namespace siplog {
 
+constexpr std::size_t most_table_numbers = 2'000'000;
+
 Prepared prepare_formulas(const FormulaProblem& problem, const Bindings& data, const Settings& settings);
 
 /// Defines the indices of a box in the scope, and gives the row their names and ends.
