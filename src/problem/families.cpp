@@ -15,9 +15,9 @@ namespace {
 constexpr int largest_order = 64;
 constexpr int most_lsiplog_terms = 400;
 
-/// The family's two arrays, in any letter case. Other arrays in an archive are none of its business.
+/// The family's two arrays, in any letter case.
 std::array<Array, 2> find_arrays(const Bindings& data, const char* family,
-                                 const std::array<std::string, 2>& names) {
+                                 const std::array<std::string, 2>& names, const Settings& settings) {
   std::vector<std::string> given;
   for (const auto& [name, values] : data) given.push_back(name);
   std::array<Array, 2> found;
@@ -29,6 +29,12 @@ std::array<Array, 2> find_arrays(const Bindings& data, const char* family,
                        names[1], names[k], in_quotes(fmt::format("{}", fmt::join(given, ", ")))));
     }
     found[k] = data.at(given[place]);
+    given.erase(given.begin() + place);
+  }
+  for (const std::string& name : given) {
+    warn(settings,
+         fmt::format("{} is not a parameter of {}, and is ignored{}", array_label(name, data.at(name)),
+                     family, name == "mu" ? "; mu is set by its own option" : ""));
   }
   return found;
 }
@@ -82,7 +88,7 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
           draw({m, mu, seed, first, count, out, stride});
         });
   } else {
-    const auto [A0, A] = find_arrays(data, "lsiplog", {"A0", "A"});
+    const auto [A0, A] = find_arrays(data, "lsiplog", {"A0", "A"}, settings);
     check_rank("A0", A0, 2, "m, m");
     check_rank("A", A, 3, "q+1, m, m");
     m = order_from_data(m, A0.shape().back(), array_label("A0", A0));
@@ -111,7 +117,7 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
 
 // minimise x'Mx / 2 + c'x + |x|^4 / 100 - mu logdet(X + I / 100)
 // subject to sum x_i t^(i-1) <= sum t^(2i) + sin(9 pi t) + 2
-Prepared prepare_nsiplog(int m, const Bindings& data) {
+Prepared prepare_nsiplog(int m, const Bindings& data, const Settings& settings) {
   Source source;
   if (data.empty()) {
     const std::int64_t n = triangle(m);
@@ -125,7 +131,7 @@ Prepared prepare_nsiplog(int m, const Bindings& data) {
           }
         });
   } else {
-    const auto [M, c] = find_arrays(data, "nsiplog", {"M", "c"});
+    const auto [M, c] = find_arrays(data, "nsiplog", {"M", "c"}, settings);
     check_rank("M", M, 2, "n, n");
     check_rank("c", c, 1, "n");
     const std::int64_t n = c.shape().back();

@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <charconv>
+#include <cmath>
 
+#include "problem/column_names.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -27,18 +29,15 @@ void check_distribution(const Parameter& parameter) {
     stop("its size must be positive");
 }
 
-/// The position in C order that "[2,3]" or ".2.3" names, or -1.
-std::int64_t position_of(std::string_view subscripts, const Array::Extents& shape) {
-  std::int64_t position = 0;
-  for (const std::int64_t extent : shape) {
-    subscripts.remove_prefix(std::min(subscripts.size(), subscripts.find_first_not_of("[],. ")));
-    std::int64_t subscript = 0;
-    subscripts.remove_prefix(std::from_chars(subscripts.begin(), subscripts.end(), subscript).ptr -
-                             subscripts.begin());
-    if (subscript < 1 || subscript > extent) return -1;
-    position = position * extent + subscript - 1;
-  }
-  return subscripts.find_first_not_of("] ") == std::string_view::npos ? position : -1;
+/// NONMEM ends its table of draws with rows of final estimates and errors, at iterations from -1e9 down.
+void warn_of_nonmem_summaries(const std::string& key, const Array& column, const Settings& settings) {
+  if (lowercase(key) != "iteration" || column.memory() == nullptr) return;
+  const auto count = std::count_if(column.memory(), column.memory() + column.size(),
+                                   [](double value) { return value <= -1e9; });
+  if (count == 0) return;
+  warn(settings, fmt::format("{} is -1000000000 or less in {} rows. Those are NONMEM's summary rows, but "
+                             "count like the others: remove them",
+                             array_label(key, column), count));
 }
 
 }  // namespace
@@ -52,7 +51,10 @@ ParameterBinder::ParameterBinder(const std::vector<Parameter>& declared, const B
       scope_(scope),
       source_(source) {
   for (const auto& entry : data) given_.push_back(entry.first);
-  for (const Parameter& parameter : declared) declared_.push_back(parameter.name);
+  for (const Parameter& parameter : declared) {
+    declared_.push_back(parameter.name);
+    places_.push_back(parameter.place);
+  }
   for (const Parameter& parameter : declared) declare(parameter);
   scope.on_unknown([this](const std::string& name, int subscripts) { adopt(name, subscripts); });
 }
@@ -68,43 +70,71 @@ const Array* ParameterBinder::take(const std::string& name) {
   if (key != name && (used_.contains(key) || std::any_of(declared_.begin(), declared_.end(), alike)))
     return nullptr;
   used_.insert(key);
+  bound_.insert(name);
   return &data_.at(key);
 }
 
-std::vector<std::pair<int, std::string>> ParameterBinder::entry_columns(const Parameter& parameter,
-                                                                        const Array::Extents& shape) {
-  std::vector<std::pair<int, std::string>> columns;
-  for (const std::string& key : given_) {
-    const std::size_t end = key.find_first_of("[.");
-    if (end == std::string::npos || shape.empty()) continue;
-    const int owner = find_name(trim(key.substr(0, end)), declared_);
-    if (owner < 0 || declared_[owner] != parameter.name) continue;
-    const std::int64_t position = position_of(std::string_view(key).substr(end), shape);
-    if (position < 0)
-      fail({}, fmt::format("{} is not an entry of an array of shape {}", array_label(key, data_.at(key)),
-                           shape_text(shape)));
-    columns.emplace_back(static_cast<int>(position), key);
-    used_.insert(key);
+ParameterBinder::EntryColumns ParameterBinder::entry_columns(const std::string& name,
+                                                             std::size_t rank) const {
+  EntryColumns columns;
+  for (std::size_t k = 0; k < given_.size() && rank > 0; ++k) {
+    const std::string& key = given_[k];
+    const std::optional<Array::Extents> subscripts = subscripts_in(key, name);
+    if (!subscripts || find_name(key, declared_) >= 0 || scope_.knows(key)) continue;
+    // Another parameter may have the better claim: by its letter case, or by a longer name.
+    const auto claims = [&](const std::string& other) {
+      return other != name && subscripts_in(key, other) &&
+             (other.size() > name.size() || (other.size() == name.size() && !key.starts_with(name)));
+    };
+    if (std::none_of(declared_.begin(), declared_.end(), claims)) columns.emplace_back(*subscripts, key);
   }
   return columns;
 }
 
-void ParameterBinder::define(const Parameter& parameter, const Array::Extents& shape, const Array& values) {
-  const auto columns = entry_columns(parameter, shape);
+std::map<int, std::string> ParameterBinder::take_entries(const std::string& name,
+                                                         const Array::Extents& shape) {
+  std::map<int, std::string> by_position;
+  for (const auto& [subscripts, key] : entry_columns(name, shape.size())) {
+    const std::string label = array_label(key, data_.at(key));
+    if (std::count(subscripts.begin(), subscripts.end(), 0) > 0)
+      fail({}, fmt::format("{} is not an entry of {}, since entries count from 1: number the columns from 1",
+                           label, in_quotes(name)));
+    if (!std::equal(subscripts.begin(), subscripts.end(), shape.begin(), shape.end(), std::less_equal()))
+      fail({}, fmt::format("{} is not an entry of an array of shape {}", label, shape_text(shape)));
+    std::int64_t position = 0;
+    for (std::size_t axis = 0; axis < shape.size(); ++axis)
+      position = position * shape[axis] + subscripts[axis] - 1;
+    const auto [other, fresh] = by_position.try_emplace(static_cast<int>(position), key);
+    if (!fresh)
+      fail({}, fmt::format("{} is the same entry as {}: remove one", label, in_quotes(other->second)));
+    used_.insert(key);
+    bound_.insert(name);
+  }
+  return by_position;
+}
+
+void ParameterBinder::define(const Parameter& parameter, const Array::Extents& shape, const Array& values,
+                             bool shaped_by_data) {
+  source_.check_room(
+      array_label(parameter.name, values.origin().empty() ? values.from(describe(parameter.place)) : values),
+      shape);
+  const std::map<int, std::string> columns = take_entries(parameter.name, shape);
+  Symbol symbol{shape, {}};
+  if (shaped_by_data)
+    symbol.shaped_by =
+        fmt::format("{} has shape {}", array_label(parameter.name, values), shape_text(values.shape()));
   if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name)) {
     const auto shared = std::make_shared<std::vector<double>>(values.values());
-    scope_.define(parameter.name, parameter.place, {shape, [shared, &graph = graph_](std::int64_t k) {
-                                                      return graph.constant((*shared)[k]);
-                                                    }});
-    return;
+    symbol.entry = [shared, &graph = graph_](std::int64_t k) { return graph.constant((*shared)[k]); };
+  } else {
+    const int first =
+        values.given() ? source_.add_array(parameter.name, shape, values) : source_.add_draw(parameter);
+    for (const auto& [entry, key] : columns) source_.override_entry(entry, key, data_.at(key));
+    symbol.entry = [first, &graph = graph_](std::int64_t k) {
+      return graph.leaf(Op::parameter, first + static_cast<int>(k));
+    };
   }
-  const int first =
-      values.given() ? source_.add_array(parameter.name, shape, values) : source_.add_draw(parameter);
-  for (const auto& [entry, key] : columns) source_.override_entry(entry, key, data_.at(key));
-  const auto leaf = [first, &graph = graph_](std::int64_t k) {
-    return graph.leaf(Op::parameter, first + static_cast<int>(k));
-  };
-  scope_.define(parameter.name, parameter.place, {shape, leaf});
+  scope_.define(parameter.name, parameter.place, std::move(symbol));
 }
 
 void ParameterBinder::declare(const Parameter& parameter) {
@@ -113,33 +143,75 @@ void ParameterBinder::declare(const Parameter& parameter) {
   Array::Extents shape = fixed ? parameter.value.shape() : parameter.size;
   const Array* given = take(parameter.name);
   // A single number may hold the place of an array in the data.
-  if (given != nullptr && shape.empty() && given->rank() > 1)
-    shape.assign(given->shape().begin() + 1, given->shape().end());
-  define(parameter, shape, given != nullptr ? *given : (fixed ? parameter.value : Array()));
+  const bool shaped_by_data = given != nullptr && shape.empty() && given->rank() > 1;
+  if (shaped_by_data) shape.assign(given->shape().begin() + 1, given->shape().end());
+  define(parameter, shape, given != nullptr ? *given : (fixed ? parameter.value : Array()), shaped_by_data);
 }
 
 void ParameterBinder::adopt(const std::string& name, int subscripts) {
-  const Array* given = take(name);
-  if (given == nullptr) return;
-  const Array::Extents& shape = given->shape();
-  define({.name = name}, {shape.begin() + (given->rank() > subscripts ? 1 : 0), shape.end()}, *given);
+  if (const Array* given = take(name)) {
+    const Array::Extents& shape = given->shape();
+    return define({.name = name}, {shape.begin() + (given->rank() > subscripts ? 1 : 0), shape.end()}, *given,
+                  true);
+  }
+  const EntryColumns columns = entry_columns(name, subscripts);
+  if (columns.empty()) return;
+  Array::Extents shape(subscripts, 1);
+  double size = 1;
+  for (std::size_t axis = 0; axis < shape.size(); size *= static_cast<double>(shape[axis++])) {
+    for (const auto& [own, key] : columns)
+      shape[axis] = std::max(shape[axis], axis < own.size() ? own[axis] : 1);
+  }
+  if (size > static_cast<double>(columns.size())) {
+    fail({data_.at(columns[0].second).origin()},
+         fmt::format("there are columns for only {} entries of {}, of shape {}: add the others, or give it "
+                     "values under [parameters]",
+                     columns.size(), in_quotes(name), shape_text(shape)));
+  }
+  define({.name = name}, shape, Array(shape, std::vector<double>(static_cast<std::size_t>(size))), false);
+}
+
+void ParameterBinder::check_unused_data(const Settings& settings) const {
+  constexpr std::size_t most_named = 20;
+  std::vector<std::string> unbound = declared_;
+  std::erase_if(unbound, [&](const std::string& name) { return bound_.contains(name); });
+  std::vector<std::string> ignored = given_;
+  std::erase_if(ignored, [&](const std::string& key) { return used_.contains(key); });
+  const auto label = [&](const std::string& key) { return array_label(key, data_.at(key)); };
+  for (const std::string& key : ignored) {
+    checkpoint();
+    for (const std::string& name : unbound) {
+      if (!is_meant_as(key, name) || (is_result_column(key) && data_.contains("status"))) continue;
+      fail({}, fmt::format("{} is not a parameter; did you mean '{}'? Rename it; or if it is something else, "
+                           "remove it or list it under [parameters]",
+                           label(key), name));
+    }
+  }
+  if (used_.empty() && !ignored.empty()) {
+    fail({}, fmt::format("{} is not a parameter; the parameters are: {}", label(ignored[0]),
+                         declared_.empty() ? "none" : fmt::format("{}", fmt::join(declared_, ", "))));
+  }
+  for (std::size_t k = 0; k < ignored.size(); ++k) {
+    if (k < most_named)
+      warn(settings, fmt::format("{} is not a parameter, and is ignored{}", label(ignored[k]),
+                                 suggestion(ignored[k], unbound)));
+    if (k == most_named)
+      warn(settings,
+           fmt::format("{} and {} more are ignored too", label(ignored[k]), ignored.size() - k - 1));
+    warn_of_nonmem_summaries(ignored[k], data_.at(ignored[k]), settings);
+  }
 }
 
 void ParameterBinder::check_unused(const Settings& settings) const {
-  std::vector<std::string> unbound;
-  for (const std::string& name : declared_) {
-    if (find_name(name, given_) < 0 || !used_.contains(given_[find_name(name, given_)]))
-      unbound.push_back(name);
-  }
-  for (const std::string& key : given_) {
-    if (used_.contains(key)) continue;
-    const std::string label = array_label(key, data_.at(key));
-    const std::string hint = suggestion(key, unbound);
-    if (!hint.empty()) fail({}, fmt::format("{} is not a parameter{}", label, hint));
-    if (used_.empty())
-      fail({}, fmt::format("{} is not a parameter; the parameters are: {}", label,
-                           declared_.empty() ? "none" : fmt::format("{}", fmt::join(declared_, ", "))));
-    warn(settings, fmt::format("{} is not a parameter, and is ignored", label));
+  check_unused_data(settings);
+  for (std::size_t k = 0; k < declared_.size(); ++k) {
+    if (scope_.uses(declared_[k])) continue;
+    const std::string place = describe(places_[k]);
+    const bool misplaced = lowercase(declared_[k]) == "mu";
+    warn(settings,
+         fmt::format("{}{}no formula uses the parameter {}{}", place, place.empty() ? "" : ": ",
+                     in_quotes(declared_[k]),
+                     misplaced ? "; to set the weight of logdet, move it above the first [section]" : ""));
   }
 }
 

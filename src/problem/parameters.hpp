@@ -22,20 +22,29 @@ class ParameterBinder {
 
   /// Defines a name that only the data give, if they do, as having this many subscripts.
   void adopt(const std::string& name, int subscripts);
-  /// After all formulas: data that nothing used are an error if they look misspelt, and otherwise a warning.
+  /// After all formulas: data that nothing used are an error if they are plainly meant as a parameter that
+  /// has none, and otherwise a warning. So are parameters that no formula uses.
   void check_unused(const Settings& settings) const;
 
  private:
+  /// Columns that each give one entry, with its subscripts.
+  using EntryColumns = std::vector<std::pair<Array::Extents, std::string>>;
+
   void declare(const Parameter& parameter);
-  void define(const Parameter& parameter, const Array::Extents& shape, const Array& values);
-  std::vector<std::pair<int, std::string>> entry_columns(const Parameter& parameter,
-                                                         const Array::Extents& shape);
+  void define(const Parameter& parameter, const Array::Extents& shape, const Array& values,
+              bool shaped_by_data);
+  [[nodiscard]] EntryColumns entry_columns(const std::string& name, std::size_t rank) const;
+  std::map<int, std::string> take_entries(const std::string& name, const Array::Extents& shape);
+  void check_unused_data(const Settings& settings) const;
   const Array* take(const std::string& name);
 
   const Bindings& data_;
   std::vector<std::string> given_;
   std::vector<std::string> declared_;
+  std::vector<Place> places_;
+  /// The keys that were taken, and the parameters that took some.
   std::set<std::string> used_;
+  std::set<std::string> bound_;
   std::set<std::string> symbolic_;
   Graph& graph_;
   Scope& scope_;

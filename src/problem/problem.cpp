@@ -19,7 +19,7 @@ Problem family_of_order(const std::string& name, int m) {
   return made_by([name, m](const Bindings& data, const Settings& settings) {
     if (m == 0 && data.empty())
       throw Error(fmt::format("{} needs its arrays, or an order m to draw them at", name));
-    return name == "lsiplog" ? prepare_lsiplog(m, data, settings) : prepare_nsiplog(m, data);
+    return name == "lsiplog" ? prepare_lsiplog(m, data, settings) : prepare_nsiplog(m, data, settings);
   });
 }
 
@@ -57,7 +57,7 @@ Problem Problem::family(const std::string& name) {
 Problem& Problem::set(const std::string& name, Array values) {
   if (!values.given()) throw Error(fmt::format("{} was given no values", in_quotes(name)));
   auto changed = std::make_shared<Content>(*content_);
-  changed->bindings[name] = std::move(values);
+  bind_values(name, std::move(values), changed->bindings, changed->warnings);
   content_ = std::move(changed);
   return *this;
 }

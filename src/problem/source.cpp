@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "problem/random.hpp"
 #include "siplog/error.hpp"
@@ -55,6 +56,12 @@ std::string array_label(const std::string& name, const Array& values) {
   return values.origin().empty() ? in_quotes(name) : fmt::format("{}: {}", values.origin(), in_quotes(name));
 }
 
+void bind_values(const std::string& name, Array values, Bindings& data, std::vector<std::string>& warnings) {
+  if (data.contains(name) && !data[name].origin().empty())
+    warnings.push_back(fmt::format("{} is ignored, since it is given again", array_label(name, data[name])));
+  data[name] = std::move(values);
+}
+
 std::string Source::Part::entry_name(std::int64_t position) const {
   Array::Extents subscripts(shape.size());
   for (std::size_t axis = shape.size(); axis-- > 0; position /= shape[axis])
@@ -62,15 +69,24 @@ std::string Source::Part::entry_name(std::int64_t position) const {
   return shape.empty() ? name : fmt::format("{}[{}]", name, fmt::join(subscripts, ","));
 }
 
+void Source::check_room(const std::string& label, const Array::Extents& shape) const {
+  if (std::accumulate(shape.begin(), shape.end(), 1.0, std::multiplies<double>()) + width_ > most_parameters)
+    throw Error(fmt::format("{} takes an instance past the limit of {} numbers", label, most_parameters));
+}
+
+bool Source::draws() const {
+  return generator_ || std::any_of(parts_.begin(), parts_.end(), [](const Part& part) {
+           return part.draw.distribution != Distribution::fixed;
+         });
+}
+
 int Source::add(Part part) {
-  double size = 1;
-  for (const std::int64_t extent : part.shape) size *= static_cast<double>(extent);
-  if (size + width_ > most_parameters) {
-    throw Error(fmt::format("{} takes an instance past the limit of {} numbers",
-                            array_label(part.name, part.values), most_parameters));
-  }
+  check_room(
+      array_label(part.name, part.values.given() ? part.values : Array().from(describe(part.draw.place))),
+      part.shape);
   part.first = width_;
-  part.size = static_cast<int>(size);
+  part.size = static_cast<int>(
+      std::accumulate(part.shape.begin(), part.shape.end(), std::int64_t{1}, std::multiplies<>()));
   width_ += part.size;
   parts_.push_back(std::move(part));
   return parts_.back().first;
@@ -91,6 +107,8 @@ int Source::add_array(const std::string& name, const Array::Extents& shape, cons
                       bool symmetric) {
   const Array::Extents& given = values.shape();
   const bool per_instance = given.size() == shape.size() + 1;
+  // Values that cannot be read have a better message of their own.
+  if (given.empty()) static_cast<void>(values.values());
   if (!std::equal(given.begin() + (per_instance ? 1 : 0), given.end(), shape.begin(), shape.end())) {
     throw Error(fmt::format("{} has shape {}, but needs {}, or (N{}{}) for N instances",
                             array_label(name, values), shape_text(given), shape_text(shape),
@@ -117,7 +135,8 @@ int Source::add_generated(const std::string& name, const Array::Extents& shape) 
 }
 
 void Source::override_entry(int entry, const std::string& name, const Array& column) {
-  if (column.rank() != 1)
+  if (column.rank() == 0) static_cast<void>(column.values());
+  if (column.rank() != 1 && column.shape() != Array::Extents{column.size(), 1})
     throw Error(fmt::format("{} needs one number for each instance", array_label(name, column)));
   note_instances(name, column);
   parts_.back().columns.emplace_back(

@@ -47,6 +47,10 @@ class Source {
   void override_entry(int entry, const std::string& name, const Array& column);
   void set_generator(Generator generator) { generator_ = std::move(generator); }
 
+  /// Throws Error if a part of this shape would take an instance past the limit.
+  void check_room(const std::string& label, const Array::Extents& shape) const;
+
+  [[nodiscard]] bool draws() const;
   [[nodiscard]] int width() const { return width_; }
   [[nodiscard]] const std::vector<Part>& parts() const { return parts_; }
   /// The number of instances in the data, if there are any.
@@ -72,6 +76,9 @@ class Source {
 /// "file: 'name'", or "'name'" for an array from memory.
 std::string array_label(const std::string& name, const Array& values);
 
+/// Gives a name its values, with a warning if they replace some from a file.
+void bind_values(const std::string& name, Array values, Bindings& data, std::vector<std::string>& warnings);
+
 /// A problem, ready to be compiled.
 struct Prepared {
   Statement statement;
@@ -83,6 +90,9 @@ struct Problem::Content {
   std::function<Prepared(const Bindings&, const Settings&)> prepare;
   Bindings bindings{};
   Array start{};
+  /// The files that the problem itself names, and the warnings from reading it and its data.
+  std::vector<std::string> tables{};
+  std::vector<std::string> warnings{};
 };
 
 }  // namespace siplog
