@@ -5,6 +5,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
+#include "cli/outputs.hpp"
 #include "measure.hpp"
 #include "problem/families.hpp"
 #include "report/html.hpp"
@@ -219,7 +220,7 @@ int bench_command(const Options& options) {
   const Console console(options);
   Settings settings = console.settings();
   settings.on_progress = {};
-  const std::unique_ptr<OutputFile> report = check_outputs(options);
+  const std::unique_ptr<OutputFile> report = Outputs(options).report;
   std::vector<Measurement> all;
   for (const BenchCase& subject : cases_of(options, settings)) {
     if (options.bench.paper && paper_row(subject) == nullptr) continue;

@@ -15,7 +15,8 @@ int main() try {
   Run run(Problem::lsiplog(3), settings, {.count = 300});
   const std::filesystem::path path =
       std::filesystem::read_symlink("/proc/self/exe").replace_extension(".csv");
-  const std::unique_ptr<TableWriter> writer = open_table(path, result_fields(run.shape()));
+  OutputFile file(path, true);
+  const std::unique_ptr<TableWriter> writer = open_table(file, result_fields(run.shape()));
   Summary summary;
   run.solve(0, summary,
             [&](std::span<Result> results) { writer->write(result_rows(run.shape(), results), run.pool()); });

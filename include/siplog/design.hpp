@@ -40,6 +40,8 @@ struct DesignProblem {
   /// Values for parameters, by name, with the draws on the first axis.
   std::map<std::string, Array> data{};
   Place place{};
+  /// What reading the data gave cause for. A study passes them to Settings::on_warning.
+  std::vector<std::string> warnings{};
 
   static DesignProblem from_file(const std::string& path);
   static DesignProblem from_toml(const std::string& text);

@@ -4,9 +4,7 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <filesystem>
 
-#include "io/table_writer.hpp"
 #include "io/text_file.hpp"
 #include "support/text.hpp"
 
@@ -47,6 +45,7 @@ Console::Console(const Options& options) : settings_(options.settings) {
   std::signal(SIGINT, request_stop);
   std::signal(SIGTERM, request_stop);
   settings_.interrupted = [] { return stop_requested.load(); };
+  scope_.emplace(settings_);
   settings_.on_warning = [this](const std::string& message) {
     clear();
     warn({}, message);
@@ -77,21 +76,6 @@ void Console::draw(std::int64_t done, std::int64_t total) {
 
 void Console::clear() {
   if (std::exchange(visible_, false)) std::fputs("\r\x1b[K", stderr);
-}
-
-std::unique_ptr<OutputFile> check_outputs(const Options& options) {
-  if (!options.out.empty()) format_of(options.out);
-  if (options.resume && options.out.empty())
-    throw Error("--resume needs --out, with the .csv or .jsonl file to go on with");
-  const std::string extension = lowercase(std::filesystem::path(options.report).extension().string());
-  if (!options.report.empty() && extension != ".html" && extension != ".htm")
-    fail({options.report}, "a report is written as .html");
-  for (const std::string& input : {options.source, options.data, options.parameters}) {
-    std::error_code absent;
-    if (std::filesystem::equivalent(input, options.out, absent))
-      fail({options.out}, "the results would overwrite this input");
-  }
-  return options.report.empty() ? nullptr : std::make_unique<OutputFile>(options.report, false);
 }
 
 std::string describe_run(const Summary& summary, const char* noun) {

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <atomic>
-#include <memory>
+#include <optional>
 
 #include "cli/options.hpp"
-#include "io/output_file.hpp"
 #include "solver/run.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 
@@ -30,15 +30,12 @@ class Console {
   void draw(std::int64_t done, std::int64_t total);
 
   Settings settings_;
+  std::optional<InterruptionScope> scope_;
   Stopwatch watch_;
   double drawn_at_ = 0;
   std::int64_t done_at_start_ = -1;
   bool visible_ = false;
 };
-
-/// Refuses outputs that would overwrite an input or each other, and opens the report, if any, so that a
-/// path that cannot be written shows before the work.
-std::unique_ptr<OutputFile> check_outputs(const Options& options);
 
 /// The lines on statuses, iterations and time that end every run.
 std::string describe_run(const Summary& summary, const char* noun);

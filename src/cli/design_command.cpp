@@ -2,6 +2,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
+#include "cli/outputs.hpp"
 #include "io/resume.hpp"
 #include "report/pages.hpp"
 #include "report/tables.hpp"
@@ -27,7 +28,7 @@ std::string describe_study(const Study& study, bool has_draws) {
 int design_command(const Options& options) {
   const Stopwatch watch;
   Console console(options);
-  const std::unique_ptr<OutputFile> report = check_outputs(options);
+  const Outputs outputs(options);
   DesignProblem problem = DesignProblem::from_file(options.source);
   if (!options.data.empty()) problem.set_data(options.data);
   if (!options.parameters.empty()) problem.set_parameters(options.parameters);
@@ -36,21 +37,21 @@ int design_command(const Options& options) {
   const Fields fields = design_fields(study);
   KeptPart kept;
   if (options.resume) {
-    kept = read_finished_rows(options.out, fields,
+    kept = read_finished_rows(*outputs.results, fields,
                               {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(),
                                std::bind_front(&StudyRun::fingerprints, &run),
                                std::bind_front(&StudyRun::record, &run), console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
-      options.out.empty() ? nullptr : open_table(options.out, fields, kept);
+      outputs.results ? open_table(*outputs.results, fields, kept) : nullptr;
   run.solve([&](std::span<DesignResult> results) {
     if (writer) writer->write(design_rows(study, results), run.pool());
   });
   if (writer) writer->commit();
   run.conclude();
-  if (report) {
-    report->write(design_page(options.source, run, options.line));
-    report->commit();
+  if (outputs.report) {
+    outputs.report->write(design_page(options.source, run, options.line));
+    outputs.report->commit();
   }
   study.summary.seconds = watch.seconds();
   console.clear();

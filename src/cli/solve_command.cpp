@@ -2,6 +2,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
+#include "cli/outputs.hpp"
 #include "io/npz_reader.hpp"
 #include "io/resume.hpp"
 #include "report/pages.hpp"
@@ -58,9 +59,10 @@ std::string describe_answer(const Shape& shape, const Result& result) {
 int solve_command(const Options& options) {
   const Stopwatch watch;
   Console console(options);
-  const std::unique_ptr<OutputFile> report = check_outputs(options);
+  const Problem problem = problem_of(options);
+  const Outputs outputs(options, problem.content().tables);
   const Instances& instances = options.study.draws;
-  Run run(problem_of(options), console.settings(), instances);
+  Run run(problem, console.settings(), instances);
   const Fields fields = result_fields(run.shape());
   Summary summary;
   Digest digest;
@@ -70,21 +72,28 @@ int solve_command(const Options& options) {
       summary.add(stored.solution);
       digest.add(stored.solution);
     };
-    kept = read_finished_rows(options.out, fields,
+    kept = read_finished_rows(*outputs.results, fields,
                               {instances.first, run.count(), run.chunk_size(),
                                std::bind_front(&Run::fingerprints, &run), restore, console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
-      options.out.empty() ? nullptr : open_table(options.out, fields, kept);
+      outputs.results ? open_table(*outputs.results, fields, kept) : nullptr;
   if (writer) run.mark_results();
   run.solve(kept.rows, summary, [&](std::span<Result> results) {
     for (const Result& result : results) digest.add(result);
     if (writer) writer->write(result_rows(run.shape(), results), run.pool());
   });
   if (writer) writer->commit();
-  if (report) {
-    report->write(solve_page(options.source, run, instances.first, summary, digest, options.line));
-    report->commit();
+  if (outputs.report) {
+    for (Result& shown : digest.first_solved) {
+      // A CSV file does not store the active points.
+      if (shown.instance - instances.first >= kept.rows || format_of(options.out) != Format::csv) continue;
+      Result again = run.solve_again(shown.instance);
+      shown.tau = std::move(again.tau);
+      shown.constraint = std::move(again.constraint);
+    }
+    outputs.report->write(solve_page(options.source, run, instances.first, summary, digest, options.line));
+    outputs.report->commit();
   }
   summary.seconds = watch.seconds();
   console.clear();
@@ -107,12 +116,13 @@ int generate_command(const Options& options) {
   const Settings& settings = console.settings();
   const Instances& instances = options.study.draws;
   static_cast<void>(Method(settings, 1));
+  const Outputs outputs(options);
   const Source source = family_problem(options).content().prepare({}, settings).source;
   const std::int64_t count = source.count(instances);
   Fields fields;
   for (const Source::Part& part : source.parts())
     fields.push_back({part.name, Field::Type::real, part.shape});
-  const std::unique_ptr<TableWriter> writer = open_table(options.out, fields);
+  const std::unique_ptr<TableWriter> writer = open_table(*outputs.results, fields);
   ThreadPool pool(cpu_hardware(settings).engines);
   const std::int64_t chunk = std::min<std::int64_t>(count, 4'000'000 / source.width() + 1);
   std::vector<double> values(chunk * source.width());
@@ -121,7 +131,7 @@ int generate_command(const Options& options) {
       cells.push_back({.reals = std::span(values).subspan(k * source.width() + part.first, part.size)});
   };
   for (std::int64_t done = 0; done < count; done += chunk) {
-    if (settings.interrupted()) throw Interrupted();
+    checkpoint();
     if (settings.on_progress) settings.on_progress(done, count);
     source.fill(instances.seed, instances.first + done, std::min(chunk, count - done), values.data(), pool);
     writer->write({std::min(chunk, count - done), fill}, pool);

@@ -210,7 +210,7 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
   std::vector<std::string> estimated;
   for (const Formula& name : problem.estimate) estimated.emplace_back(trim(name.text));
   ParameterBinder binder(problem.parameters, problem.data, estimated, graph, scope, source);
-  Statement::Row row{.label = "the model", .as_written = true, .rough = true};
+  Statement::Row row{.label = "the model", .as_written = true, .rough = true, .place = problem.place};
   open_box(problem.region, graph, scope, row);
   for (std::size_t i = 0; i < row.box.size(); ++i) {
     if (graph.is_constant(row.box[i].first) && graph.is_constant(row.box[i].second)) continue;
@@ -229,6 +229,7 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
     names.push_back(regressor.text);
   }
   binder.check_unused(settings);
+  for (const std::string& warning : problem.warnings) warn(settings, warning);
   for (const Candidate& candidate : problem.candidates)
     candidates.push_back(normalised(candidate, graph, row));
 

@@ -7,6 +7,7 @@
 
 #include "design/statistics.hpp"
 #include "solver/run.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -35,7 +36,10 @@ WeightedPoints shares_of(const ExactDesign& design, int factors) {
 
 double mean_logdet(std::span<Draw> draws, const WeightedPoints& points) {
   double sum = 0;
-  for (Draw& draw : draws) sum += draw.logdet(points);
+  for (Draw& draw : draws) {
+    checkpoint();
+    sum += draw.logdet(points);
+  }
   return sum / static_cast<double>(draws.size());
 }
 
@@ -57,6 +61,8 @@ StudyRun::StudyRun(const DesignProblem& problem, const Settings& settings, const
         fmt::format("runs must be from {}, the number of parameters to estimate, to 100000000, not {}",
                     model_.regressors, options.runs));
   }
+  if (options.draws.seed != 0 && !(has_draws_ && model_.source.draws()))
+    warn(settings, "the seed is ignored, since nothing is drawn");
   const Statement& statement = model_.model->statement;
   study_.factors = statement.rows[0].names;
   study_.shape = {statement.variables(), 0, model_.regressors, model_.factors, statement.variable_names};
@@ -169,6 +175,7 @@ void StudyRun::solve(const std::function<void(std::span<DesignResult>)>& sink) {
 }
 
 void StudyRun::take_draw(const double* parameters, Draw& draw) const {
+  checkpoint();
   std::vector<double> extended(model_.width());
   std::copy_n(parameters, model_.source.width(), extended.begin());
   draw.choose_basis(extended.data());
@@ -246,6 +253,7 @@ void StudyRun::judge_designs() {
         for (std::int64_t k = first; k < last; ++k) {
           double& value = values[offset + k];
           if (std::isnan(value)) continue;
+          checkpoint();
           std::copy_n(all + k * model_.source.width(), model_.source.width(), extended.begin());
           locals_.draw(worker).choose_inset(extended.data());
           locals_.draw(worker).load(extended.data());
@@ -285,6 +293,7 @@ std::vector<double> StudyRun::sensitivity(int side) {
 Study design_streaming(const DesignProblem& problem, const Settings& settings, const StudySettings& study,
                        const std::function<void(std::span<const DesignResult>)>& sink) {
   const Stopwatch watch;
+  const InterruptionScope scope(settings);
   StudyRun run(problem, settings, study);
   run.solve(sink);
   run.conclude();

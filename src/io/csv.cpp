@@ -3,208 +3,204 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <charconv>
-#include <limits>
-#include <optional>
+#include <map>
 #include <set>
 
+#include "io/cell_values.hpp"
+#include "io/csv_layout.hpp"
 #include "io/text_file.hpp"
+#include "siplog/error.hpp"
+#include "siplog/result.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
 namespace {
 
-using CsvRow = std::vector<CsvScanner::Cell>;
-constexpr int rows_before_header = 100;
-constexpr std::size_t most_columns = 100'000;
-
-/// Whether the mark stands as a thousands separator would: 1,234 or 12,345,678, up to the other mark.
-bool groups_thousands(std::string_view text, char mark) {
-  if (text.starts_with('-')) text.remove_prefix(1);
-  text = text.substr(0, text.find(mark == ',' ? '.' : ','));
-  const std::size_t first = text.find(mark);
-  if (first == 0 || first > 3 || text[0] == '0' || (text.size() - first) % 4 != 0) return false;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    const bool at_mark = i >= first && (i - first) % 4 == 0;
-    if (at_mark ? text[i] != mark : text[i] < '0' || text[i] > '9') return false;
-  }
-  return true;
-}
-
-std::optional<double> to_number(std::string text, char decimal) {
-  if (text.starts_with("\u2212")) text.replace(0, 3, "-");
-  if (text.starts_with('+') && !text.starts_with("+-")) text.erase(0, 1);
-  if (groups_thousands(text.substr(0, text.find(decimal)), ' ')) std::erase(text, ' ');
-  const char other = decimal == '.' ? ',' : '.';
-  if (text.find(other) != std::string::npos) {
-    if (!groups_thousands(text, other) || text.rfind(other) > text.find(decimal)) return std::nullopt;
-    std::erase(text, other);
-  }
-  std::replace(text.begin(), text.end(), ',', '.');
-  double value = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error == std::errc() && end == text.data() + text.size()) return value;
-  return text == "NA" ? std::optional(std::numeric_limits<double>::quiet_NaN()) : std::nullopt;
-}
-
-bool has_number(const CsvRow& cells) {
-  return std::any_of(cells.begin(), cells.end(),
-                     [](const auto& cell) { return to_number(cell.text, '.') || to_number(cell.text, ','); });
-}
-
-/// The header is the first row without numbers that a row with numbers follows.
-struct Layout {
-  CsvScanner data;
-  char separator;
-  CsvRow header{};
-};
-
-Layout find_header(std::string_view text, char separator) {
-  Layout layout{CsvScanner(text, separator), separator};
-  CsvScanner scanner = layout.data;
-  CsvRow row;
-  CsvRow previous;
-  for (int count = 0; count < rows_before_header && scanner.next(row); ++count) {
-    if (!previous.empty() && has_number(row) && (separator != ' ' || row.size() == previous.size())) {
-      layout.header = std::move(previous);
-      break;
-    }
-    previous = has_number(row) ? CsvRow() : row;
-    layout.data = scanner;
-  }
-  return layout;
-}
-
-[[noreturn]] void explain_missing_header(std::string_view text, const std::string& file) {
-  CsvScanner scanner(text, ',');
-  CsvRow first;
-  CsvRow second;
-  if (!scanner.next(first)) fail({file}, "the file is empty");
-  if (has_number(first)) fail({file, first[0].line, 1}, "the table needs a header that names its columns");
-  if (!scanner.next(second)) fail({file, first[0].line, 1}, "the table has a header but no rows");
-  fail({file, second[0].line, second[0].column},
-       fmt::format("{} is not a number", in_quotes(second[0].text)));
-}
-
 /// The mark of the first number that can be read in only one way; or 0 if there is none.
-char decimal_mark(Layout layout) {
+char decimal_mark(CsvLayout layout, std::size_t most_rows) {
   CsvRow row;
-  while (layout.data.next(row)) {
-    for (const CsvScanner::Cell& cell : row) {
-      const bool with_point = to_number(cell.text, '.').has_value();
-      if (with_point != to_number(cell.text, ',').has_value()) return with_point ? '.' : ',';
+  for (std::size_t count = 0; count / 2 <= most_rows && layout.data.next(row); ++count) {
+    for (std::size_t k = layout.row_names ? 1 : 0; k < row.cells.size(); ++k) {
+      const std::string& text = row.cells[k].text;
+      if (text.find_first_of(".,") == std::string::npos || is_remark(row, layout.header.cells.size()))
+        continue;
+      const bool with_point = to_number(text, '.').has_value();
+      if (with_point != to_number(text, ',').has_value()) return with_point ? '.' : ',';
     }
   }
   return 0;
 }
 
-void read_cell(const CsvScanner::Cell& cell, char decimal, char separator, const std::string& file,
-               CsvColumn& column) {
-  // Without evidence 1.234 is read as it looks, and so is 1,234 between semicolons.
-  const bool doubtful = decimal == 0 && cell.text.find(',') != std::string::npos;
-  const std::optional<double> value = to_number(cell.text, decimal != 0 ? decimal : (doubtful ? ',' : '.'));
-  column.values.push_back(value.value_or(0));
-  // A number in the other convention than the file's first might be a fraction as well as a thousand.
-  const char other = decimal == ',' ? '.' : ',';
-  const bool mixed = decimal != 0 && std::count(cell.text.begin(), cell.text.end(), other) == 1 &&
-                     cell.text.find(decimal) == std::string::npos;
-  if (!column.fault.empty() || (value && !mixed && (!doubtful || separator == ';'))) return;
-  std::string cause = cell.text.empty() ? "the cell is empty" : in_quotes(cell.text) + " is not a number";
-  if (value || (mixed && to_number(cell.text, other))) {
-    cause =
-        in_quotes(cell.text) + " is ambiguous: use one decimal mark throughout, and no thousands separators";
+/// Reads the rows under the header.
+class BodyReader {
+ public:
+  BodyReader(CsvLayout layout, const std::string& file, std::size_t most_rows)
+      : decimal_(decimal_mark(layout, most_rows)),
+        layout_(std::move(layout)),
+        file_(file),
+        width_(layout_.header.cells.size() + (layout_.row_names ? 1 : 0)) {
+    std::set<std::string> names;
+    if (layout_.row_names) table_.columns.push_back({"", {file}});
+    for (const CsvCell& cell : layout_.header.cells) {
+      table_.columns.push_back({cell.text, {file, cell.line, cell.column}});
+      if (!cell.text.empty() && !names.insert(cell.text).second)
+        fail(table_.columns.back().place, fmt::format("the column {} appears twice", in_quotes(cell.text)));
+    }
+    table_.warnings = layout_.warnings;
   }
-  column.fault = fmt::format("{}: column {}: {}", describe({file, cell.line, cell.column}),
-                             in_quotes(column.name), cause);
-}
+
+  CsvTable read(std::size_t most_rows, std::size_t characters) {
+    const bool blanks_are_rows = width_ == 1 && !is_double_spaced();
+    // Rows without text count only if another row follows them.
+    std::vector<int> waiting;
+    bool waiting_cells = false;
+    for (CsvRow row; table_.lines.size() <= most_rows && layout_.data.next(row);) {
+      if (layout_.data.unclosed())
+        fail({file_, row.cells.back().line, row.cells.back().column}, "the quotation mark is never closed");
+      if (!row.comment.empty()) note_comment(row);
+      if (!row.comment.empty() || is_remark(row, width_) || repeats(row, layout_.header)) continue;
+      if (!row.has_text() && (row.cells.empty() || !row.cells[0].quoted)) {
+        if (!row.cells.empty() || blanks_are_rows) waiting.push_back(row.line);
+        waiting_cells = waiting_cells || !row.cells.empty();
+        continue;
+      }
+      // Only short rows can make more cells than there are characters.
+      if ((table_.lines.size() + waiting.size()) * width_ > 4 * characters + 1000)
+        fail({file_, row.line, 1}, "most rows are shorter than the header");
+      for (const int line : std::exchange(waiting, {})) add_empty_row(line);
+      waiting_cells = false;
+      add_row(row);
+    }
+    for (std::size_t k = 0; k < waiting.size() && waiting_cells; ++k)
+      note(waiting[k], "a row of empty cells at the end is skipped");
+    return finish();
+  }
+
+ private:
+  /// Some programs end each line twice.
+  [[nodiscard]] bool is_double_spaced() const {
+    CsvScanner scanner = layout_.data;
+    CsvRow row;
+    int rows = 0;
+    for (int count = 0; count < 200 && scanner.next(row); ++count) {
+      if (count % 2 == 0 && !row.cells.empty()) return false;
+      rows += row.cells.empty() ? 0 : 1;
+    }
+    return rows > 1;
+  }
+
+  void note(int line, const std::string& what) { ++notes_.try_emplace(what, line, 0).first->second.second; }
+
+  void note_comment(const CsvRow& row) {
+    const CsvRow inside = uncommented(row, layout_.separator);
+    if (row.comment.starts_with('#') && inside.cells.size() == width_ && is_value(inside.cells.back()))
+      note(row.line,
+           "a line that starts with '#' is skipped as a comment, though it has a full row of cells");
+  }
+
+  void add_empty_row(int line) {
+    table_.lines.push_back(-line);
+    for (CsvColumn& column : table_.columns) column.values.push_back(not_a_number);
+  }
+
+  void add_row(CsvRow& row) {
+    std::vector<CsvCell>& cells = row.cells;
+    while (cells.size() > width_ && cells.back().text.empty()) cells.pop_back();
+    // Between spaces, or after row names, there is no telling which cell a short row lacks.
+    const bool shifted = cells.size() < width_ && (layout_.separator == ' ' || layout_.row_names);
+    if (cells.size() > width_ || shifted) {
+      const CsvCell& cell = cells[std::min(width_, cells.size() - 1)];
+      fail({file_, cell.line, cell.column},
+           fmt::format(
+               "the row has {} cells, but the header has {}{}", cells.size(), layout_.header.cells.size(),
+               shifted ? fmt::format("{}: write NA where a value is missing",
+                                     layout_.row_names ? " and rows have names" : "")
+                       : ": give each column a name, a column of row names too, and put a number with a "
+                         "decimal comma in quotes"));
+    }
+    if (cells.size() < width_ && !table_.columns[cells.size()].name.empty())
+      note(row.line, "a row is shorter than the header, so its last values are missing");
+    table_.lines.push_back(row.has_text() ? row.line : -row.line);
+    cells.resize(width_);
+    for (std::size_t k = 0; k < width_; ++k) read_cell(cells[k], table_.columns[k]);
+  }
+
+  void read_cell(const CsvCell& cell, CsvColumn& column) {
+    const std::string& text = cell.text;
+    // Without evidence the mark is the one that goes with the separator.
+    const char decimal = decimal_ != 0 ? decimal_ : (layout_.separator == ';' ? ',' : '.');
+    const char other = decimal == ',' ? '.' : ',';
+    const std::optional<double> value = to_number(text, decimal);
+    // The other mark, once and alone, might make a fraction as well as a thousand.
+    const bool doubtful = std::count(text.begin(), text.end(), other) == 1 &&
+                          text.find(decimal) == std::string::npos && to_number(text, other);
+    column.values.push_back(value.value_or(not_a_number));
+    if ((value && !doubtful) || is_missing(text)) return;
+    if (is_summary_label(text))
+      note(cell.line,
+           fmt::format("the row {} looks like a summary, but counts like the others", in_quotes(text)));
+    if (!column.fault.empty()) return;
+    std::string cause = "is not a number";
+    if (doubtful) {
+      cause = fmt::format(
+          "is ambiguous{}: use one decimal mark throughout, and no thousands separators{}",
+          value ? fmt::format(", since it may be {} or {}", *value, to_number(text, other).value_or(0)) : "",
+          value ? fmt::format(", or write {}0 for a fraction", text) : "");
+    }
+    column.fault = fmt::format("{}: column {}: {} {}", describe({file_, cell.line, cell.column}),
+                               in_quotes(column.name), in_quotes(text), cause);
+  }
+
+  CsvTable finish() {
+    if (table_.lines.empty()) fail({file_, layout_.header.line, 1}, "the table has a header but no rows");
+    // A first column without a name holds row names.
+    for (std::size_t k = 1; k < width_; ++k) {
+      const CsvColumn& column = table_.columns[k];
+      const auto present = [](double value) { return !std::isnan(value); };
+      if (column.name.empty() && std::any_of(column.values.begin(), column.values.end(), present))
+        note(column.place.line, "a column without a name is ignored");
+    }
+    std::erase_if(table_.columns, [](const CsvColumn& column) { return column.name.empty(); });
+    for (const auto& [what, where] : notes_) {
+      table_.warnings.push_back(
+          fmt::format("{}: {}{}", describe({file_, where.first}), what,
+                      where.second > 1 ? fmt::format(" ({} times)", where.second) : ""));
+    }
+    return std::move(table_);
+  }
+
+  char decimal_;
+  CsvLayout layout_;
+  const std::string& file_;
+  std::size_t width_;
+  CsvTable table_;
+  /// For each kind of warning: its first line, and how often it applies.
+  std::map<std::string, std::pair<int, int>> notes_;
+};
 
 }  // namespace
 
-void CsvScanner::read_quoted(std::string& into) {
-  for (++at_; at_ < text_.size(); ++at_) {
-    if (text_[at_] == '"' && (++at_ == text_.size() || text_[at_] != '"')) return;
-    into += text_[at_];
-    if (text_[at_] != '\n') continue;
-    ++line_;
-    line_start_ = at_ + 1;
-  }
-  unclosed_ = true;
+CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit) {
+  if (trim(text).starts_with('{') || trim(text).starts_with("[{") || trim(text).starts_with("[\n"))
+    fail({file},
+         "this is JSON, which is not read: export the table as CSV, as with pandas' read_json and to_csv");
+  CsvLayout layout = find_layout(text, file);
+  std::vector<std::string> names;
+  for (const CsvCell& cell : layout.header.cells) names.push_back(cell.text);
+  const std::size_t most_rows = limit ? limit(names) : SIZE_MAX;
+  return BodyReader(std::move(layout), file, most_rows).read(most_rows, text.size());
 }
 
-CsvScanner::Cell CsvScanner::cell() {
-  while (at_ < text_.size() && text_[at_] == ' ') ++at_;
-  Cell found{"", line_, static_cast<int>(at_ - line_start_) + 1};
-  if (at_ < text_.size() && text_[at_] == '"') read_quoted(found.text);
-  // A separator inside subscripts, as in A[1,2], is part of the name.
-  for (int open = 0; at_ < text_.size() && text_[at_] != '\n' && (text_[at_] != separator_ || open > 0);
-       ++at_) {
-    if (text_[at_] == '[' && text_.substr(at_, 32).find(']') != std::string_view::npos) ++open;
-    if (text_[at_] == ']') open = 0;
-    found.text += text_[at_];
-  }
-
-  found.text = trim(found.text);
-  return found;
+CsvTable read_csv(const std::string& path, const RowLimit& limit) {
+  return parse_csv(read_text_file(path, max_csv_mebibytes), path, limit);
 }
 
-bool CsvScanner::next(std::vector<Cell>& cells) {
-  for (cells.clear(); cells.empty() && at_ < text_.size(); line_start_ = ++at_, ++line_) {
-    if (text_.substr(at_).starts_with("# ") || text_.substr(at_).starts_with("#\n")) {
-      at_ = std::min(text_.find('\n', at_), text_.size());
-      continue;
-    }
-    for (cells.push_back(cell()); at_ < text_.size() && text_[at_] != '\n';) {
-      ++at_;
-      Cell another = cell();
-      if (cells.size() <= most_columns) cells.push_back(std::move(another));
-    }
-    while (!cells.empty() && cells.back().text.empty()) cells.pop_back();
-  }
-  return !cells.empty();
-}
-
-std::vector<CsvColumn> parse_csv(std::string_view text, const std::string& file) {
-  Layout layout = find_header(text, '\t');
-  for (const char separator : {';', ',', '|', ' '}) {
-    Layout other = find_header(text, separator);
-    if (other.header.size() > layout.header.size()) layout = std::move(other);
-  }
-  if (layout.header.empty()) explain_missing_header(text, file);
-  if (layout.header.size() > most_columns)
-    fail({file}, fmt::format("a table may have at most {} columns", most_columns));
-
-  std::vector<CsvColumn> columns;
-  std::set<std::string> names;
-  for (const CsvScanner::Cell& cell : layout.header) {
-    columns.push_back({cell.text, {file, cell.line, cell.column}});
-    if (!cell.text.empty() && !names.insert(cell.text).second)
-      fail(columns.back().place, fmt::format("the column {} appears twice", in_quotes(cell.text)));
-  }
-  const char decimal = decimal_mark(layout);
-  std::size_t cells = 0;
-  for (CsvRow row; layout.data.next(row);) {
-    if (layout.data.unclosed())
-      fail({file, row.back().line, row.back().column}, "the quotation mark is never closed");
-    if (row.size() > columns.size()) {
-      const CsvScanner::Cell& extra = row[columns.size()];
-      fail({file, extra.line, extra.column},
-           fmt::format("the row has {} cells, but the header has {}", row.size(), columns.size()));
-    }
-    // Only short rows can make more cells than there are characters.
-    if ((cells += columns.size()) > 4 * text.size() + 1000)
-      fail({file, row[0].line, 1}, "most rows are shorter than the header");
-    row.resize(columns.size(),
-               {"", row.back().line, row.back().column + static_cast<int>(row.back().text.size())});
-    for (std::size_t k = 0; k < columns.size(); ++k)
-      read_cell(row[k], decimal, layout.separator, file, columns[k]);
-  }
-  // A column without a name holds row numbers, or nothing.
-  std::erase_if(columns, [](const CsvColumn& column) { return column.name.empty(); });
-  return columns;
-}
-
-std::vector<CsvColumn> read_csv(const std::string& path) {
-  return parse_csv(read_text_file(path, max_csv_mebibytes), path);
+Array array_of(CsvColumn column) {
+  const Array::Extents shape{std::ssize(column.values)};
+  const auto refuse = [fault = column.fault](std::int64_t /*first*/, std::int64_t /*count*/,
+                                             double* /*out*/) { throw Error(fault); };
+  return (column.fault.empty() ? Array(shape, std::move(column.values)) : Array(shape, refuse, ""))
+      .from(describe(column.place));
 }
 
 }  // namespace siplog

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,42 +14,28 @@ constexpr std::size_t max_csv_mebibytes = 256;
 struct CsvColumn {
   std::string name;
   Place place;
+  /// NaN where a value is missing.
   std::vector<double> values{};
   /// The message for its first cell that is not a number. It matters only if the column is used.
   std::string fault{};
 };
 
-/// Reads decoded text as a table of numbers under a header. It finds the separator and the decimal mark, and
-/// skips titles, comments and blank rows.
-std::vector<CsvColumn> parse_csv(std::string_view text, const std::string& file);
-std::vector<CsvColumn> read_csv(const std::string& path);
-
-/// Splits rows into cells, with quotes as RFC 4180 has them.
-class CsvScanner {
- public:
-  struct Cell {
-    std::string text;
-    int line;
-    int column;
-  };
-
-  CsvScanner(std::string_view text, char separator) : text_(text), separator_(separator) {}
-
-  /// Reads the next row that is neither blank nor a comment, without its trailing empty cells.
-  bool next(std::vector<Cell>& cells);
-  /// Whether the text ended inside quotes.
-  [[nodiscard]] bool unclosed() const { return unclosed_; }
-
- private:
-  Cell cell();
-  void read_quoted(std::string& into);
-
-  std::string_view text_;
-  char separator_;
-  std::size_t at_ = 0;
-  std::size_t line_start_ = 0;
-  int line_ = 1;
-  bool unclosed_ = false;
+struct CsvTable {
+  std::vector<CsvColumn> columns;
+  /// For each row, its line; negated if all its cells are empty.
+  std::vector<int> lines;
+  /// What was skipped, or may not be meant as a row.
+  std::vector<std::string> warnings;
 };
+
+/// Given the columns' names, says how many rows are of use. The reader stops after one more.
+using RowLimit = std::function<std::size_t(const std::vector<std::string>&)>;
+
+/// Reads decoded text as a table of numbers under a header.
+CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit = {});
+CsvTable read_csv(const std::string& path, const RowLimit& limit = {});
+
+/// The column as an array that throws the column's fault, if it has one, when it is read.
+Array array_of(CsvColumn column);
 
 }  // namespace siplog

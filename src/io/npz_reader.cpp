@@ -4,10 +4,13 @@
 #include <zip.h>
 
 #include <filesystem>
+#include <fstream>
 #include <mutex>
 
+#include "io/foreign_formats.hpp"
 #include "io/npy.hpp"
 #include "io/text_file.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -74,6 +77,7 @@ class Member {
   }
 
   const std::string& take(std::int64_t count) {
+    checkpoint();
     buffer_.resize(count);
     const bool complete = zip_fread(file_.get(), buffer_.data(), count) == count;
     position_ += count;
@@ -90,6 +94,9 @@ class Member {
   void read_stored(std::int64_t first, std::int64_t count, double* out) {
     constexpr std::int64_t block = 1 << 17;
     const std::int64_t target = data_ + first * header_.width;
+    // The checksum covers the whole array, so even a run that needs only a part reads all of it once.
+    while (!verified_ && position_ < size_) take(std::min(8 * block, size_ - position_));
+    verified_ = true;
     if (target < position_) rewind();
     while (position_ < target) take(std::min(8 * block, target - position_));
     for (std::int64_t done = 0; done < count; done += block) {
@@ -106,9 +113,22 @@ class Member {
   std::int64_t data_ = 0;
   std::int64_t size_ = -1;
   std::int64_t position_ = 0;
+  bool verified_ = false;
   std::string buffer_;
   std::vector<double> whole_;
 };
+
+[[noreturn]] void explain_wrong_format(const std::string& path, const char* otherwise) {
+  std::string start(4096, '\0');
+  start.resize(std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start)).gcount());
+  const bool was_npz = start.starts_with("PK") && start.find(".npy") != std::string::npos;
+  if (!was_npz) refuse_foreign_format(start, path);
+  if (start.size() > 2 && !start.starts_with("PK") && start.find('\0') == std::string::npos)
+    fail({path},
+         "this is a text file, not a .npz archive: a CSV table goes to --parameters, and a warm start needs "
+         "results in .npz");
+  fail({path}, otherwise);
+}
 
 }  // namespace
 
@@ -117,7 +137,7 @@ std::map<std::string, Array> open_npz(const std::string& path) {
   int code = 0;
   archive->zip.reset(zip_open(path.c_str(), ZIP_RDONLY, &code));
   if (code == ZIP_ER_NOENT || code == ZIP_ER_OPEN) fail_with_errno(path, "read it");
-  if (!archive->zip) fail({path}, "this is not a .npz archive, or it is cut short");
+  if (!archive->zip) explain_wrong_format(path, "this is not a .npz archive, or it is cut short");
   std::map<std::string, Array> arrays;
   for (zip_int64_t index = 0; index < zip_get_num_entries(archive->zip.get(), 0); ++index) {
     zip_stat_t entry;
@@ -133,7 +153,7 @@ std::map<std::string, Array> open_npz(const std::string& path) {
     };
     arrays[name] = Array(member->shape(), reader, path);
   }
-  if (arrays.empty()) fail({path}, "the archive holds no arrays");
+  if (arrays.empty()) explain_wrong_format(path, "the archive holds no arrays");
   return arrays;
 }
 

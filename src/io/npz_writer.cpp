@@ -5,12 +5,12 @@
 
 #include <algorithm>
 #include <cstdio>
-#include <filesystem>
 
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
 #include "io/table_writer.hpp"
 #include "io/text_file.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -95,6 +95,7 @@ class Column {
         field_.type == Field::Type::text ? sizeof(char32_t) : sizeof(double) * field_.item_size();
     std::string row(most_items_ * item_bytes, '\0');
     for (std::int64_t k = 0; k < rows; ++k) {
+      if (k % 4096 == 0) checkpoint();
       std::int64_t items = 0;
       spool_.read(&items, sizeof items);
       std::fill(row.begin(), row.end(), '\0');
@@ -126,12 +127,18 @@ class Column {
   std::int64_t most_items_ = 1;
 };
 
+/// No exception may pass through libzip, so it waits in `stop`.
+int is_stopped(zip_t* /*zip*/, void* stop) try {
+  checkpoint();
+  return 0;
+} catch (...) {
+  *static_cast<std::exception_ptr*>(stop) = std::current_exception();
+  return 1;
+}
+
 class NpzWriter final : public TableWriter {
  public:
-  NpzWriter(std::string path, Fields fields) : path_(std::move(path)) {
-    if (is_special_file(path_)) fail({path_}, "cannot write it: a .npz archive needs a plain file");
-    if (std::filesystem::exists(path_) && access(path_.c_str(), W_OK) != 0)
-      fail_with_errno(path_, "write it");
+  NpzWriter(const OutputFile& file, Fields fields) : path_(file.name()), target_(file.target()) {
     for (Field& field : fields) columns_.emplace_back(std::move(field), path_);
   }
 
@@ -147,9 +154,8 @@ class NpzWriter final : public TableWriter {
 
   // libzip writes to a temporary file, and renames it over the old one.
   void commit() override {
-    const std::string target = std::filesystem::weakly_canonical(path_);
-    std::unique_ptr<zip_t, void (*)(zip_t*)> zip(zip_open(target.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr),
-                                                 &zip_discard);
+    std::unique_ptr<zip_t, void (*)(zip_t*)> zip(
+        zip_open(target_.c_str(), ZIP_CREATE | ZIP_TRUNCATE, nullptr), &zip_discard);
     if (!zip) fail_with_errno(path_, "write it");
     const auto check = [&](bool good) {
       if (!good) fail({path_}, fmt::format("cannot write it: {}", zip_strerror(zip.get())));
@@ -165,20 +171,25 @@ class NpzWriter final : public TableWriter {
       // A fixed date, in 2000, so that equal results give equal files.
       check(zip_file_set_mtime(zip.get(), index, 946'728'000, 0) == 0);
     }
-    check(zip_close(zip.get()) == 0);
+    std::exception_ptr stop;
+    zip_register_cancel_callback_with_state(zip.get(), &is_stopped, nullptr, &stop);
+    const bool closed = zip_close(zip.get()) == 0;
+    if (stop) std::rethrow_exception(stop);
+    check(closed);
     static_cast<void>(zip.release());
   }
 
  private:
   std::string path_;
+  std::string target_;
   std::vector<Column> columns_;
   std::int64_t rows_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<TableWriter> open_npz_table(const std::string& path, Fields fields) {
-  return std::make_unique<NpzWriter>(path, std::move(fields));
+std::unique_ptr<TableWriter> open_npz_table(const OutputFile& file, Fields fields) {
+  return std::make_unique<NpzWriter>(file, std::move(fields));
 }
 
 }  // namespace siplog

@@ -6,8 +6,9 @@
 #include <filesystem>
 
 #include "formula/parser.hpp"
-#include "io/csv.hpp"
+#include "io/point_table.hpp"
 #include "io/toml.hpp"
+#include "io/toml_mistakes.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -18,33 +19,11 @@ using Entries = std::vector<std::pair<std::string, const toml::node*>>;
 /// A table's values by their documented keys.
 using Keyed = std::map<std::string, const toml::node*>;
 
-/// toml++ builds a table for each part of a dotted key, and would overflow the stack on a long one.
-void refuse_deep_keys(std::string_view text, const std::string& file) {
-  constexpr int most_parts = 1000;
-  int dots = 0;
-  for (const char letter : text) {
-    dots = std::string_view("\n,=+*/()").find(letter) != std::string_view::npos
-               ? 0
-               : dots + (letter == '.' ? 1 : 0);
-    if (dots > most_parts) fail({file}, fmt::format("a key may have at most {} parts", most_parts));
-  }
-}
-
 /// Reads TOML's values as the project's, and says where one is not what it should be.
 class Reader {
  public:
-  Reader(const std::string& text, std::string file) : file_(std::move(file)) {
-    refuse_deep_keys(text, file_);
-    try {
-      root_ = toml::parse(text);
-    } catch (const toml::parse_error& error) {
-      std::string cause(error.description());
-      std::replace(cause.begin(), cause.end(), '\n', ' ');
-      fail({file_.empty() ? "the problem's text" : file_, static_cast<int>(error.source().begin.line),
-            static_cast<int>(error.source().begin.column)},
-           cause);
-    }
-  }
+  Reader(const std::string& text, std::string file, bool is_design)
+      : file_(std::move(file)), is_design_(is_design), root_(parse_toml(text, file_)) {}
 
   [[nodiscard]] const toml::table& root() const { return root_; }
 
@@ -54,6 +33,11 @@ class Reader {
                : Place{file_, static_cast<int>(region.begin.line), static_cast<int>(region.begin.column)};
   }
   [[nodiscard]] Place place(const toml::node& node) const { return place(node.source()); }
+
+  /// A key that cannot be what its section wants may be one that belongs in another.
+  void refuse_misplaced(const std::string& key, const toml::source_region& region) const {
+    if (const std::string cause = misplaced_key(key, is_design_); !cause.empty()) fail(place(region), cause);
+  }
 
   [[nodiscard]] const toml::table& table(const toml::node& node, const std::string& role) const {
     if (!node.is_table()) fail(place(node), role + " must be a table");
@@ -85,6 +69,7 @@ class Reader {
       std::string name = lowercase(key.str());
       if (spellings.contains(name)) name = spellings.at(name);
       if (find_name(name, keys) < 0) {
+        refuse_misplaced(name, key.source());
         const std::string hint = suggestion(name, keys);
         fail(place(key.source()),
              fmt::format("unknown key {} in {}{}", in_quotes(key.str()), role,
@@ -160,7 +145,10 @@ class Reader {
     for (const auto& [name, value] : entries(node, role)) {
       const toml::array& ends = list(*value, "the range of " + in_quotes(name));
       if (ends.size() != 2)
-        fail(place(*value), fmt::format("the range of {} needs two ends: [lower, upper]", in_quotes(name)));
+        fail(place(*value),
+             fmt::format(
+                 "the range of {} needs two ends: [lower, upper]; a list of points goes in a for_each table",
+                 in_quotes(name)));
       ranges.push_back({name, formula(ends[0], "an end"), formula(ends[1], "an end")});
     }
     if (ranges.empty()) fail(place(node), role + " needs at least one range, such as { t = [0, 1] }");
@@ -173,6 +161,10 @@ class Reader {
     for (const auto& [name, value] : entries(*fields.at("parameters"), "parameters")) {
       Parameter& parameter = all.emplace_back(Parameter{.name = name, .place = place(*value)});
       const std::string role = "parameter " + in_quotes(name);
+      const bool is_text =
+          value->is_string() || (value->is_array() && value->as_array()->is_homogeneous<std::string>());
+      if (is_text || (value->is_table() && lowercase(name) == "region"))
+        refuse_misplaced(name, value->source());
       if (value->is_table()) {
         read_draw(*value, role, parameter);
       } else {
@@ -211,6 +203,7 @@ class Reader {
   }
 
   std::string file_;
+  bool is_design_;
   toml::table root_;
 };
 
@@ -229,6 +222,13 @@ std::vector<Variable> read_variables(const Reader& reader, const toml::node& nod
     return all;
   }
   for (const auto& [name, value] : reader.entries(node, "variables, if not a list of names,")) {
+    if (!value->is_table()) {
+      reader.refuse_misplaced(name, value->source());
+      fail(reader.place(*value),
+           fmt::format(
+               "write variable {0} as {1} = {{}}, or with keys such as {1} = {{ size = 3, start = 1 }}",
+               in_quotes(name), is_identifier(name) ? name : "x"));
+    }
     Variable& variable = all.emplace_back(Variable{.name = name, .place = reader.place(*value)});
     for (const auto& [key, field] : reader.fields(*value, "variable " + in_quotes(name),
                                                   {"size", "symmetric", "lower", "upper", "start"})) {
@@ -243,65 +243,22 @@ std::vector<Variable> read_variables(const Reader& reader, const toml::node& nod
   return all;
 }
 
-/// The words of a formula that could be names.
-Names words_of(const std::string& text) {
-  Names words{""};
-  for (const char letter : text) {
-    if (is_identifier(words.back() + letter)) {
-      words.back() += letter;
-    } else if (!words.back().empty()) {
-      words.emplace_back();
-    }
-  }
-  std::sort(words.begin(), words.end());
-  words.erase(std::unique(words.begin(), words.end()), words.end());
-  return words;
-}
-
-/// The columns that the constraint names, in its spelling. If it names none, all of them, for a better
-/// message.
-PointTable read_points(const std::string& path, const Formula& require, const Names& taken) {
-  std::vector<CsvColumn> columns = read_csv(path);
-  Names words = words_of(require.text);
-  std::erase_if(words, [&](const std::string& word) {
-    return std::find(taken.begin(), taken.end(), word) != taken.end();
-  });
-  Names headers;
-  for (const CsvColumn& column : columns) headers.push_back(column.name);
-  for (CsvColumn& column : columns) {
-    const int word = find_name(column.name, words);
-    if (word >= 0 && find_name(words[word], headers) >= 0 &&
-        headers[find_name(words[word], headers)] == column.name)
-      column.name = words[word];
-    const auto bad = std::find_if(column.values.begin(), column.values.end(),
-                                  [](double value) { return !std::isfinite(value); });
-    if (column.fault.empty() && bad != column.values.end()) {
-      column.fault = fmt::format("{}: row {} of column {} is not finite", path,
-                                 bad - column.values.begin() + 1, in_quotes(column.name));
-    }
-    if (word >= 0 && !column.fault.empty()) fail({}, column.fault);
-  }
-  std::erase_if(columns,
-                [](const CsvColumn& column) { return !column.fault.empty() || !is_identifier(column.name); });
-  if (columns.empty()) fail({path}, "no column holds numbers under a name that a formula can use");
-  PointTable table;
-  for (const CsvColumn& column : columns) table.names.push_back(column.name);
-  for (std::size_t row = 0; row < columns[0].values.size(); ++row) {
-    for (const CsvColumn& column : columns) table.values.push_back(column.values[row]);
-  }
-  return table;
-}
-
 Constraint read_constraint(const Reader& reader, const toml::node& node, const std::string& folder,
-                           const Names& taken) {
+                           const Names& taken, ProblemFile& read) {
   const Keyed fields = reader.fields(node, "a constraint", {"require", "for_all", "for_each"});
   if (!fields.contains("require")) fail(reader.place(node), "a constraint needs 'require'");
   Constraint constraint{reader.formula(*fields.at("require"), "require")};
   if (fields.contains("for_all")) constraint.for_all = reader.box(*fields.at("for_all"), "for_all");
   if (fields.contains("for_each")) {
+    if (!fields.at("for_each")->is_string()) {
+      fail(reader.place(*fields.at("for_each")),
+           "for_each takes the name of a CSV file, such as \"points.csv\", with the indices' names in its "
+           "header and one point a row");
+    }
     std::string name = reader.formula(*fields.at("for_each"), "for_each").text;
     std::replace(name.begin(), name.end(), '\\', '/');
-    constraint.for_each = read_points(std::filesystem::path(folder) / name, constraint.require, taken);
+    read.tables.push_back(std::filesystem::path(folder) / name);
+    constraint.for_each = read_point_table(read.tables.back(), constraint.require, taken, read.warnings);
   }
   return constraint;
 }
@@ -322,6 +279,7 @@ MatrixBlock read_matrix(const Reader& reader, const toml::node& node) {
 
 Candidate read_candidate(const Reader& reader, const std::string& name, const toml::node& node,
                          const Names& factors) {
+  if (!node.is_table()) reader.refuse_misplaced(name, node.source());
   Candidate candidate{.name = name, .support = {}, .place = reader.place(node)};
   Names keys = factors;
   keys.emplace_back("weights");
@@ -347,15 +305,16 @@ Candidate read_candidate(const Reader& reader, const std::string& name, const to
 
 }  // namespace
 
-FormulaProblem parse_problem(const std::string& text, const std::string& file, const std::string& folder) {
-  const Reader reader(text, file);
+ProblemFile parse_problem(const std::string& text, const std::string& file, const std::string& folder) {
+  const Reader reader(text, file, false);
   if (has_key(reader.root(), "design")) fail({file}, "this is a design file: use 'siplog design'");
   const Keyed fields =
       reader.fields(reader.root(), "the problem",
                     {"variables", "minimize", "maximize", "mu", "constraint", "matrix", "parameters"});
-  FormulaProblem problem;
+  ProblemFile read;
+  FormulaProblem& problem = read.problem;
   if (fields.contains("variables")) problem.variables = read_variables(reader, *fields.at("variables"));
-  if (problem.variables.empty()) fail({file}, "the problem needs 'variables'");
+  if (problem.variables.empty()) fail({file}, "the problem needs 'variables', above the first [section]");
   problem.maximize = fields.contains("maximize");
   if (problem.maximize && fields.contains("minimize"))
     fail(reader.place(*fields.at("maximize")), "give minimize or maximize, not both");
@@ -373,14 +332,14 @@ FormulaProblem parse_problem(const std::string& text, const std::string& file, c
   for (const Variable& variable : problem.variables) taken.push_back(variable.name);
   for (const Parameter& parameter : problem.parameters) taken.push_back(parameter.name);
   for (const toml::node* node : reader.sections(fields, "constraint"))
-    problem.constraints.push_back(read_constraint(reader, *node, folder, taken));
+    problem.constraints.push_back(read_constraint(reader, *node, folder, taken, read));
   for (const toml::node* node : reader.sections(fields, "matrix"))
     problem.matrices.push_back(read_matrix(reader, *node));
-  return problem;
+  return read;
 }
 
 DesignProblem parse_design(const std::string& text, const std::string& file) {
-  const Reader reader(text, file);
+  const Reader reader(text, file, true);
   if (has_key(reader.root(), "variables")) fail({file}, "this is a problem file: use 'siplog solve'");
   const Keyed top = reader.fields(reader.root(), "a design file", {"design", "parameters", "candidates"});
   if (!top.contains("design")) fail({file}, "a design file needs a [design] section");

@@ -7,8 +7,15 @@ namespace siplog {
 
 constexpr std::size_t max_toml_mebibytes = 16;
 
+struct ProblemFile {
+  FormulaProblem problem;
+  /// The paths of its for_each tables, and the warnings from reading them.
+  std::vector<std::string> tables;
+  std::vector<std::string> warnings;
+};
+
 /// These read decoded TOML. Without a file name, messages give no lines.
-FormulaProblem parse_problem(const std::string& text, const std::string& file, const std::string& folder);
+ProblemFile parse_problem(const std::string& text, const std::string& file, const std::string& folder);
 DesignProblem parse_design(const std::string& text, const std::string& file);
 
 }  // namespace siplog

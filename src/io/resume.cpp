@@ -7,9 +7,11 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "io/csv.hpp"
+#include "io/csv_scanner.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
+#include "siplog/error.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -26,8 +28,9 @@ double stored_number(const std::string& text) {
 
 /// A CSV row as the object that its JSON line would be, with flat arrays.
 json from_csv(const std::string& line, const Fields& fields) {
-  std::vector<CsvScanner::Cell> cells;
-  CsvScanner(line, ',').next(cells);
+  CsvRow scanned;
+  CsvScanner(line, ',').next(scanned);
+  const std::vector<CsvCell>& cells = scanned.cells;
   json row;
   std::size_t next = 0;
   for (const Field& field : fields) {
@@ -56,9 +59,13 @@ std::vector<double> numbers_of(const json& row, const char* key) {
   return all;
 }
 
-/// Format 2 added the gap and the ray, at the end.
+/// Format 2 added the gap and the ray at the end, and told the columns of x[1] and x_1 apart.
 Fields format_1_fields(Fields fields) {
   std::erase_if(fields, [](const Field& field) { return field.key == "gap" || field.key == "ray"; });
+  for (Field& field : fields) {
+    if (field.key == "x")
+      std::transform(field.columns.begin(), field.columns.end(), field.columns.begin(), plain_column);
+  }
   return fields;
 }
 
@@ -87,14 +94,9 @@ DesignResult stored_result(const json& row) {
   return stored;
 }
 
-}  // namespace
-
-KeptPart read_finished_rows(const std::string& path, const Fields& fields, const ResumedRun& run) {
-  const Format format = format_of(path);
-  if (format == Format::npz) fail({path}, "--resume needs a .csv or .jsonl file");
-  KeptPart kept{std::filesystem::exists(OutputFile::partial_name(path)) ? OutputFile::partial_name(path)
-                                                                        : path};
-  if (!std::filesystem::is_regular_file(kept.file)) return {};
+KeptPart read_rows(const std::string& file, Format format, const Fields& fields, const ResumedRun& run,
+                   bool restoring) {
+  KeptPart kept{file};
   std::ifstream in(kept.file, std::ios::binary);
   if (!in) fail_with_errno(kept.file, "read it");
 
@@ -105,7 +107,7 @@ KeptPart read_finished_rows(const std::string& path, const Fields& fields, const
   std::vector<std::uint64_t> fingerprints;
   std::int64_t older_rows = 0;
   for (std::string line; std::getline(in, line); kept.bytes += std::ssize(line) + 1) {
-    ++place.line;
+    if (++place.line % 64 == 0) checkpoint();
     if (place.line == 1 && format == Format::csv && line + '\n' == csv_header(format_1_fields(fields))) {
       stored_fields = format_1_fields(fields);
       opening = line;
@@ -141,14 +143,42 @@ KeptPart read_finished_rows(const std::string& path, const Fields& fields, const
     if (row["fingerprint"] != fingerprint_text(fingerprints[kept.rows++ % run.chunk])) {
       refuse("the problem, its data, the seed or the settings have changed since this row was written");
     }
-    run.restore(stored);
+    if (restoring) run.restore(stored);
   }
-  if (older_rows > 0) {
+  if (restoring && older_rows > 0) {
     warn(run.settings,
          fmt::format("{}: {} rows are in format 1 and have no gap. They are kept, but an older "
                      "test judged them, which could call a badly scaled instance solved when it was not",
                      kept.file, older_rows));
   }
+  return kept;
+}
+
+}  // namespace
+
+KeptPart read_finished_rows(const OutputFile& file, const Fields& fields, const ResumedRun& run) {
+  const Format format = format_of(file.name());
+  std::vector<std::string> stored;
+  for (const std::string& path : {file.target(), file.partial()}) {
+    if (std::filesystem::is_regular_file(path) && std::filesystem::file_size(path) > 0)
+      stored.push_back(path);
+  }
+  if (stored.size() < 2) return stored.empty() ? KeptPart{} : read_rows(stored[0], format, fields, run, true);
+
+  std::array<std::int64_t, 2> rows{-1, -1};
+  std::exception_ptr refusal;
+  for (std::size_t k = 0; k < 2; ++k) {
+    try {
+      rows.at(k) = read_rows(stored[k], format, fields, run, false).rows;
+    } catch (const Error&) {
+      refusal = std::current_exception();
+    }
+  }
+  // A file without rows matches any run, so it is no reason to write over one that does not.
+  if (refusal && std::max(rows[0], rows[1]) <= 0) std::rethrow_exception(refusal);
+  const bool from_target = rows[0] >= rows[1];
+  KeptPart kept = read_rows(stored[from_target ? 0 : 1], format, fields, run, true);
+  kept.covers_partial = from_target && rows[1] >= 0;
   return kept;
 }
 

@@ -16,8 +16,8 @@ struct ResumedRun {
   const Settings& settings;
 };
 
-/// Checks that every whole row of an unfinished .csv or .jsonl file belongs to this run, and changes nothing.
-/// Throws Error if one does not. Without a file there is nothing to keep.
-KeptPart read_finished_rows(const std::string& path, const Fields& fields, const ResumedRun& run);
+/// Takes the .csv or .jsonl file or its partial file, whichever holds more rows that all belong to this run,
+/// and changes nothing. Throws Error if neither belongs to it. Without a file there is nothing to keep.
+KeptPart read_finished_rows(const OutputFile& file, const Fields& fields, const ResumedRun& run);
 
 }  // namespace siplog

@@ -54,12 +54,12 @@ void add_field(Fields& fields, Field field) {
 }
 
 void add_solution_fields(const Shape& shape, Fields& fields) {
-  // X[1,2] becomes X_1_2, which needs no quotes.
+  // An entry keeps its brackets if its plain name would be another variable's too.
   std::vector<std::string> columns = shape.variable_names;
+  std::map<std::string, int> uses;
+  for (const std::string& name : columns) ++uses[plain_column(name)];
   for (std::string& name : columns) {
-    std::erase(name, ']');
-    std::replace_if(
-        name.begin(), name.end(), [](char letter) { return letter == '[' || letter == ','; }, '_');
+    if (uses[plain_column(name)] == 1) name = plain_column(name);
   }
   add_field(fields, {"x", Type::real, {shape.variables}, columns});
   fields.push_back({"z", Type::real, {shape.equalities}});
@@ -93,6 +93,13 @@ std::int64_t Field::item_size() const {
   return shape.empty()
              ? 1
              : std::accumulate(shape.begin() + 1, shape.end(), std::int64_t{1}, std::multiplies<>());
+}
+
+std::string plain_column(std::string name) {
+  std::erase(name, ']');
+  std::replace_if(
+      name.begin(), name.end(), [](char letter) { return letter == '[' || letter == ','; }, '_');
+  return name;
 }
 
 std::string fingerprint_text(std::uint64_t fingerprint) {

@@ -54,6 +54,8 @@ Rows result_rows(const Shape& shape, std::span<const Result> results);
 Fields design_fields(const Study& study);
 Rows design_rows(const Study& study, std::span<const DesignResult> results);
 
+/// X[1,2] becomes X_1_2, which needs no quotes.
+std::string plain_column(std::string name);
 std::string fingerprint_text(std::uint64_t fingerprint);
 
 }  // namespace siplog

@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "io/output_file.hpp"
+#include "support/interruption.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -93,35 +93,29 @@ void append_json_row(std::string& out, const Fields& fields, const Cells& cells)
   out += "}\n";
 }
 
-/// Rewrites the kept rows of format 1 with an unknown gap, and returns their new length.
-std::int64_t add_gap_column(const KeptPart& kept, const Fields& fields) {
+/// Rewrites the kept rows of format 1 with an unknown gap.
+void add_gap_column(OutputFile& file, const KeptPart& kept, const Fields& fields) {
   std::ifstream in(kept.file, std::ios::binary);
-  OutputFile out(kept.file, false);
-  std::string text = csv_header(fields);
-  std::int64_t bytes = 0;
-  std::string line;
-  std::getline(in, line);
-  for (std::int64_t row = 0; row <= kept.rows; ++row) {
-    out.write(text);
-    bytes += std::ssize(text);
+  file.rewrite([&] {
+    file.write(csv_header(fields));
+    std::string line;
     std::getline(in, line);
-    text = line + ",nan\n";
-  }
-  out.commit();
-  return bytes;
+    while (std::getline(in, line)) {
+      checkpoint();
+      file.write(line + ",nan\n");
+    }
+  });
 }
 
 /// CSV or JSON lines. Rows are formatted in parallel and written in order.
 class LineWriter final : public TableWriter {
  public:
-  LineWriter(const std::string& path, Fields fields, const KeptPart& kept)
-      : fields_(std::move(fields)),
-        csv_(format_of(path) == Format::csv),
-        file_(kept.file.empty()
-                  ? std::make_unique<OutputFile>(path, true)
-                  : std::make_unique<OutputFile>(
-                        path, kept.file, kept.lacks_gap ? add_gap_column(kept, fields_) : kept.bytes)) {
-    if (csv_ && kept.bytes == 0) file_->write(csv_header(fields_));
+  LineWriter(OutputFile& file, Fields fields, const KeptPart& kept)
+      : fields_(std::move(fields)), csv_(format_of(file.name()) == Format::csv), file_(&file) {
+    if (!kept.file.empty()) file.resume(kept.file, kept.bytes);
+    if (kept.lacks_gap && kept.bytes > 0) add_gap_column(file, kept, fields_);
+    if (kept.covers_partial) file.discard_partial();
+    if (csv_ && kept.bytes == 0) file.write(csv_header(fields_));
   }
 
   void write(const Rows& rows, ThreadPool& pool) override {
@@ -148,7 +142,7 @@ class LineWriter final : public TableWriter {
  private:
   Fields fields_;
   bool csv_;
-  std::unique_ptr<OutputFile> file_;
+  OutputFile* file_;
   std::vector<std::string> pieces_;
 };
 
@@ -175,9 +169,9 @@ std::string csv_header(const Fields& fields) {
   return header;
 }
 
-std::unique_ptr<TableWriter> open_table(const std::string& path, Fields fields, const KeptPart& kept) {
-  if (format_of(path) == Format::npz) return open_npz_table(path, std::move(fields));
-  return std::make_unique<LineWriter>(path, std::move(fields), kept);
+std::unique_ptr<TableWriter> open_table(OutputFile& file, Fields fields, const KeptPart& kept) {
+  if (format_of(file.name()) == Format::npz) return open_npz_table(file, std::move(fields));
+  return std::make_unique<LineWriter>(file, std::move(fields), kept);
 }
 
 }  // namespace siplog

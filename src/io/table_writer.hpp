@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "io/output_file.hpp"
 #include "io/table.hpp"
 #include "support/thread_pool.hpp"
 
@@ -18,6 +19,8 @@ struct KeptPart {
   std::int64_t rows = 0;
   /// It is a CSV file of format 1, whose rows need one more column.
   bool lacks_gap = false;
+  /// There is a partial file too, which holds no more than the first of these rows.
+  bool covers_partial = false;
 };
 
 class TableWriter {
@@ -34,8 +37,8 @@ class TableWriter {
   virtual void commit() = 0;
 };
 
-std::unique_ptr<TableWriter> open_table(const std::string& path, Fields fields, const KeptPart& kept = {});
-std::unique_ptr<TableWriter> open_npz_table(const std::string& path, Fields fields);
+std::unique_ptr<TableWriter> open_table(OutputFile& file, Fields fields, const KeptPart& kept = {});
+std::unique_ptr<TableWriter> open_npz_table(const OutputFile& file, Fields fields);
 
 std::string csv_header(const Fields& fields);
 

@@ -7,7 +7,7 @@ namespace siplog {
 
 /// Turns UTF-8, UTF-16 or UTF-32 (with or without a mark) or Windows-1252 into UTF-8 with lines that end in
 /// \n. No-break spaces become plain ones. `name` is for messages.
-std::string decode_text(std::string_view bytes, const std::string& name);
+std::string decode_text(std::string bytes, const std::string& name);
 
 /// Reads and decodes a file. Every reader of users' text starts here.
 std::string read_text_file(const std::string& path, std::size_t most_mebibytes);

@@ -16,3 +16,10 @@
 #endif
 
 #include <toml++/toml.h>
+
+namespace siplog {
+
+/// Throws Error with the place of a fault and its mend.
+toml::table parse_toml(const std::string& text, const std::string& file);
+
+}  // namespace siplog

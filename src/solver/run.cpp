@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "support/hash.hpp"
+#include "support/interruption.hpp"
+#include "support/text.hpp"
 
 namespace siplog {
 namespace {
@@ -34,7 +36,9 @@ std::uint64_t method_fingerprint(const Statement& statement, const Method& metho
 
 Run::Run(const Problem& problem, const Settings& settings, const Instances& instances)
     : Run(problem.content().prepare(problem.content().bindings, settings), problem.content().start, settings,
-          instances) {}
+          instances) {
+  for (const std::string& warning : problem.content().warnings) warn(settings, warning);
+}
 
 Run::Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances)
     : instances_(instances),
@@ -46,6 +50,11 @@ Run::Run(Prepared prepared, const Array& start, const Settings& settings, const 
       solver_(model_, method_, settings) {
   if (start.given()) start_ = source_.add_array("x", {shape_.variables}, start);
   count_ = source_.count(instances);
+  if (instances.seed != 0 && !source_.draws()) warn(settings, "the seed is ignored, since nothing is drawn");
+  const bool has_logdet =
+      std::any_of(model_.blocks.begin(), model_.blocks.end(), [](auto& block) { return block.logdet; });
+  if (!has_logdet && method_.mu != 0 && (settings.mu || method_.mu != 1))
+    warn(settings, "mu is ignored, since the objective has no logdet term");
 }
 
 std::int64_t Run::chunk_size() const {
@@ -71,6 +80,12 @@ std::vector<std::uint64_t> Run::fingerprints(std::int64_t offset, std::int64_t c
   return found;
 }
 
+Task Run::task_for(std::int64_t instance, const double* own, Result& result) const {
+  const auto finite = [](double value) { return std::isfinite(value); };
+  const bool warm = start_ >= 0 && std::all_of(own + start_, own + start_ + shape_.variables, finite);
+  return {instance, own, warm ? own + start_ : nullptr, &result};
+}
+
 void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
   std::vector<Result> results;
   std::vector<Task> tasks;
@@ -80,12 +95,8 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
     const auto marks =
         marks_results_ ? fingerprints(done, std::ssize(results)) : std::vector<std::uint64_t>(results.size());
     tasks.clear();
-    for (std::int64_t k = 0; k < std::ssize(results); ++k) {
-      const double* own = &parameters_[k * source_.width()];
-      const auto finite = [](double value) { return std::isfinite(value); };
-      const bool warm = start_ >= 0 && std::all_of(own + start_, own + start_ + shape_.variables, finite);
-      tasks.push_back({instances_.first + done + k, own, warm ? own + start_ : nullptr, &results[k]});
-    }
+    for (std::int64_t k = 0; k < std::ssize(results); ++k)
+      tasks.push_back(task_for(instances_.first + done + k, &parameters_[k * source_.width()], results[k]));
     const Stopwatch watch;
     solver_.solve(tasks, done, count_);
     summary.solve_seconds += watch.seconds();
@@ -100,9 +111,17 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
   solver_.describe(summary);
 }
 
+Result Run::solve_again(std::int64_t instance) {
+  Result result;
+  const Task task = task_for(instance, parameters(instance - instances_.first, 1), result);
+  solver_.solve({&task, 1}, count_ - 1, count_);
+  return result;
+}
+
 Summary solve_streaming(const Problem& problem, const Settings& settings, const Instances& instances,
                         const ResultSink& sink) {
   const Stopwatch watch;
+  const InterruptionScope scope(settings);
   Run run(problem, settings, instances);
   Summary summary;
   run.solve(0, summary, [&](std::span<Result> results) { sink(run.shape(), results); });
@@ -112,6 +131,7 @@ Summary solve_streaming(const Problem& problem, const Settings& settings, const 
 
 Results solve(const Problem& problem, const Settings& settings, const Instances& instances) {
   const Stopwatch watch;
+  const InterruptionScope scope(settings);
   Run run(problem, settings, instances);
   Results all{run.shape(), {}, {}};
   run.solve(0, all.summary, [&](std::span<Result> results) {

@@ -29,9 +29,12 @@ class Run {
   void mark_results() { marks_results_ = true; }
   /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
   void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
+  /// Solves one of the run's instances, for what its stored result leaves out.
+  Result solve_again(std::int64_t instance);
 
  private:
   Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances);
+  Task task_for(std::int64_t instance, const double* own, Result& result) const;
 
   Instances instances_;
   Method method_;

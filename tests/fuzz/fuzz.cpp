@@ -39,7 +39,7 @@ void problem(const std::string& bytes) {
   if (text.find("design") != std::string::npos) {
     const DesignModel model(parse_design(text, "fuzz"), quiet());
   } else {
-    compile(parse_problem(text, "fuzz", "."));
+    compile(parse_problem(text, "fuzz", ".").problem);
   }
 }
 

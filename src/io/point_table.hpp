@@ -1,0 +1,14 @@
+#pragma once
+
+#include <span>
+
+#include "siplog/formulas.hpp"
+
+namespace siplog {
+
+/// Reads the `for_each` table of a constraint, with its columns in the constraint's spelling. `taken` holds
+/// the names of the variables and parameters.
+PointTable read_point_table(const std::string& path, const Formula& require,
+                            std::span<const std::string> taken, std::vector<std::string>& warnings);
+
+}  // namespace siplog
