@@ -9,9 +9,11 @@
 #include <nanobind/stl/vector.h>
 
 #include "design/study_run.hpp"
+#include "io/cell_values.hpp"
 #include "io/table.hpp"
 #include "report/tables.hpp"
 #include "solver/run.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
@@ -104,9 +106,41 @@ class Collector {
 };
 
 template <class Value>
+std::string kind_of(const Value& /*value*/) {
+  if constexpr (requires(Value value) { value.has_value(); }) {
+    return kind_of(typename Value::value_type{});
+  } else if constexpr (std::is_integral_v<Value>) {
+    return std::string(std::is_signed_v<Value> ? "an int" : "an int from 0") + " below 2**" +
+           std::to_string(std::numeric_limits<Value>::digits);
+  } else {
+    return std::is_floating_point_v<Value> ? "a number"
+                                           : (std::is_same_v<Value, std::string> ? "a str" : "a function");
+  }
+}
+
+/// Python's own signal handlers run here, and what they raise ends the work.
+bool check_signals() {
+  const nb::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  return false;
+}
+
+/// For calls that read files.
+struct Interruptible {
+  InterruptionScope scope{std::function<void()>(check_signals)};
+};
+
+Array unreadable(const std::string& fault) {
+  return {{},
+          [fault](std::int64_t /*first*/, std::int64_t /*count*/, double* /*out*/) { throw Error(fault); },
+          ""};
+}
+
+template <class Value>
 void take(const nb::dict& options, const char* name, Value& target) {
   if (options.contains(name) && !nb::try_cast(options[name], target)) {
-    throw Error(std::string(name) + " cannot be " + nb::repr(options[name]).c_str());
+    throw Error(std::string(name) + " must be " + kind_of(target) + ", not " +
+                nb::repr(options[name]).c_str());
   }
 }
 
@@ -137,12 +171,7 @@ Settings settings_of(const nb::dict& options) {
   take(options, "batch", settings.batch);
   take(options, "on_progress", settings.on_progress);
   take(options, "on_warning", settings.on_warning);
-  // Python's own signal handlers run here, and what they raise ends the run.
-  settings.interrupted = [] {
-    const nb::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    return false;
-  };
+  settings.interrupted = check_signals;
   return settings;
 }
 
@@ -177,6 +206,7 @@ nb::tuple solve_problem(const Problem& problem, const nb::dict& options) {
   {
     const nb::gil_scoped_release unlocked;
     const Stopwatch watch;
+    const InterruptionScope scope(settings);
     Run run(problem, settings, instances);
     collector.emplace(result_fields(run.shape()), run.count());
     run.solve(0, summary,
@@ -195,6 +225,7 @@ nb::tuple study_design(const DesignProblem& problem, const nb::dict& options, bo
   {
     const nb::gil_scoped_release unlocked;
     const Stopwatch watch;
+    const InterruptionScope scope(settings);
     StudyRun run(problem, settings, study);
     collector.emplace(design_fields(run.study()), run.count());
     run.solve([&](std::span<DesignResult> results) { collector->add(design_rows(run.study(), results)); });
@@ -212,6 +243,7 @@ std::string conclude_study(const DesignProblem& problem, const nb::dict& options
   const Settings settings = settings_of(options);
   const StudySettings study = study_of(options);
   const nb::gil_scoped_release unlocked;
+  const InterruptionScope scope(settings);
   StudyRun run(problem, settings, study);
   const std::size_t most = weights.ndim() == 2 ? weights.shape(1) : 0;
   const std::size_t factors = run.model().factors;
@@ -249,36 +281,59 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   module.attr("version") = version();
   module.attr("format_version") = format_version;
 
+  module.def("read_cell", [](const std::string& text) -> std::optional<double> {
+    if (is_missing(trim(text))) return not_a_number;
+    // One cell alone cannot show which mark is the decimal one.
+    return text.find(',') == std::string::npos ? to_number(trim(text), '.') : std::nullopt;
+  });
+  module.def("is_summary_label", [](const std::string& text) { return is_summary_label(text); });
+  const nb::call_guard<Interruptible> interruptible;
+
   nb::class_<Problem>(module, "Problem")
       .def_static("lsiplog", &Problem::lsiplog)
       .def_static("nsiplog", &Problem::nsiplog)
       .def_static("family", &Problem::family)
-      .def_static("from_file", &Problem::from_file)
-      .def_static("from_toml", &Problem::from_toml)
+      .def_static("from_file", &Problem::from_file, interruptible)
+      .def_static("from_toml", &Problem::from_toml, interruptible)
       .def_static("from_arrays", &array_problem)
       .def("set", [](Problem& problem, const std::string& name,
                      const Numbers& values) { problem.set(name, view_of(values)); })
       .def("set_data", [](Problem& problem, const std::string& path) { problem.set_data(path); })
-      .def("set_parameters", [](Problem& problem, const std::string& path) { problem.set_parameters(path); })
+      .def(
+          "set_parameters", [](Problem& problem, const std::string& path) { problem.set_parameters(path); },
+          interruptible)
+      .def("set_unreadable", [](Problem& problem, const std::string& name,
+                                const std::string& fault) { problem.set(name, unreadable(fault)); })
+      .def("tables", [](const Problem& problem) { return problem.content().tables; })
       .def("warm_start", [](Problem& problem, const Numbers& x) { problem.warm_start(view_of(x)); })
-      .def("count",
-           [](const Problem& problem, const nb::dict& options) {
-             return Run(problem, settings_of(options), study_of(options).draws).count();
-           })
+      .def(
+          "count",
+          [](const Problem& problem, const nb::dict& options) {
+            return Run(problem, settings_of(options), study_of(options).draws).count();
+          },
+          interruptible)
       .def("solve", &solve_problem);
 
   nb::class_<DesignProblem>(module, "DesignProblem")
       .def_static("from_file", &DesignProblem::from_file)
       .def_static("from_toml", &DesignProblem::from_toml)
-      .def("set", [](DesignProblem& problem, const std::string& name,
-                     const Numbers& values) { problem.data[name] = view_of(values); })
-      .def("set_data", [](DesignProblem& problem, const std::string& path) { problem.set_data(path); })
-      .def("set_parameters",
-           [](DesignProblem& problem, const std::string& path) { problem.set_parameters(path); })
-      .def("count",
-           [](const DesignProblem& problem, const nb::dict& options) {
-             return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws);
+      .def("set",
+           [](DesignProblem& problem, const std::string& name, const Numbers& values) {
+             bind_values(name, view_of(values), problem.data, problem.warnings);
            })
+      .def("set_unreadable", [](DesignProblem& problem, const std::string& name,
+                                const std::string& fault) { problem.data[name] = unreadable(fault); })
+      .def("set_data", [](DesignProblem& problem, const std::string& path) { problem.set_data(path); })
+      .def(
+          "set_parameters",
+          [](DesignProblem& problem, const std::string& path) { problem.set_parameters(path); },
+          interruptible)
+      .def(
+          "count",
+          [](const DesignProblem& problem, const nb::dict& options) {
+            return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws);
+          },
+          interruptible)
       .def("study", &study_design)
       .def("conclude", &conclude_study);
 }

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siplog import _core
+from siplog._tables import UnreadableError, as_numbers, columns_of
 
 Path = str | os.PathLike[str]
 Source = Path | Mapping[str, Any]
@@ -30,7 +31,7 @@ def to_toml(value: Any) -> str:
     if isinstance(value, numbers.Real):
         return repr(float(value))
     if isinstance(value, np.ndarray):
-        return to_toml(value.tolist())
+        return to_toml((as_numbers("an array", value) if np.ma.is_masked(value) else value).tolist())
     if isinstance(value, list | tuple | range):
         return "[" + ", ".join(map(to_toml, value)) + "]"
     raise ValueError(f"a problem cannot hold {value!r}")
@@ -40,31 +41,59 @@ def toml_document(table: Mapping[str, Any]) -> str:
     return "\n".join(f"{to_toml(str(key))} = {to_toml(value)}" for key, value in table.items())
 
 
+def check_source(source: object) -> None:
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise TypeError(
+            f"the problem must be a family's name, a path or a dict, not of type {type(source).__name__}: "
+            "pass arrays by keyword, and a table as parameters"
+        )
+
+
+def check_keywords(arrays: Mapping[str, Any]) -> None:
+    """Further keywords are arrays, so text or a flag among them is meant as an option of the program."""
+    for name, value in arrays.items():
+        if name in ("out", "report", "resume") and isinstance(value, str | os.PathLike | bool):
+            raise ValueError(
+                f"solve has no option '{name}', since it writes no files: "
+                "use results.to_pandas().to_csv(path), or the siplog command"
+            )
+        if isinstance(value, str | os.PathLike):
+            raise ValueError(
+                f"unknown option '{name}': further keywords take arrays of numbers, not {value!r}"
+            )
+
+
 class Inputs:
     """Builds one problem, and keeps alive the arrays that the library reads in place."""
 
     def __init__(self) -> None:
         self._held: list[NDArray[np.float64]] = []
+        self.files: list[str] = []
 
     def numbers(self, name: str, values: Any) -> NDArray[np.float64]:
-        array = np.asarray(values)
-        if array.dtype.kind not in "fiub":
-            raise ValueError(
-                f"'{name}': the type '{array.dtype}' is not supported: use float64, float32 or integers"
-            )
-        self._held.append(np.asarray(array, dtype=np.float64, order="C"))
+        self._held.append(as_numbers(name, values))
         return self._held[-1]
 
     def bind(self, problem: _core.Problem | _core.DesignProblem, data: Any, parameters: Any) -> None:
-        for given, read in ((data, problem.set_data), (parameters, problem.set_parameters)):
+        for role, given, read in (
+            ("data", data, problem.set_data),
+            ("parameters", parameters, problem.set_parameters),
+        ):
             if isinstance(given, str | os.PathLike):
-                read(os.fspath(given))
+                self.files.append(os.fspath(given))
+                read(self.files[-1])
             elif given is not None:
-                for name in given:
-                    problem.set(str(name), self.numbers(str(name), given[name]))
+                for name, values in columns_of(role, given):
+                    try:
+                        problem.set(name, self.numbers(name, values))
+                    except UnreadableError as fault:
+                        problem.set_unreadable(name, str(fault))
 
     def general(self, arrays: dict[str, Any]) -> _core.Problem:
-        lower, upper = arrays.pop("interval", (0.0, 1.0))
+        interval = self.numbers("interval", arrays.pop("interval", (0.0, 1.0)))
+        if interval.shape != (2,):
+            raise ValueError("interval takes two numbers, such as (0, 1)")
+        lower, upper = interval
         matrix_variable = bool(arrays.pop("matrix_variable", False))
         for name in arrays:
             if name not in GENERAL_ARRAYS:
@@ -82,6 +111,13 @@ class Inputs:
         ):
             arrays = {**source, **arrays}
             source = None
+        if source is not None:
+            check_source(source)
+        check_keywords(arrays)
+        if m is not None and (
+            isinstance(m, bool) or not isinstance(m, numbers.Integral) or abs(int(m)) >= 2**31
+        ):
+            raise ValueError(f"m must be an int from 2 to 64, not {m!r}")
         if source is None and not arrays:
             raise ValueError("give a family, a problem, or arrays")
         if source is None and ("A0" in arrays or "M" in arrays):
@@ -95,7 +131,7 @@ class Inputs:
             made = (
                 _core.Problem.family(source)
                 if from_data
-                else FAMILIES[source.lower()](DEFAULT_ORDER if m is None else m)
+                else FAMILIES[source.lower()](DEFAULT_ORDER if m is None else int(m))
             )
         elif m is not None:
             raise ValueError("m is for the families lsiplog and nsiplog")
@@ -104,15 +140,19 @@ class Inputs:
         elif isinstance(source, Mapping):
             made = _core.Problem.from_toml(toml_document(source), ".")
         else:
-            made = _core.Problem.from_file(os.fspath(source))
+            self.files.append(os.fspath(source))
+            made = _core.Problem.from_file(self.files[-1])
+        self.files += made.tables()
         self.bind(made, data, parameters)
         self.bind(made, arrays, None)
         return made
 
     def design(self, source: Source, data: Any, parameters: Any) -> _core.DesignProblem:
+        check_source(source)
         if isinstance(source, Mapping):
             made = _core.DesignProblem.from_toml(toml_document(source))
         else:
-            made = _core.DesignProblem.from_file(os.fspath(source))
+            self.files.append(os.fspath(source))
+            made = _core.DesignProblem.from_file(self.files[-1])
         self.bind(made, data, parameters)
         return made

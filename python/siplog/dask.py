@@ -4,12 +4,16 @@ A study is cut into ranges of instances. Each worker makes its own draws, so a t
 and a task that is lost gives the same bits when Dask runs it again.
 """
 
+import contextlib
+import fcntl
 import inspect
 import json
+import numbers
 import os
 import pathlib
 import tempfile
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -40,9 +44,42 @@ def _design_range(options: Options, first: int, count: int) -> Study:
     return Study._from_core(*problem.study({**options, "first": first, "count": count}, False))
 
 
+def _part_path(folder: pathlib.Path, first: int) -> pathlib.Path:
+    return folder / f"part-{first:012d}.npz"
+
+
+@contextlib.contextmanager
+def _claimed(folder: pathlib.Path, starts: range, inputs: list[str]) -> Iterator[None]:
+    """Keeps other runs out of the folder, and refuses parts that would replace an input."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder}: out names a folder for the parts, but this is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(f"{folder}: another run is writing to this folder") from None
+        except OSError as error:
+            warnings.warn(f"{folder}: cannot keep other runs out: {error.strerror}", stacklevel=2)
+        stored = set(folder.glob("part-*.npz"))
+        replaced = stored & {_part_path(folder, start) for start in starts}
+        for name in inputs:
+            if any(part.exists() and part.samefile(name) for part in replaced):
+                raise ValueError(f"{name}: the results would overwrite this input: choose another folder")
+        if stored - replaced:
+            warnings.warn(
+                f"{folder}: {len(stored - replaced)} parts of another run stay beside the new ones",
+                stacklevel=2,
+            )
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def _save(results: Results, folder: pathlib.Path) -> pathlib.Path:
     """Writes a part under another name first, so that a killed worker leaves no half of one."""
-    path = folder / f"part-{results.instance[0]:012d}.npz"
+    path = _part_path(folder, results.instance[0])
     folder.mkdir(parents=True, exist_ok=True)
     arrays: dict[str, Any] = {key: results[key] for key in results}
     with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
@@ -61,28 +98,30 @@ def _compute(
     count: int,
     chunk: int,
     out: Path | None,
+    inputs: Inputs,
     client: Any,
     resources: Any,
 ) -> list[Any]:
-    if chunk < 1:
-        raise ValueError(f"chunk must be at least 1, not {chunk}")
+    if not isinstance(chunk, numbers.Integral) or chunk < 1:
+        raise ValueError(f"chunk must be an int of at least 1, not {chunk!r}")
     first = options.get("first", 0)
+    starts = range(first, first + count, chunk)
     # Dask already runs one task for each of a worker's threads.
     shared = dask.delayed({"threads": 1, **options}, traverse=False)
     with dask.annotate(**given(resources=resources)):
-        parts = [
-            dask.delayed(work)(shared, start, min(chunk, first + count - start))
-            for start in range(first, first + count, chunk)
-        ]
-    if out is not None:
-        parts = [dask.delayed(_save)(part, pathlib.Path(out).absolute()) for part in parts]
-    # Fusing tasks would drop their resources.
-    return list(dask.compute(*parts, optimize_graph=False, scheduler=client))
+        parts = [dask.delayed(work)(shared, start, min(chunk, first + count - start)) for start in starts]
+    with contextlib.ExitStack() as claims:
+        if out is not None:
+            folder = pathlib.Path(out).absolute()
+            claims.enter_context(_claimed(folder, starts, inputs.files))
+            parts = [dask.delayed(_save)(part, folder) for part in parts]
+        # Fusing tasks would drop their resources.
+        return list(dask.compute(*parts, optimize_graph=False, scheduler=client))
 
 
 def _check_here(options: Options) -> Options:
     """The options for checking a problem on the client, which need not have the workers' hardware."""
-    return {**options, "device": "cpu", "isa": "auto"}
+    return {**options, "device": "cpu", "isa": "auto", "on_warning": warnings.warn}
 
 
 def solve(
@@ -107,7 +146,9 @@ def solve(
     }
     inputs = Inputs()
     stated = inputs.problem(problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
-    parts = _compute(_solve_range, options, stated.count(_check_here(options)), chunk, out, client, resources)
+    parts = _compute(
+        _solve_range, options, stated.count(_check_here(options)), chunk, out, inputs, client, resources
+    )
     return parts if out is not None else Results.concatenate(parts)
 
 
@@ -131,7 +172,7 @@ def design(
     inputs = Inputs()
     stated = inputs.design(problem, options.get("data"), options.get("parameters"))
     parts = _compute(
-        _design_range, options, stated.count(_check_here(options)), chunk, out, client, resources
+        _design_range, options, stated.count(_check_here(options)), chunk, out, inputs, client, resources
     )
     if out is not None:
         return parts

@@ -76,6 +76,8 @@ def test_errors_are_the_programs():
 
 
 def test_another_thread_can_run_and_press_ctrl_c(capsys):
+    # A shell starts a background job with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     started = threading.Event()
     threading.Thread(target=lambda: started.wait() and os.kill(os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

@@ -1,0 +1,106 @@
+"""Reads mappings, DataFrames and arrays by the rules for tables in files."""
+
+import numbers
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siplog import _core
+
+Floats = NDArray[np.float64]
+
+
+class UnreadableError(ValueError):
+    """Values that are not numbers. In a table that matters only if they are used."""
+
+
+def _cell_number(cell: Any) -> float | None:
+    pandas = sys.modules.get("pandas")
+    if cell is None or cell is np.ma.masked or (pandas is not None and cell is pandas.NA):
+        return np.nan
+    if isinstance(cell, str):
+        return _core.read_cell(cell)
+    is_real = isinstance(cell, numbers.Number | np.bool_) and not isinstance(cell, complex)
+    return float(cell) if is_real else None
+
+
+def _unmasked(values: Any) -> NDArray[Any]:
+    holds_masks = isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values))
+    if not (holds_masks or np.ma.isMaskedArray(values)):
+        return np.asarray(values)
+    if holds_masks:
+        return np.asarray([_unmasked(item) for item in values])
+    plain = np.asarray(values)
+    return np.where(np.ma.getmaskarray(values), np.nan if plain.dtype.kind in "fiub" else None, plain)
+
+
+def as_numbers(name: str, values: Any) -> Floats:
+    """In C order, with NaN for what is masked or missing."""
+    try:
+        array = _unmasked(values)
+    except ValueError:
+        raise UnreadableError(f"'{name}': its rows differ in length") from None
+    if array.dtype.kind in "fiub":
+        return np.asarray(array, dtype=np.float64, order="C")
+    if hasattr(values, "toarray"):
+        raise UnreadableError(f"'{name}': a sparse matrix is not supported: pass its toarray()")
+    if array.dtype.kind not in "OU":
+        raise UnreadableError(
+            f"'{name}': the type '{array.dtype}' is not supported: use float64, float32 or integers"
+        )
+    if array.ndim == 1 and array.size > 0 and all(isinstance(cell, np.ndarray | list) for cell in array):
+        return as_numbers(name, list(array))
+    found = np.empty(array.shape)
+    for position, cell in np.ndenumerate(array.astype(object)):
+        number = _cell_number(cell)
+        if number is None:
+            row = f" in row {position[0]}" if position else ""
+            raise UnreadableError(f"'{name}': {cell!r:.60}{row} is not a number")
+        found[position] = number
+    return found
+
+
+def _warn_of_summaries(labels: Any) -> None:
+    if getattr(getattr(labels, "dtype", None), "kind", "O") not in "OU" or not np.iterable(labels):
+        return
+    for label in labels:
+        if isinstance(label, str) and _core.is_summary_label(label):
+            warnings.warn(f"the row '{label}' looks like a summary, but counts like the others", stacklevel=2)
+            return
+
+
+def _named_items(role: str, table: Any) -> list[tuple[Any, Any]]:
+    if isinstance(table, np.ndarray) and table.dtype.names:
+        return [(name, table[name]) for name in table.dtype.names]
+    if hasattr(table, "columns") and hasattr(table, "iloc"):
+        _warn_of_summaries(table.index)
+        levels = [name for name in table.index.names if name is not None and name not in table.columns]
+        return [*table.items(), *((name, table.index.get_level_values(name)) for name in levels)]
+    if hasattr(table, "iloc"):
+        raise ValueError(
+            f"{role} is a Series: pass {{'name': series}} if it is one column, or to_dict() if it is one row"
+        )
+    if isinstance(table, Mapping) or hasattr(table, "keys"):
+        return [(name, table[name]) for name in table.keys()]
+    if isinstance(table, list | tuple) and table and isinstance(table[0], Mapping):
+        raise ValueError(f"{role} is a list of dicts: pass pandas.DataFrame(rows), or one dict of columns")
+    raise ValueError(
+        f"{role} is of type {type(table).__name__}, which has no names for its values: "
+        "pass a path, a DataFrame, or a dict such as {'name': values}"
+    )
+
+
+def columns_of(role: str, table: Any) -> Iterator[tuple[str, Any]]:
+    """The names and values of what was given as `role`, which is data or parameters."""
+    seen = set()
+    for key, values in _named_items(role, table):
+        name = str(key).strip()
+        if name in seen:
+            raise ValueError(f"{role}: the column '{name}' appears twice")
+        seen.add(name)
+        _warn_of_summaries(values)
+        yield name, values
