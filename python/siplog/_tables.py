@@ -35,7 +35,9 @@ def _unmasked(values: Any) -> NDArray[Any]:
     if holds_masks:
         return np.asarray([_unmasked(item) for item in values])
     plain = np.asarray(values)
-    return np.where(np.ma.getmaskarray(values), np.nan if plain.dtype.kind in "fiub" else None, plain)
+    return np.where(
+        np.ma.getmaskarray(values), np.nan, plain if plain.dtype.kind in "fiub" else plain.astype(object)
+    )
 
 
 def as_numbers(name: str, values: Any) -> Floats:

@@ -8,6 +8,7 @@
 #include <set>
 #include <span>
 
+#include "formula/parser.hpp"
 #include "io/cell_values.hpp"
 #include "support/text.hpp"
 
@@ -21,6 +22,13 @@ constexpr std::size_t sample_rows = 200;
 constexpr std::size_t sample_cells = 4 * max_csv_columns;
 
 bool is_name(const CsvCell& cell) { return !cell.text.empty() && !is_value(cell); }
+
+bool has_plain_name(const CsvRow& row) {
+  return std::any_of(row.cells.begin(), row.cells.end(), [](const CsvCell& cell) {
+    return is_identifier(
+        std::string(trim(std::string_view(cell.text).substr(0, cell.text.find_first_of("[(.")))));
+  });
+}
 
 /// The start of the text under one separator.
 struct Reading {
@@ -80,7 +88,11 @@ void find_header(Reading& reading) {
       const int count = count_named_values(rows[i], rows[j], reading.separator);
       const bool wider = rows[i].cells.size() > reading.width() && !has_value(rows[i]);
       if (count > 0 && (reading.width() == 0 || wider)) {
-        reading.header = rows[i];
+        // A row of units, or of spoilt numbers, may lie under the names.
+        const bool higher = i > 0 && rows[i - 1].cells.size() == rows[i].cells.size() &&
+                            !has_value(rows[i - 1]) && has_plain_name(rows[i - 1]) &&
+                            !has_plain_name(rows[i]);
+        reading.header = rows[higher ? i - 1 : i];
         reading.named_values = count;
       }
       // Rows whose values are all missing may lie between.

@@ -55,7 +55,8 @@ bool CsvScanner::next(CsvRow& row) {
   row.line = line_;
   const std::string_view line = trim(text_.substr(at_, text_.find('\n', at_) - at_));
   const bool hash = line == "#" || line.starts_with("# ") || line.starts_with("##");
-  row.comment = (hash && !hash_is_text_) || line.starts_with("TABLE NO.") ? line : "";
+  row.comment =
+      (hash && !hash_is_text_) || line.starts_with("TABLE NO.") || line.starts_with("```") ? line : "";
   if (!row.comment.empty()) at_ = std::min(text_.find('\n', at_), text_.size());
   skip_spaces();
   for (bool more = !at_line_end(); more;) {

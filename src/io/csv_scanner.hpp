@@ -31,7 +31,8 @@ struct CsvRow {
 /// spaces and tabs.
 class CsvScanner {
  public:
-  /// NONMEM's "TABLE NO." lines are comments, and so are lines that start with "# " unless `hash_is_text`.
+  /// NONMEM's "TABLE NO." lines and Markdown's fences are comments, and so are lines that start with "# "
+  /// unless `hash_is_text`.
   CsvScanner(std::string_view text, char separator, bool hash_is_text = false)
       : text_(text), separator_(separator), hash_is_text_(hash_is_text) {}
 

@@ -28,8 +28,8 @@ Bindings columns_of(const std::string& path, std::vector<std::string>& warnings)
   return all;
 }
 
-void add_data(Bindings more, Bindings& data, std::vector<std::string>& warnings) {
-  for (auto& [name, values] : more) bind_values(name, std::move(values), data, warnings);
+void add_data(const Bindings& more, Bindings& data, std::vector<std::string>& warnings) {
+  for (const auto& [name, values] : more) bind_values(name, values, data, warnings);
 }
 
 /// A copy of the problem, with a change.

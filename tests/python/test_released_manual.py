@@ -47,8 +47,8 @@ def test_the_commands_in_each_example(example):
             "solve nsiplog --mu 0.1 --data d.npz --warm-start r.npz --scaling aho --out r.jsonl",
         ],
         [
-            "bench --family lsiplog --m 6 --mu 1 --scaling nt --count 8 --threads 1 --device cpu --isa portable "
-            "--seconds 0.01 --seed 1 --report r.html --json"
+            "bench --family lsiplog --m 6 --mu 1 --scaling nt --count 8 --threads 1 --device cpu "
+            "--isa portable --seconds 0.01 --seed 1 --report r.html --json"
         ],
     ],
     ids=lambda commands: commands[0].split()[0],

@@ -28,7 +28,8 @@ TEST(Csv, EveryOrdinaryFormReadsAlike) {
         "\"a\",\"b\"\n\"1.5\",\"-2\"\n\"1,234.5\",\"0.001\"\n"s,
         "\n a , b ,\n\n1.5, -2,\n\n+1234.5,.001,\n,,\n"s, "Mesures d'\xE9t\xE9, 2024\n\n" + plain,
         "a;\u00A0b\n1,5;-2\n1\u00A0234,5;0,001\n"s, "sep=;\na;b\n1.5;-2\n1234.5;0.001\n"s,
-        "# a comment\n" + plain, ",a,b\n0,1.5,\u22122\n1,1234.5,1e-3\n"s, "a b\n1.5 -2\n1234.5  1e-3\n"s}) {
+        "```\n" + plain + "```\n", "# a comment\n" + plain, ",a,b\n0,1.5,\u22122\n1,1234.5,1e-3\n"s,
+        "a b\n1.5 -2\n1234.5  1e-3\n"s}) {
     const std::vector<CsvColumn> columns = table_of(bytes);
     ASSERT_EQ(columns.size(), 2) << bytes;
     EXPECT_EQ(columns[0].name + columns[1].name + columns[0].fault + columns[1].fault, "ab") << bytes;
@@ -40,6 +41,7 @@ TEST(Csv, EveryOrdinaryFormReadsAlike) {
 
 TEST(Csv, FaultsHaveTheirPlaces) {
   EXPECT_EQ(table_of("a,b\n1,2\n3,x\n")[1].fault, "t.csv:3:3: column 'b': 'x' is not a number");
+  EXPECT_EQ(table_of("a,b\n-,-\n1,2\n")[0].fault, "t.csv:2:1: column 'a': '-' is not a number");
   EXPECT_TRUE(contains(table_of("a;b\n1.234;2\n")[0].fault, "it may be 1234 or 1.234"));
   EXPECT_TRUE(contains(table_of("a,b\n\"1,234\",2\n")[0].fault, "ambiguous"));
   EXPECT_TRUE(contains(table_of("a;b\n1,5;1.234\n")[1].fault, "ambiguous"));
