@@ -7,6 +7,9 @@ namespace {
 constexpr double slow_rate = 1e-2;
 /// Round-off in the data must not make the forms that stand still span the ray itself.
 constexpr double dependent_forms = 1e-6;
+/// The round-off that the constraints are allowed along a ray can buy a fall of the objective, at multipliers
+/// far above 1. So the objective's forms must stand still, or move by this share of their terms.
+constexpr double clear_rate = 1e-7;
 /// A curved function is followed over these powers of ten, times the distance that the iterates have come.
 constexpr int first_decade = -16;
 constexpr int last_decade = 40;
@@ -50,6 +53,13 @@ bool never_rises(const Composition& function, const WideVector& from, const Wide
   for_decades(function, from, ray,
               [&](Wide change, Wide round_off) { holds = holds && change <= round_off; });
   return holds;
+}
+
+bool moves_clearly(const Composition& function, const WideVector& ray) {
+  return std::all_of(function.sums.begin(), function.sums.end(), [&](const Composition::Sum& sum) {
+    const Wide rate = rate_along(sum.affine, ray);
+    return rate == 0 || std::abs(rate) >= clear_rate * sum.affine.terms(ray.data());
+  });
 }
 
 // -log falls by the same amount over each decade, and anything slower may have a limit.
@@ -212,6 +222,7 @@ bool is_unbounded_ray(const FiniteProblem& problem, double mu, const WideVector&
   for (const Affine& equality : problem.equalities) {
     if (rate_along(equality, ray) != 0) return false;
   }
+  if (!moves_clearly(problem.f, ray)) return false;
   bool logdet_grows = false;
   for (const FiniteProblem::Block& block : problem.blocks) {
     const Growth growth = growth_along(block, ray);

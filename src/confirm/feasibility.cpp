@@ -7,6 +7,8 @@ namespace {
 
 /// Terms below this share of a row's size are 0 as far as a solver's steps can tell.
 constexpr double vanishing_terms = 1e-6;
+/// A row without a multiplier gives no price for its violation, so it gets only this share of the tolerance.
+constexpr double unpriced_share = 1e-3;
 /// The round-off that a piece of a box is allowed is its smallest, and it is halved while that varies more.
 constexpr double round_off_spread = 4;
 constexpr int most_halvings = 10;
@@ -102,6 +104,7 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
     const double size = std::max(largest_terms, (absolute ? 1 : vanishing_terms) * demand.sizes[r]);
     double allowed = absolute ? demand.tol : demand.tol * std::min(1.0, size);
     if (price > 0) allowed = std::min(allowed, demand.budget / (price * static_cast<double>(active)));
+    if (price == 0 && !demand.multipliers.empty() && !absolute) allowed *= unpriced_share;
 
     double violation = known ? demand.known[r] : 0;
     if (!has_box && !(known && violation <= allowed)) {

@@ -32,6 +32,21 @@ def test_a_contradiction_does_not_lean_on_the_objectives_domain(seed):
     assert trial.attempt(("exp_log", "infeasible", seed), device="cpu")[0] == "right"
 
 
+@pytest.mark.parametrize(
+    ("case", "options"),
+    [
+        (("polynomial", "solved", 3502), {"scaling": "hkm"}),
+        (("least_squares", "unbounded", 1039), {"tol": 1e-3}),
+    ],
+)
+def test_a_ray_does_not_rest_on_round_off(case, options):
+    assert trial.attempt(case, device="cpu", **options)[0] != "false"
+
+
+def test_a_row_without_a_multiplier_buys_no_objective():
+    assert trial.attempt(("semi_infinite_1", "solved", 1063), device="cpu", tol=1e-3)[0] == "right"
+
+
 def test_a_sample_on_cuda():
     environment = dict(os.environ)
     if not json.loads(run("info", "--json").stdout)["cuda_cards"]:
