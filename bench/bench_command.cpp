@@ -10,7 +10,7 @@
 #include "problem/families.hpp"
 #include "report/html.hpp"
 #include "report/plot.hpp"
-#include "solver/gpu.hpp"
+#include "run/gpu.hpp"
 #include "support/text.hpp"
 
 namespace siplog {

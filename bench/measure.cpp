@@ -6,8 +6,8 @@
 #include <fstream>
 
 #include "cpu/backend.hpp"
+#include "run/run.hpp"
 #include "siplog/design.hpp"
-#include "solver/run.hpp"
 #include "yardstick.hpp"
 
 namespace siplog {

@@ -12,7 +12,7 @@
 #include "io/cell_values.hpp"
 #include "io/table.hpp"
 #include "report/tables.hpp"
-#include "solver/run.hpp"
+#include "run/run.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {

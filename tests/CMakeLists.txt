@@ -7,8 +7,25 @@ target_compile_definitions(siplog_test_support PUBLIC SIPLOG_SOURCE_DIR="${PROJE
 target_compile_options(siplog_test_support PRIVATE -O1 INTERFACE -O0)
 target_link_libraries(siplog_test_support PUBLIC siplog siplog_options Eigen3::Eigen GTest::gtest_main)
 
-siplog_join_sources(unit_sources unit_tests tests/unit/*.cpp)
-add_executable(unit_tests ${unit_sources})
+add_executable(unit_tests
+  barrier/barrier_method_test.cpp barrier/degenerate_problems_test.cpp
+  batch/slot_layout_test.cpp
+  condition/conditioner_test.cpp condition/whitening_test.cpp
+  confirm/bernstein_test.cpp confirm/diagnosis_test.cpp confirm/duality_gap_test.cpp confirm/feasibility_test.cpp
+  confirm/row_bound_test.cpp
+  design/statistics_test.cpp design/study_limits_test.cpp design/study_run_test.cpp
+  exchange/active_set_qp_test.cpp exchange/exchange_controller_test.cpp
+  formula/parser_test.cpp
+  io/cell_values_test.cpp io/csv_test.cpp io/npy_test.cpp io/problem_file_test.cpp io/sdpa_test.cpp
+  method/barrier_schedule_test.cpp method/gamma_schedule_test.cpp method/iteration_control_test.cpp
+  method/regularisation_test.cpp method/starting_point_test.cpp
+  model/callbacks_test.cpp model/graph_test.cpp model/instance_test.cpp model/structure_test.cpp model/sweep_test.cpp
+  problem/from_arrays_test.cpp
+  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/known_answers_test.cpp
+  run/rescue_test.cpp
+  solver/loop_test.cpp
+  support/dense_test.cpp support/thread_pool_test.cpp)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(unit_tests PRIVATE siplog_test_support)
 foreach(suites Families Batches *Known* HardInputs:Statuses:Examples Certificates:Degenerate Studies)
   string(REPLACE ":" ".*:" filter "${suites}.*")
@@ -43,8 +60,8 @@ if(TARGET siplog_cuda)
   target_compile_options(siplog_cuda_emulated PRIVATE -O1)
   target_link_libraries(siplog_cuda_emulated PRIVATE siplog siplog_options Eigen3::Eigen Boost::context)
 
-  siplog_join_sources(cuda_sources cuda_tests tests/cuda/*.cpp)
-  add_executable(cuda_tests ${cuda_sources})
+  add_executable(cuda_tests cuda/backend_test.cpp cuda/emulator_test.cpp)
+  set_target_properties(cuda_tests PROPERTIES UNITY_BUILD ON)
   target_link_libraries(cuda_tests PRIVATE siplog_cuda_emulated siplog_test_support)
   set(on_a_device ${CMAKE_CURRENT_SOURCE_DIR}/cuda/on_gpu_or_emulator $<TARGET_FILE:siplog_program> $<TARGET_FILE:siplog_cuda_emulated>)
   add_test(NAME CudaBackend COMMAND ${on_a_device} $<TARGET_FILE:cuda_tests> --gtest_filter=Cuda.*)

@@ -3,8 +3,8 @@
 #include <iostream>
 
 #include "io/table_writer.hpp"
+#include "run/run.hpp"
 #include "siplog/design.hpp"
-#include "solver/run.hpp"
 
 int main() try {
   using namespace siplog;

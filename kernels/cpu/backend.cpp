@@ -4,13 +4,17 @@
 #include "cpu/device.hpp"
 #include "cpu/lsiplog_draws.hpp"
 #include "solver/loop.hpp"
-#include "solver/probe.hpp"
+#include "solver/primitive_probe.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 namespace {
 
 std::unique_ptr<Engine> make_engine(const Model& model, const Method& method) {
   return std::make_unique<Loop<CpuDevice>>(model, method);
+}
+
+Probe probe(const Model& model, const Method& method) {
+  return PrimitiveProbe<CpuDevice>(model, method).run();
 }
 
 double spin(int repeats) {
@@ -27,8 +31,6 @@ double spin(int repeats) {
 
 }  // namespace
 
-CpuBackend backend(const char* name) {
-  return {name, lane_count, make_engine, run_probe<CpuDevice>, draw_lsiplog, spin};
-}
+CpuBackend backend(const char* name) { return {name, lane_count, make_engine, probe, draw_lsiplog, spin}; }
 
 }  // namespace siplog::SIPLOG_TARGET

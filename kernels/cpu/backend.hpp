@@ -4,12 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "solver/engine.hpp"
+#include "batch/engine.hpp"
+#include "batch/primitives.hpp"
+#include "method/method.hpp"
+#include "model/model.hpp"
 
 namespace siplog {
-
-/// A(t) has degree 9 in the paper.
-constexpr int lsiplog_terms = 10;
 
 /// A0 and A are drawn again and again until the optimum without the semi-infinite constraint breaks that
 /// constraint by 1e-3 at one of 21 points. This is the paper's rule, and it makes the instances depend on mu.

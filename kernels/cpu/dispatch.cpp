@@ -20,15 +20,19 @@ CpuBackend backend(const char* name);
 
 std::vector<CpuBackend> cpu_backends() {
   std::vector<CpuBackend> all;
-#ifdef SIPLOG_X86_TARGETS
-  const bool has_avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  if (has_avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-      __builtin_cpu_supports("avx512vl")) {
+#ifdef SIPLOG_HAS_AVX512
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("fma")) {
     all.push_back(avx512::backend("avx512"));
   }
-  if (has_avx2) all.push_back(avx2::backend("avx2"));
 #endif
+#ifdef SIPLOG_HAS_AVX2
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) all.push_back(avx2::backend("avx2"));
+#endif
+#ifdef SIPLOG_HAS_PORTABLE
   all.push_back(portable::backend("portable"));
+#endif
+  if (all.empty()) throw Error("this build is for another processor: configure it with -DSIPLOG_QUICK=OFF");
   return all;
 }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solver/stages/slot.hpp"
+#include "batch/lane_algebra.hpp"
 #include "support/interruption.hpp"
 
 // Symmetric eigenproblems across lanes: Householder reduction, then the QL method.

@@ -30,6 +30,7 @@ constexpr int lane_count = 2;
 using Real [[gnu::vector_size(8 * lane_count)]] = double;
 using Mask = decltype(Real{} < Real{});
 using Row = Real*;
+using ConstRow = const Real*;
 
 [[gnu::always_inline]] inline Real splat(double value) { return value - Real{}; }
 /// Keeps the compiler from loading a value anew for each of its uses.

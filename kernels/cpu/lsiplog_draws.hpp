@@ -8,6 +8,7 @@
 #include "cpu/backend.hpp"
 #include "cpu/eigen.hpp"
 #include "cpu/product.hpp"
+#include "problem/families.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 

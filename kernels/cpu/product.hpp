@@ -3,7 +3,8 @@
 #include <algorithm>
 #include <type_traits>
 
-#include "solver/stages/slot.hpp"
+#include "batch/lane_algebra.hpp"
+#include "batch/primitives.hpp"
 #include "support/interruption.hpp"
 
 // Matrix products across lanes, in register blocks.

@@ -2,10 +2,10 @@
 
 #include <array>
 
+#include "batch/slot_layout.hpp"
 #include "cuda/eigensolver.cuh"
 #include "cuda/lanes.cuh"
 #include "model/model.hpp"
-#include "solver/plan.hpp"
 
 namespace siplog::cuda {
 
@@ -21,14 +21,14 @@ class DeviceTables {
     stream.synchronize();
   }
 
-  /// The same plan, pointing at these tables.
-  [[nodiscard]] Plan localised(Plan plan) const {
-    plan.tables.code = code_.get();
-    plan.tables.integers = integers_.get();
-    plan.tables.reals = reals_.get();
-    plan.tables.rows = rows_.get();
-    plan.tables.blocks = blocks_.get();
-    return plan;
+  /// The same tables, pointing at these arrays.
+  [[nodiscard]] Tables localised(Tables tables) const {
+    tables.code = code_.get();
+    tables.integers = integers_.get();
+    tables.reals = reals_.get();
+    tables.rows = rows_.get();
+    tables.blocks = blocks_.get();
+    return tables;
   }
 
  private:
@@ -51,14 +51,14 @@ struct BatchMemory {
   /// Numbers for one slot: in the first buffer, in each of the other two, in the factor of B, and in a
   /// packet.
   struct Sizes {
-    explicit Sizes(const Plan& plan)
-        : square(std::size_t{1} * plan.tables.largest_order * plan.tables.largest_order),
-          wide(std::max(square, plan.tables.reduced
-                                    ? square * (plan.dimension + 1)
-                                    : std::size_t{1} * plan.tables.n * plan.requests.capacity)),
-          factor(plan.tables.reduced ? 0 : std::size_t{1} * plan.tables.n * plan.tables.n),
-          packet(plan.host_end - plan.tables.record.first + 1),
-          total(plan.size() + square + 2 * wide + factor + packet + 4) {}
+    explicit Sizes(const SlotLayout& layout)
+        : square(std::size_t{1} * layout.tables.largest_order * layout.tables.largest_order),
+          wide(std::max(square, layout.tables.reduced
+                                    ? square * (layout.qp.dimension + 1)
+                                    : std::size_t{1} * layout.tables.n * layout.packet.requests.capacity)),
+          factor(layout.tables.reduced ? 0 : std::size_t{1} * layout.tables.n * layout.tables.n),
+          packet(layout.host_end - layout.tables.record.first + 1),
+          total(layout.size() + square + 2 * wide + factor + packet + 4) {}
 
     std::size_t square;
     std::size_t wide;
@@ -67,10 +67,10 @@ struct BatchMemory {
     std::size_t total;
   };
 
-  BatchMemory(const Model& model, const Plan& plan, const Stream& stream, int count)
+  BatchMemory(const Model& model, const SlotLayout& layout, const Stream& stream, int count)
       : slots(count),
-        sizes(plan),
-        arena_size(static_cast<std::size_t>((count + warp - 1) / warp) * warp * plan.size()),
+        sizes(layout),
+        arena_size(static_cast<std::size_t>((count + warp - 1) / warp) * warp * layout.size()),
         arena(device_array<double>(arena_size)),
         buffers{device_array<double>(sizes.square * count), device_array<double>(sizes.wide * count),
                 device_array<double>(sizes.wide * count)},

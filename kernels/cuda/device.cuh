@@ -3,34 +3,37 @@
 #include <optional>
 #include <utility>
 
+#include "batch/slot_memory.hpp"
 #include "cuda/batch_memory.cuh"
 #include "cuda/kernels.cuh"
 #include "cuda/launch.cuh"
+#include "cuda/module.hpp"
 #include "cuda/staging.cuh"
-#include "solver/gpu.hpp"
+#include "support/thread_pool.hpp"
 
 namespace siplog::cuda {
 
 /// A batch that lives on a GPU, with one stream. The primitives mean what they mean on the CPU.
-class CudaDevice final : public Port {
+class CudaDevice final : public SlotMemory {
  public:
   /// No library call then has a larger batch than all of them are known to take.
   static constexpr std::int64_t most_slots = 16'384;
   /// The host keeps three copies of what it sees of a slot.
   static constexpr std::size_t most_host_bytes = std::size_t{2} << 30U;
 
-  CudaDevice(const Model& model, const Plan& plan, const GpuOptions& options, std::int64_t tasks)
+  CudaDevice(const Model& model, const SlotLayout& layout, const GpuOptions& options, std::int64_t tasks)
       : card_(options.card),
         stream_(options.card),
         tables_(model, stream_),
-        plan_(tables_.localised(plan)),
+        layout_(layout),
+        context_{tables_.localised(layout.tables), layout.control, layout.mu},
         found_(device_array<int>(1)),
         found_on_host_(pinned_array<int>(1)),
         pool_(options.host_threads) {
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
-    const BatchMemory::Sizes sizes(plan);
+    const BatchMemory::Sizes sizes(layout);
     const auto fitting = static_cast<std::int64_t>(
         std::min(options.memory_share * static_cast<double>(free) / static_cast<double>(sizes.total),
                  static_cast<double>(most_host_bytes) / static_cast<double>(3 * sizes.packet)) /
@@ -39,13 +42,13 @@ class CudaDevice final : public Port {
         1, std::min({tasks, fitting, most_slots, options.batch > 0 ? options.batch : most_slots})));
     for (; !memory_; count /= 2) {
       try {
-        memory_.emplace(model, plan, stream_, count);
+        memory_.emplace(model, layout, stream_, count);
       } catch (const OutOfMemory&) {
         if (count == 1) throw;
       }
     }
-    arena_ = {memory_->arena.get() + std::ptrdiff_t{plan.tables.temporaries} * warp, plan.size()};
-    mirror_.resize(sizes.packet * memory_->slots + plan.tables.record.first);
+    arena_ = {memory_->arena.get() + std::ptrdiff_t{layout.tables.temporaries} * warp, layout.size()};
+    mirror_.resize(sizes.packet * memory_->slots + layout.tables.record.first);
     used_ = memory_->slots;
   }
 
@@ -71,38 +74,38 @@ class CudaDevice final : public Port {
   }
 
   void write(Slots slots, Range range) override {
-    if (slots.empty() || range.count == 0) return;
+    if (slots.empty() || range.count() == 0) return;
     // Every occupied slot gets its control in each round, so the slots past the last of these are idle.
-    if (range.first == plan_.control.all.first) used_ = *std::max_element(slots.begin(), slots.end()) + 1;
+    if (range.first == layout_.control.all.first) used_ = *std::max_element(slots.begin(), slots.end()) + 1;
     double* packet = open_packet(slots, range);
     for (std::size_t k = 0; k < slots.size(); ++k)
-      std::copy_n(&host(slots[k])[range.first], range.count, packet + slots.size() + k * range.count);
-    stream_.copy(memory_->packet.get(), packet, slots.size() * (range.count + 1), cudaMemcpyHostToDevice);
-    run(packet_kernel<false>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range,
-        memory_->packet.get());
+      std::copy_n(&host(slots[k])[range.first], range.count(), packet + slots.size() + k * range.count());
+    stream_.copy(memory_->packet.get(), packet, slots.size() * (range.count() + 1), cudaMemcpyHostToDevice);
+    run(packet_kernel<false>, std::ssize(slots) * range.count(), arena_, static_cast<int>(slots.size()),
+        range, memory_->packet.get());
   }
 
   void read(Slots slots, Range range) override {
-    if (slots.empty() || range.count == 0) return;
+    if (slots.empty() || range.count() == 0) return;
     double* packet = open_packet(slots, range);
     stream_.copy(memory_->packet.get(), packet, slots.size(), cudaMemcpyHostToDevice);
-    run(packet_kernel<true>, std::ssize(slots) * range.count, arena_, static_cast<int>(slots.size()), range,
+    run(packet_kernel<true>, std::ssize(slots) * range.count(), arena_, static_cast<int>(slots.size()), range,
         memory_->packet.get());
-    stream_.copy(packet + slots.size(), memory_->packet.get() + slots.size(), slots.size() * range.count,
+    stream_.copy(packet + slots.size(), memory_->packet.get() + slots.size(), slots.size() * range.count(),
                  cudaMemcpyDeviceToHost);
     synchronize();
     for (std::size_t k = 0; k < slots.size(); ++k)
-      std::copy_n(packet + slots.size() + k * range.count, range.count, &host(slots[k])[range.first]);
+      std::copy_n(packet + slots.size() + k * range.count(), range.count(), &host(slots[k])[range.first]);
   }
 
   template <auto stage, class... Arguments>
   void map(Arguments... arguments) {
-    run(map_kernel<stage, Arguments...>, used_, plan_, arena_, used_, arguments...);
+    run(map_kernel<stage, Arguments...>, used_, context_, arena_, used_, arguments...);
   }
 
   bool any(int flag) {
     stream_.zero(found_.get(), sizeof(int));
-    run(any_kernel<int>, used_, arena_, used_, plan_.control.active, flag, found_.get());
+    run(any_kernel<int>, used_, arena_, used_, layout_.control.active, flag, found_.get());
     stream_.copy(found_on_host_.get(), found_.get(), 1, cudaMemcpyDeviceToHost);
     synchronize();
     return *found_on_host_ != 0;
@@ -115,7 +118,7 @@ class CudaDevice final : public Port {
     stage(m * m, buffer(1), whole(b));
     gemm({buffer(1), b.transposed}, {buffer(0), a.transposed}, m, m, m, buffer(2));
     if (form == Form::symmetric) return unstage(m * m, buffer(2), WriteSymmetric{c});
-    unstage(m * m, buffer(2), WritePlain{whole(c), plan_.control.active});
+    unstage(m * m, buffer(2), WritePlain{whole(c), layout_.control.active});
   }
 
   void cholesky(Square A, int flag) {
@@ -126,7 +129,7 @@ class CudaDevice final : public Port {
 
   void eigendecompose(Square A, int eigenvalues, double /*accuracy*/ = 0) {
     solve_eigenproblem(A, true, eigenvalues, -1);
-    unstage(A.order * A.order, buffer(0), WritePlain{whole(A), plan_.control.active});
+    unstage(A.order * A.order, buffer(0), WritePlain{whole(A), layout_.control.active});
   }
 
   /// The eigenvalues themselves are the tridiagonal form.
@@ -134,41 +137,40 @@ class CudaDevice final : public Port {
 
   void solve_rows(Square R, Square X) {
     stage(R.order * R.order, buffer(0), whole(R));
-    solve(buffer(0), R.order, CUBLAS_OP_T, whole(X), R.order, {whole(X), plan_.control.active});
+    solve(buffer(0), R.order, CUBLAS_OP_T, whole(X), R.order, {whole(X), layout_.control.active});
   }
 
   // Two wide products serve all features, with no stride of 0: [A_0; A_1; ...] P, then P' times that as m
   // rows.
-  void scale_features() {
-    const int m = plan_.tables.order;
-    const int count = plan_.dimension + 1;
-    stage(m * m, buffer(0), whole({plan_.Pt, m}));
-    stage(count * m * m, buffer(1),
-          ReadFeatures{plan_.tables.feature_values, plan_.dimension, plan_.step_gradient, m});
+  void scale_features(const FeatureScaling& job) {
+    const Tables& tables = layout_.tables;
+    const int m = tables.order;
+    const int count = tables.feature_count + 1;
+    stage(m * m, buffer(0), whole(job.basis));
+    stage(count * m * m, buffer(1), ReadFeatures{tables.feature_values, count - 1, job.gradient, m});
     gemm({buffer(1), true}, {buffer(0), false}, count * m, m, m, buffer(2));
     gemm({buffer(0), true}, {buffer(2), false}, m, count * m, m, buffer(1));
-    unstage(count * m * m, buffer(1),
-            WriteScaledFeatures{plan_.Z, plan_.entry_scale, m, count, plan_.height});
+    unstage(count * m * m, buffer(1), WriteScaledFeatures{job.Z, job.entry_scale, m, count, job.height});
   }
 
-  void take_hessian() {}
+  void take_hessian(const Hessian& /*hessian*/) {}
 
   /// All slots are factored again. Those that were done get the same factor.
-  void factor_hessian() {
-    const int n = plan_.tables.n;
-    screen({plan_.B_diagonal, n + triangle(n)});
-    stage(n * n, memory_->factors.get(), ReadHessian{plan_.B, plan_.B_diagonal, n, memory_->usable.get()});
+  void factor_hessian(const Hessian& hessian) {
+    const int n = layout_.tables.n;
+    screen({hessian.added, hessian.B + triangle(n)});
+    stage(n * n, memory_->factors.get(), ReadHessian{hessian.B, hessian.added, n, memory_->usable.get()});
     factor(memory_->factors.get(), n);
-    unstage(1, memory_->factors.get(), WriteFailure{outcome(), plan_.factor_failed});
+    unstage(1, memory_->factors.get(), WriteFailure{outcome(), hessian.failed});
   }
 
-  void solve_forward(int b, int count, int flag) {
-    const ReadPlain vectors{b, plan_.tables.n, plan_.dimension + 1};
-    solve(memory_->factors.get(), plan_.tables.n, CUBLAS_OP_N, vectors, count, {vectors, flag});
+  void solve_forward(const Vectors& b) {
+    const ReadPlain vectors{b.first, layout_.tables.n, b.stride};
+    solve(memory_->factors.get(), layout_.tables.n, CUBLAS_OP_N, vectors, b.count, {vectors, b.needed});
   }
 
   void solve_backward(int b, int x, int flag) {
-    const int n = plan_.tables.n;
+    const int n = layout_.tables.n;
     solve(memory_->factors.get(), n, CUBLAS_OP_T, {b, n, n}, 1, {{x, n, n}, flag});
   }
 
@@ -192,7 +194,7 @@ class CudaDevice final : public Port {
 
   /// A part of the pinned buffer that no queued copy reads, with the list of slots in it.
   double* open_packet(Slots slots, Range range) {
-    const std::size_t size = slots.size() * (range.count + 1);
+    const std::size_t size = slots.size() * (range.count() + 1);
     if (pinned_used_ + size > memory_->sizes.packet * memory_->slots) synchronize();
     double* packet = memory_->pinned.get() + std::exchange(pinned_used_, pinned_used_ + size);
     std::copy(slots.begin(), slots.end(), packet);
@@ -225,11 +227,11 @@ class CudaDevice final : public Port {
   }
 
   void screen(Range range) {
-    run(screen_kernel<int>, used_, arena_, used_, plan_.control.active, range, memory_->usable.get());
+    run(screen_kernel<int>, used_, arena_, used_, layout_.control.active, range, memory_->usable.get());
   }
 
   void stage_screened(Square A) {
-    screen({A.at, A.order * A.order});
+    screen({A.at, A.at + A.order * A.order});
     stage(A.order * A.order, buffer(0), ReadScreened{A, memory_->usable.get()});
   }
 
@@ -273,14 +275,15 @@ class CudaDevice final : public Port {
   void solve_eigenproblem(Square A, bool vectors, int eigenvalues, int zeros) {
     stage_screened(A);
     memory_->eigensolver.solve(stream_, vectors, A.order, used_, buffer(0), buffer(1), memory_->info.get());
-    unstage(A.order, buffer(1), WriteEigenvalues{eigenvalues, zeros, outcome(), plan_.report.broken});
+    unstage(A.order, buffer(1), WriteEigenvalues{eigenvalues, zeros, outcome(), layout_.report.broken});
     flops_ += (vectors ? 9.0 : 4.0 / 3) * A.order * A.order * A.order * used_;
   }
 
   int card_;
   Stream stream_;
   DeviceTables tables_;
-  Plan plan_;
+  const SlotLayout& layout_;
+  StageContext context_;
   DeviceArray<int> found_;
   PinnedArray<int> found_on_host_;
   ThreadPool pool_;

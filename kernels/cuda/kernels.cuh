@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/stages/slot.hpp"
+#include "batch/slot.hpp"
 
 // The project's own kernels. The batch index is always in gridDim.x, which has no practical limit.
 namespace siplog::cuda {
@@ -13,15 +13,22 @@ SIPLOG_STAGE int blocks_for(std::ptrdiff_t count, int width) {
   return static_cast<int>((count + width - 1) / width);
 }
 
+/// What every stage may read, with the tables in the device's memory.
+struct StageContext {
+  Tables tables;
+  Control control;
+  double mu;
+};
+
 /// Runs a stage with one thread for each occupied slot. The Lyapunov solves, the search over T, the small QR
 /// and all elementwise work are instances of this kernel.
 template <auto stage, class... Arguments>
 __global__ void __launch_bounds__(block_threads, 1)
-    map_kernel(const __grid_constant__ Plan plan, Arena arena, int slots, Arguments... arguments) {
+    map_kernel(const __grid_constant__ StageContext context, Arena arena, int slots, Arguments... arguments) {
   const int slot = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (slot >= slots) return;
-  const Slot own{plan, plan.tables, arena.row(slot), nullptr, nullptr};
-  if (own.active()) stage(own, arguments...);
+  const Slot own{context.tables, context.control, context.mu, arena.row(slot), nullptr, nullptr};
+  if (own.active()) stage(own, own.bind(arguments)...);
 }
 
 /// Writes `entries` numbers of each slot next to each other, as the libraries want them.
@@ -71,7 +78,8 @@ __global__ void screen_kernel(Arena arena, int slots, int active, Range range, F
   const int slot = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (slot >= slots) return;
   const Row row = arena.row(slot);
-  usable[slot] = row[active] > 0 && is_finite(dot(row + range.first, row + range.first, range.count)) ? 1 : 0;
+  usable[slot] =
+      row[active] > 0 && is_finite(dot(row + range.first, row + range.first, range.count())) ? 1 : 0;
 }
 
 template <class Item>
@@ -98,9 +106,9 @@ __global__ void any_kernel(Arena arena, int slots, int active, int flag, Flag* f
 template <bool into_packet>
 __global__ void packet_kernel(Arena arena, int listed, Range range, double* packet) {
   const std::ptrdiff_t k = std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x;
-  if (k >= std::ptrdiff_t{listed} * range.count) return;
-  double& in_slot =
-      arena.row(static_cast<int>(packet[k / range.count]))[range.first + static_cast<int>(k % range.count)];
+  if (k >= std::ptrdiff_t{listed} * range.count()) return;
+  double& in_slot = arena.row(
+      static_cast<int>(packet[k / range.count()]))[range.first + static_cast<int>(k % range.count())];
   if (into_packet) {
     packet[listed + k] = in_slot;
   } else {

@@ -26,6 +26,17 @@ struct Row {
   SIPLOG_STAGE Row operator+(int offset) const { return {at + std::ptrdiff_t{offset} * warp}; }
 };
 
+struct ConstRow {
+  const double* at;
+
+  SIPLOG_STAGE explicit ConstRow(const double* first = nullptr) : at(first) {}
+  // NOLINTNEXTLINE(google-explicit-constructor): as a pointer converts to one to const.
+  SIPLOG_STAGE ConstRow(Row row) : at(row.at) {}
+
+  SIPLOG_STAGE const double& operator[](int i) const { return at[std::ptrdiff_t{i} * warp]; }
+  SIPLOG_STAGE ConstRow operator+(int offset) const { return ConstRow(at + std::ptrdiff_t{offset} * warp); }
+};
+
 /// The memory of all slots.
 struct Arena {
   /// Offset 0 of slot 0.

@@ -1,7 +1,7 @@
 // The CUDA back end: the same loop and stages as on the CPU, and the module's one entry point.
 #include "cuda/device.cuh"
 #include "solver/loop.hpp"
-#include "solver/probe.hpp"
+#include "solver/primitive_probe.hpp"
 
 namespace siplog::cuda {
 namespace {
@@ -36,7 +36,7 @@ std::unique_ptr<Engine> make_engine(const Model& model, const Method& method, co
 }
 
 Probe probe(const Model& model, const Method& method, int card) {
-  return run_probe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots});
+  return PrimitiveProbe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots}).run();
 }
 
 }  // namespace

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/stages/slot.hpp"
+#include "batch/slot.hpp"
 
 // How each kind of matrix goes to a library and comes back. A square stored by rows is, to the libraries, its
 // transpose, so the upper factor R is their lower factor L.

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "cli/options.hpp"
-#include "solver/run.hpp"
+#include "run/run.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {

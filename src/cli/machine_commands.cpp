@@ -9,7 +9,7 @@
 #include "io/table.hpp"
 #include "problem/families.hpp"
 #include "report/html.hpp"
-#include "solver/gpu.hpp"
+#include "run/gpu.hpp"
 #include "support/dense.hpp"
 
 namespace siplog {

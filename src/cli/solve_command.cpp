@@ -7,6 +7,7 @@
 #include "io/resume.hpp"
 #include "report/pages.hpp"
 #include "report/tables.hpp"
+#include "run/preparation.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -117,7 +118,7 @@ int generate_command(const Options& options) {
   const Instances& instances = options.study.draws;
   static_cast<void>(Method(settings, 1));
   const Outputs outputs(options);
-  const Source source = family_problem(options).content().prepare({}, settings).source;
+  const Source source = prepare(family_problem(options), settings).source;
   const std::int64_t count = source.count(instances);
   Fields fields;
   for (const Source::Part& part : source.parts())

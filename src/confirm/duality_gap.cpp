@@ -31,15 +31,6 @@ void for_coefficients(const Instance& instance, const BlockTable& block, Visit v
   for (int k = 0; k < block.variable_count; ++k) for_coefficients(instance, block, k, visit);
 }
 
-/// out += factor S v, for the symmetric S whose upper triangle is in a square.
-void add_product(double factor, const std::vector<double>& S, const std::vector<double>& v, double* out) {
-  const auto n = std::ssize(v);
-  for (std::ptrdiff_t i = 0; i < n && !S.empty(); ++i) {
-    out[i] += factor * dot(&S[i * n + i], &v[i], n - i);
-    add_scaled(factor * v[i], S.data() + i * n + i + 1, out + i + 1, n - i - 1);
-  }
-}
-
 /// -mu (m + logdet(V / mu)) if the block has a logdet; NaN unless V is positive definite. V is lost.
 SIPLOG_CLONED double conjugate_of_logdet(const BlockTable& block, double* V, double mu) {
   if (!cholesky(V, block.order)) return not_a_number;

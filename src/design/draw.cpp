@@ -31,10 +31,8 @@ void for_swept_points(Sweep<PointLanes>& sweep, const WeightedPoints& points, in
 void invert_factor(const std::vector<double>& factor, std::ptrdiff_t p, std::vector<double>& column,
                    double* packed_inverse) {
   for (std::ptrdiff_t i = 0; i < p; ++i) {
-    column.assign(p, 0.0);
-    column[i] = 1;
-    solve_forward(factor.data(), p, column.data());
-    solve_backward(factor.data(), p, column.data());
+    column.resize(p);
+    column_of_inverse(factor.data(), p, i, 1, column.data());
     packed_inverse = std::copy(column.begin() + i, column.end(), packed_inverse);
   }
 }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solver/run.hpp"
+#include "run/run.hpp"
 #include "support/hash.hpp"
 
 namespace siplog {

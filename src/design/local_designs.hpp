@@ -1,7 +1,7 @@
 #pragma once
 
 #include "design/finisher.hpp"
-#include "solver/batch_solver.hpp"
+#include "run/batch_solver.hpp"
 
 namespace siplog {
 

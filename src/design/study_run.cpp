@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "design/statistics.hpp"
-#include "solver/run.hpp"
+#include "run/run.hpp"
 #include "support/interruption.hpp"
 #include "support/text.hpp"
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <limits>
 
-#include "exchange/padded.hpp"
 #include "support/dense.hpp"
 #include "support/interruption.hpp"
 
@@ -12,6 +11,16 @@ namespace {
 
 /// A column whose part outside the active ones is this small, relatively, depends on them.
 constexpr double dependent = 1e-13;
+/// An equality says nothing new if the square of that part is this small: its data are known no better.
+constexpr double repeated_equality = 1e-20;
+/// Such a constraint is let go if it misses by at most this many tolerances, which is still below gamma.
+constexpr double slight_violation = 100;
+/// Gram-Schmidt is repeated if this share of the square is left, which means that a digit was cancelled.
+constexpr double cancelled_digit = 1e-2;
+/// And u is refined after a step whose square is this many times its own.
+constexpr double cancelling_step = 1e4;
+/// Round-off can make a degenerate problem cycle, so each constraint may enter only this often.
+constexpr int most_entries = 20;
 
 void grow(std::vector<double>& values, std::ptrdiff_t size) {
   if (std::ssize(values) < size) values.resize(2 * size);
@@ -36,7 +45,7 @@ std::span<double> ActiveSetQp::add(double offset, double norm, bool equality) {
   constraints_.push_back({offset, norm, equality, false});
   grow(columns_, size() * dimension_ + 1);
   double* added = &columns_[(size() - 1) * dimension_];
-  if (dimension_ > 0) store_quad(Quad{}, added + dimension_ - 4);
+  if (dimension_ > 0) store_lanes(Quad{}, added + dimension_ - 4);
   return {added, u_.size()};
 }
 
@@ -66,16 +75,16 @@ double ActiveSetQp::project(const double* a) {
     for (int k = 0; k < count; ++k) parts[k] = padded_dot(basis(k), from, dimension_);
     Quad squares{};
     for (std::ptrdiff_t i = 0; i < dimension_; i += 4) {
-      Quad rest = load_quad(from + i);
-      for (int k = 0; k < count; ++k) rest -= parts[k] * load_quad(basis(k) + i);
-      store_quad(rest, across + i);
+      Quad rest = load_lanes<Quad>(from + i);
+      for (int k = 0; k < count; ++k) rest -= parts[k] * load_lanes<Quad>(basis(k) + i);
+      store_lanes(rest, across + i);
       squares += rest * rest;
     }
     return total(squares);
   };
   const double whole = padded_dot(a, a, dimension_);
   double rest = remove(a, along_.data());
-  if (rest < 1e-2 * whole) {
+  if (rest < cancelled_digit * whole) {
     rest = remove(across, rates_.data());
     for (int k = 0; k < count; ++k) along_[k] += rates_[k];
   }
@@ -93,7 +102,7 @@ void ActiveSetQp::append(int j, double length, double multiplier) {
   grow(r_, (k + 1) * (k + 2) / 2);
   const double inverse = 1 / length;
   for (std::ptrdiff_t i = 0; i < dimension_; i += 4)
-    store_quad(load_quad(&across_[i]) * inverse, basis(k) + i);
+    store_lanes(load_lanes<Quad>(&across_[i]) * inverse, basis(k) + i);
   std::copy_n(along_.begin(), k, factor(k));
   factor(k)[k] = length;
   active_.push_back(j);
@@ -138,9 +147,9 @@ bool ActiveSetQp::activate(int j, double tolerance) {
       blocked = y_[k] / rates_[k];
       leaving = k;
     }
-    const bool slight = std::abs(violation) * constraints_[j].norm <= 100 * tolerance;
-    const bool repeated =
-        constraints_[j].equality && squared < 1e-20 * padded_dot(column(j), column(j), dimension_);
+    const bool slight = std::abs(violation) * constraints_[j].norm <= slight_violation * tolerance;
+    const bool repeated = constraints_[j].equality &&
+                          squared < repeated_equality * padded_dot(column(j), column(j), dimension_);
     if (slight && multiplier == 0 && (repeated || (squared == 0 && leaving < 0))) {
       constraints_[j].held = true;
       return true;
@@ -155,7 +164,7 @@ bool ActiveSetQp::activate(int j, double tolerance) {
     if (full <= blocked) {
       append(j, std::sqrt(squared), multiplier);
       // The step cancelled most of u, so the active constraints have lost digits.
-      if (step * step * squared > 1e4 * padded_dot(u_.data(), u_.data(), dimension_)) refine();
+      if (step * step * squared > cancelling_step * padded_dot(u_.data(), u_.data(), dimension_)) refine();
       return true;
     }
     drop(leaving);
@@ -172,8 +181,7 @@ void ActiveSetQp::refine() {
 
 SIPLOG_CLONED bool ActiveSetQp::solve(double tolerance) {
   moved_ = false;
-  // Round-off can make a degenerate problem cycle.
-  for (int budget = 20 * size() + 20; budget > 0; --budget) {
+  for (int budget = most_entries * (size() + 1); budget > 0; --budget) {
     checkpoint_at_order(dimension_);
     const int j = most_violated(tolerance);
     if (j < 0) return true;

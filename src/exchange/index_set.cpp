@@ -2,80 +2,97 @@
 
 #include <algorithm>
 
+#include "siplog/result.hpp"
+
 namespace siplog {
 namespace {
 
+/// Each round about quarters the violation at a tangent contact, so only a cycle gets this far.
 constexpr int most_rounds = 100;
+/// The QP's own violations are this share of gamma, so that no search finds them again.
+constexpr double qp_share_of_gamma = 1e-3;
 
 }  // namespace
 
-double* Points::grow() {
-  ++count_;
-  if (std::ssize(entries_) < count_ * width_) entries_.resize(2 * width_ * count_);
-  return &entries_[(count_ - 1) * width_];
+IndexSet::IndexSet(const SlotLayout& layout, Strided slot)
+    : layout_(&layout),
+      slot_(slot),
+      points_(layout.tables.indices),
+      support_(layout.tables.indices),
+      pins_(layout.tables.indices) {}
+
+void IndexSet::clear() {
+  support_.clear();
+  pins_.clear();
+  slot_[layout_->multipliers.support.count] = slot_[layout_->grid.pins.count] = 0;
+  qps_ = 0;
+  contradicted_ = false;
 }
 
-void Points::add(int row, double value, const double* index) {
-  double* entry = grow();
-  entry[0] = row;
-  entry[1] = value;
-  for (std::ptrdiff_t i = 2; i < width_; ++i) entry[i] = index == nullptr ? 0 : index[i - 2];
-}
-
-void Points::append_from(Strided slot, const PointList& list) {
-  for (int j = 0; j < slot[list.count]; ++j) {
-    double* entry = grow();
-    for (std::ptrdiff_t k = 0; k < width_; ++k) entry[k] = slot[list.row(j) + k];
-  }
-}
-
-void Points::write_to(Strided slot, const PointList& list, int first, int count) const {
-  slot[list.count] = count;
-  for (std::ptrdiff_t k = 0; k < count * width_; ++k) slot[list.row(0) + k] = entries_[first * width_ + k];
-}
-
-void IndexSet::begin(Strided slot) {
-  qp_.reset(slot + plan_->d, plan_->dimension);
+void IndexSet::begin() {
+  qp_.reset(slot_ + layout_->qp.d, layout_->qp.dimension);
   rounds_ = 0;
   points_.clear();
-  for (int r = 0; r < plan_->tables.equalities; ++r) points_.add(r, 0, nullptr);
+  for (int r = 0; r < layout_->tables.equalities; ++r) points_.add(r, 0, nullptr);
   for (int j = 0; j < support_.size(); ++j)
     points_.add(support_.row(j), support_.value(j), support_.index(j));
 }
 
-std::span<double> IndexSet::admit(double g, const Instance& instance) {
+std::span<double> IndexSet::admit(double g) {
   const int row = points_.row(qp_.size());
-  return qp_.add(g, instance[plan_->tables.record.row_norm + row], row < plan_->tables.equalities);
+  return qp_.add(g, row_norm(row), row < layout_->tables.equalities);
 }
 
-bool IndexSet::solve(double gamma) {
+bool IndexSet::solve() {
   ++rounds_;
-  return qp_.solve(1e-3 * gamma);
+  ++qps_;
+  contradicted_ = !qp_.solve(qp_share_of_gamma * slot_[layout_->control.gamma]);
+  return !contradicted_;
 }
 
-bool IndexSet::worth_another_round() const { return rounds_ < most_rounds && (rounds_ == 1 || qp_.moved()); }
+void IndexSet::write_step() const {
+  const SmallQp& at = layout_->qp;
+  for (int i = 0; i < at.dimension; ++i) slot_[at.u + i] = contradicted_ ? not_a_number : step()[i];
+}
 
-double IndexSet::end(Strided slot, const Instance& instance) {
-  const Tables& tables = plan_->tables;
+bool IndexSet::worth_another_round() const {
+  return !contradicted_ && rounds_ < most_rounds && (rounds_ == 1 || qp_.moved());
+}
+
+// The penalty has to exceed each equality's multiplier, and the sum of the others.
+void IndexSet::end() {
+  const int equalities = layout_->tables.equalities;
+  const Multipliers& at = layout_->multipliers;
   double sum = 0;
   double largest = 0;
   support_.clear();
-  for (int r = 0; r < tables.equalities; ++r) slot[plan_->z + r] = 0;
+  for (int r = 0; r < equalities; ++r) slot_[at.z + r] = 0;
   for (std::size_t k = 0; k < qp_.active().size(); ++k) {
     const int j = qp_.active()[k];
     const int row = points_.row(j);
     const double multiplier = qp_.multipliers()[k];
-    const double scaled = std::abs(multiplier) / instance[tables.record.row_norm + row];
-    if (row < tables.equalities) {
-      slot[plan_->z + row] = multiplier;
+    const double scaled = std::abs(multiplier) / row_norm(row);
+    if (row < equalities) {
+      slot_[at.z + row] = multiplier;
       largest = std::max(largest, scaled);
     } else if (multiplier > 0) {
       support_.add(row, multiplier, points_.index(j));
       sum += scaled;
     }
   }
-  support_.write_to(slot, plan_->support, 0, support_.size());
-  return std::max(sum, largest);
+  support_.write_to(slot_, at.support, 0, support_.size());
+  slot_[at.largest] = std::max(sum, largest);
+}
+
+void IndexSet::pin(const Points& fresh) {
+  const PointList& at = layout_->grid.pins;
+  Points all(layout_->tables.indices);
+  for (int j = 0; j < fresh.size() && 2 * j < at.capacity; ++j)
+    all.add(fresh.row(j), fresh.value(j), fresh.index(j));
+  for (int j = 0; j < pins_.size() && all.size() < at.capacity; ++j)
+    all.add(pins_.row(j), pins_.value(j), pins_.index(j));
+  pins_ = std::move(all);
+  pins_.write_to(slot_, at, 0, pins_.size());
 }
 
 }  // namespace siplog

@@ -2,7 +2,8 @@
 
 #include <algorithm>
 
-#include "exchange/padded.hpp"
+#include "method/peak_refinement.hpp"
+#include "support/dense.hpp"
 
 namespace siplog {
 
@@ -15,39 +16,39 @@ bool PolynomialSearch::suits(const Tables& tables) {
   return plain_equalities && row.polynomial && !row.has_rest && row.points <= most_points;
 }
 
-void PolynomialSearch::take(Strided slot, const Instance& instance) {
-  const Tables& tables = instance.model().tables;
+void PolynomialSearch::take(Strided slot) {
+  const Tables& tables = layout_->tables;
   const RowTable& row = tables.rows[tables.equalities];
   size_ = tables.feature_count;
   first_ = row.first_feature;
   terms_ = row.features;
   points_ = row.points;
-  const double* from = &slot[plan_->factor];
+  const double* from = &slot[layout_->qp.factor];
   for (std::ptrdiff_t k = 0; k < size_; ++k) {
     for (std::ptrdiff_t i = 0; i <= k; ++i, from += slot.stride) factor_[k * most_features + i] = *from;
   }
   for (std::ptrdiff_t k = 0; k < size_; ++k) features_[k] = from[k * slot.stride];
-  const bool same_box = grid_[0] == instance[row.box] && grid_[points_ - 1] == instance[row.box + 1];
+  const bool same_box = grid_[0] == slot[row.box] && grid_[points_ - 1] == slot[row.box + 1];
   for (int p = 0; p < points_ && !same_box; ++p)
-    grid_[p] = between(instance[row.box], instance[row.box + 1], tables.reals[row.grid + p]);
+    grid_[p] = between(slot[row.box], slot[row.box + 1], tables.reals[row.grid + p]);
 }
 
-void PolynomialSearch::admit_waiting(const Instance& instance, IndexSet& set) const {
+void PolynomialSearch::admit_waiting(IndexSet& set) const {
   while (set.waiting() > 0) {
     const int row = set.points().row(set.first_waiting());
     if (row < first_) {
-      std::copy_n(&factor_[row * most_features], size_, set.admit(features_[row], instance).begin());
+      std::copy_n(&factor_[row * most_features], size_, set.admit(features_[row]).begin());
       continue;
     }
     const double t = *set.points().index(set.first_waiting());
     double g = 0;
     for (int k = size_ - 1; k >= first_; --k) g = g * t + features_[k];
-    const std::span<double> column = set.admit(g, instance);
+    const std::span<double> column = set.admit(g);
     for (std::ptrdiff_t i = 0; i < std::ssize(column); i += 4) {
       Quad sum{};
       for (std::ptrdiff_t k = size_ - 1; k >= first_; --k)
-        sum = sum * t + load_quad(&factor_[k * most_features + i]);
-      store_quad(sum, &column[i]);
+        sum = sum * t + load_lanes<Quad>(&factor_[k * most_features + i]);
+      store_lanes(sum, &column[i]);
     }
   }
 }
@@ -71,22 +72,22 @@ PolynomialSearch::Local PolynomialSearch::at(double t) const {
 // Newton's method within a radius. The local maximum joins the set if it is above the floor.
 void PolynomialSearch::climb(double t, double radius, double floor, IndexSet& set) const {
   Local best = at(t);
-  for (int pass = 0; pass < 40; ++pass) {
+  for (int pass = 0; pass < peak_refinement::most_passes; ++pass) {
     const double pivot = std::max(-best.curvature * radius, std::abs(best.slope));
     const double next = std::clamp(t + best.slope * radius / pivot, grid_[0], grid_[points_ - 1]);
-    if (!(best.slope * (next - t) > 0.02 * std::max(floor, best.value))) break;
+    if (!(best.slope * (next - t) > 2 * peak_refinement::accuracy * std::max(floor, best.value))) break;
     const Local trial = at(next);
     if (trial.value > best.value) {
       best = trial;
       t = next;
     } else {
-      radius *= 0.2;
+      radius *= peak_refinement::shrinkage;
     }
   }
   if (best.value > floor) set.points().add(first_, 0, &t);
 }
 
-void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set) {
+void PolynomialSearch::add_peaks(double floor, IndexSet& set) {
   // Each end has its inner neighbour on both sides.
   double* values = &values_[1];
   for (int first = 0; first < points_; first += 12) {
@@ -94,20 +95,20 @@ void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set
     Quad middle{};
     Quad high{};
     for (int k = terms_ - 1; k >= 0; --k) {
-      low = low * load_quad(&grid_[first]) + coefficients_[k];
-      middle = middle * load_quad(&grid_[first + 4]) + coefficients_[k];
-      high = high * load_quad(&grid_[first + 8]) + coefficients_[k];
+      low = low * load_lanes<Quad>(&grid_[first]) + coefficients_[k];
+      middle = middle * load_lanes<Quad>(&grid_[first + 4]) + coefficients_[k];
+      high = high * load_lanes<Quad>(&grid_[first + 8]) + coefficients_[k];
     }
-    store_quad(low, values + first);
-    store_quad(middle, values + first + 4);
-    store_quad(high, values + first + 8);
+    store_lanes(low, values + first);
+    store_lanes(middle, values + first + 4);
+    store_lanes(high, values + first + 8);
   }
   values[-1] = values[1];
   values[points_] = values[points_ - 2];
   for (int first = 0; first < points_; first += 4) {
-    const Quad before = load_quad(values + first - 1);
-    const Quad own = load_quad(values + first);
-    const Quad after = load_quad(values + first + 1);
+    const Quad before = load_lanes<Quad>(values + first - 1);
+    const Quad own = load_lanes<Quad>(values + first);
+    const Quad after = load_lanes<Quad>(values + first + 1);
     const auto peak =
         (own >= before) & (own >= after) & (2 * own - (before < after ? before : after) > floor);
     if ((peak[0] | peak[1] | peak[2] | peak[3]) == 0) continue;
@@ -118,21 +119,21 @@ void PolynomialSearch::add_peaks(const Points& pins, double floor, IndexSet& set
       climb(grid_[p], cell, floor, set);
     }
   }
+  const Points& pins = set.pins();
   for (int j = 0; j < pins.size(); ++j)
     climb(*pins.index(j), pins.value(j) * (grid_[points_ - 1] - grid_[0]), floor, set);
 }
 
-SIPLOG_CLONED bool PolynomialSearch::run(Strided slot, const Instance& instance, const Points& pins,
-                                         double gamma, IndexSet& set) {
-  take(slot, instance);
-  const double floor = gamma / instance[plan_->tables.record.row_norm + first_];
+SIPLOG_CLONED void PolynomialSearch::run(IndexSet& set) {
+  const Strided slot = set.slot();
+  take(slot);
+  const double floor = slot[layout_->control.gamma] / slot[layout_->tables.record.row_norm + first_];
   do {
-    admit_waiting(instance, set);
-    if (!set.solve(gamma)) return false;
-    move_to(set.qp().solution());
-    if (set.worth_another_round()) add_peaks(pins, floor, set);
+    admit_waiting(set);
+    if (!set.solve()) return;
+    move_to(set.step());
+    if (set.worth_another_round()) add_peaks(floor, set);
   } while (set.waiting() > 0);
-  return true;
 }
 
 }  // namespace siplog

@@ -15,10 +15,10 @@ class PolynomialSearch {
   static constexpr int most_features = 32;
   static bool suits(const Tables& tables);
 
-  explicit PolynomialSearch(const Plan& plan) : plan_(&plan) {}
+  explicit PolynomialSearch(const SlotLayout& layout) : layout_(&layout) {}
 
-  /// Runs the exchange from the set's first points. False if the constraints contradict each other.
-  bool run(Strided slot, const Instance& instance, const Points& pins, double gamma, IndexSet& set);
+  /// Runs the exchange from the set's first points.
+  void run(IndexSet& set);
 
  private:
   using Vector = std::array<double, most_features>;
@@ -30,14 +30,14 @@ class PolynomialSearch {
     double curvature;
   };
 
-  void take(Strided slot, const Instance& instance);
-  void admit_waiting(const Instance& instance, IndexSet& set) const;
+  void take(Strided slot);
+  void admit_waiting(IndexSet& set) const;
   void move_to(std::span<const double> u);
   [[nodiscard]] Local at(double t) const;
   void climb(double t, double radius, double floor, IndexSet& set) const;
-  void add_peaks(const Points& pins, double floor, IndexSet& set);
+  void add_peaks(double floor, IndexSet& set);
 
-  const Plan* plan_;
+  const SlotLayout* layout_;
   int size_ = 0;
   int first_ = 0;
   int terms_ = 0;

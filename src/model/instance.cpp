@@ -1,6 +1,7 @@
 #include "model/instance.hpp"
 
 #include <algorithm>
+
 #include "support/cloned.hpp"
 #include "support/dense.hpp"
 
@@ -42,8 +43,8 @@ SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number)
     double* to = registers + run.to;
     for (; end - from >= 4; from += 4, factor += 4, to += 4) {
       const Quad values =
-          load_quad(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
-      store_quad(values, to);
+          load_lanes<Quad>(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
+      store_lanes(values, to);
       poison += 0 * values;
     }
     for (; from < end; ++to) poison[0] += 0 * (*to = *factor++ * input[*from++]);

@@ -31,12 +31,28 @@ inline Interval widened(double lo, double hi) {
 inline Interval operator+(Interval a, Interval b) { return widened(a.lo + b.lo, a.hi + b.hi); }
 inline Interval operator-(Interval a) { return {-a.hi, -a.lo}; }
 
+/// The ends of the hull of p and q. `Ends` is a number, or a vector of them.
+template <class Ends>
+[[gnu::always_inline]] inline void take_hull(const Ends& p, const Ends& q, Ends& lo, Ends& hi) {
+  const Ends lower = p < q ? p : q;
+  hi = p > q ? p : q;
+  lo = lower;
+}
+
+/// [lo, hi] *= [low, high], before the widening
+template <class Ends>
+[[gnu::always_inline]] inline void multiply_ends(Ends& lo, Ends& hi, const Ends& low, const Ends& high) {
+  Ends other_lo;
+  Ends other_hi;
+  take_hull<Ends>(lo * high, hi * high, other_lo, other_hi);
+  take_hull<Ends>(lo * low, hi * low, lo, hi);
+  lo = lo < other_lo ? lo : other_lo;
+  hi = hi > other_hi ? hi : other_hi;
+}
+
 inline Interval operator*(Interval a, Interval b) {
-  const double p = a.lo * b.lo;
-  const double q = a.lo * b.hi;
-  const double r = a.hi * b.lo;
-  const double s = a.hi * b.hi;
-  return widened(std::min(std::min(p, q), std::min(r, s)), std::max(std::max(p, q), std::max(r, s)));
+  multiply_ends(a.lo, a.hi, b.lo, b.hi);
+  return widened(a.lo, a.hi);
 }
 
 inline Interval operator/(Interval a, Interval b) {

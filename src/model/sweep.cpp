@@ -11,28 +11,18 @@ struct Intervals {
   Quad lo;
   Quad hi;
 
-  Intervals(const BoxLanes& from, int k) : lo(load_quad(&from.lo[k])), hi(load_quad(&from.hi[k])) {}
+  Intervals(const BoxLanes& from, int k)
+      : lo(load_lanes<Quad>(&from.lo[k])), hi(load_lanes<Quad>(&from.hi[k])) {}
 
   void store_widened(BoxLanes& to, int k) const {
     constexpr double more = 1 + widening;
     constexpr double less = 1 - widening;
-    store_quad(lo * more < lo * less ? lo * more : lo * less, &to.lo[k]);
-    store_quad(hi * more > hi * less ? hi * more : hi * less, &to.hi[k]);
+    store_lanes(lo * more < lo * less ? lo * more : lo * less, &to.lo[k]);
+    store_lanes(hi * more > hi * less ? hi * more : hi * less, &to.hi[k]);
   }
 
-  void span(const Quad& p, const Quad& q) {
-    const Quad lower = p < q ? p : q;
-    hi = p > q ? p : q;
-    lo = lower;
-  }
-
-  void multiply(const Quad& low, const Quad& high) {
-    Intervals other = *this;
-    span(lo * low, hi * low);
-    other.span(other.lo * high, other.hi * high);
-    lo = lo < other.lo ? lo : other.lo;
-    hi = hi > other.hi ? hi : other.hi;
-  }
+  void span(const Quad& p, const Quad& q) { take_hull(p, q, lo, hi); }
+  void multiply(const Quad& low, const Quad& high) { multiply_ends(lo, hi, low, high); }
 };
 
 }  // namespace
@@ -45,9 +35,9 @@ SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers,
     const auto each = [&](auto apply) {
       int k = 0;
       do {
-        Quad result = load_quad(a + k);
-        apply(result, load_quad(b + k));
-        store_quad(result, out + k);
+        Quad result = load_lanes<Quad>(a + k);
+        apply(result, load_lanes<Quad>(b + k));
+        store_lanes(result, out + k);
       } while ((k += 4) < count);
     };
     switch (step.op) {

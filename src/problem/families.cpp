@@ -4,7 +4,6 @@
 
 #include <numbers>
 
-#include "cpu/backend.hpp"
 #include "problem/random.hpp"
 #include "siplog/error.hpp"
 #include "support/text.hpp"
@@ -82,11 +81,6 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
   if (data.empty()) {
     source.add_generated("A0", {m, m});
     source.add_generated("A", {terms, m, m});
-    source.set_generator(
-        [draw = cpu_backend(settings.isa).draw_lsiplog, m, mu = settings.mu.value_or(1)](
-            std::uint64_t seed, std::int64_t first, std::int64_t count, double* out, std::int64_t stride) {
-          draw({m, mu, seed, first, count, out, stride});
-        });
   } else {
     const auto [A0, A] = find_arrays(data, "lsiplog", {"A0", "A"}, settings);
     check_rank("A0", A0, 2, "m, m");
@@ -112,7 +106,7 @@ Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings) 
   NodeId trace = graph.constant(-1);
   for (int i = 0; i < m; ++i) trace = graph.add(trace, graph.leaf(Op::variable, packed(i, i, m)));
   statement.rows.push_back({.g = trace, .equality = true, .label = "trace X = 1"});
-  return {std::move(statement), std::move(source)};
+  return {std::move(statement), std::move(source), data.empty() ? m : 0};
 }
 
 // minimise x'Mx / 2 + c'x + |x|^4 / 100 - mu logdet(X + I / 100)

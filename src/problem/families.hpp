@@ -4,6 +4,9 @@
 
 namespace siplog {
 
+/// A(t) has degree 9 in the paper.
+constexpr int lsiplog_terms = 10;
+
 /// The paper's two families. Without data they are drawn at order m; with data, m is 0 or must agree.
 Prepared prepare_lsiplog(int m, const Bindings& data, const Settings& settings);
 Prepared prepare_nsiplog(int m, const Bindings& data, const Settings& settings);

@@ -83,6 +83,8 @@ void bind_values(const std::string& name, Array values, Bindings& data, std::vec
 struct Prepared {
   Statement statement;
   Source source;
+  /// If positive, the source still needs LSIPLOG's generator, whose rejection rule is a kernel.
+  int drawn_lsiplog_order = 0;
 };
 
 struct Problem::Content {

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "design/study_run.hpp"
-#include "solver/run.hpp"
+#include "run/run.hpp"
 
 namespace siplog {
 

@@ -17,12 +17,14 @@ namespace siplog {
 /// differently.
 using Quad [[gnu::vector_size(32)]] = double;
 
-[[gnu::always_inline]] inline Quad load_quad(const double* from) {
-  Quad values;
+template <class Lanes>
+[[gnu::always_inline]] inline Lanes load_lanes(const double* from) {
+  Lanes values;
   std::memcpy(&values, from, sizeof values);
   return values;
 }
-[[gnu::always_inline]] inline void store_quad(Quad values, double* to) {
+template <class Lanes>
+[[gnu::always_inline]] inline void store_lanes(Lanes values, double* to) {
   std::memcpy(to, &values, sizeof values);
 }
 [[gnu::always_inline]] inline double total(Quad terms) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 #include <unistd.h>
 
@@ -45,6 +46,24 @@ inline testing::AssertionResult contains(const std::string& text, const std::str
   return text.find(part) != std::string::npos
              ? testing::AssertionSuccess()
              : testing::AssertionFailure() << "'" << part << "' is not in: " << text;
+}
+
+/// Solved, with a gap that is within the promise and covers the error.
+inline testing::AssertionResult has_value(const Result& result, double value, double digits = 1e-12) {
+  const double size = std::max(1.0, std::abs(value));
+  if (result.status == Status::solved && result.gap <= 1e-5 * size &&
+      std::abs(result.objective - value) <= result.gap + digits * size) {
+    return testing::AssertionSuccess();
+  }
+  return testing::AssertionFailure() << fmt::format("{} at {} with the gap {}, for {}; {}",
+                                                    name_of(result.status), result.objective, result.gap,
+                                                    value, result.message);
+}
+
+inline std::string as_utf16(const std::string& ascii, bool big_endian) {
+  std::string wide = big_endian ? "\xFE\xFF" : "\xFF\xFE";
+  for (const char letter : ascii) wide += big_endian ? std::string{'\0', letter} : std::string{letter, '\0'};
+  return wide;
 }
 
 inline bool same_bits(const Result& a, const Result& b) {

@@ -1,0 +1,6 @@
+if(SIPLOG_QUICK)
+  siplog_add_folder(bench PROGRAM DIRECTORY . COLD left_out.cpp)
+else()
+  siplog_add_folder(bench PROGRAM DIRECTORY . LIBRARIES nlohmann_json::nlohmann_json COLD bench_command.cpp measure.cpp)
+  siplog_add_for_each_isa(yardstick PROGRAM LIBRARIES Eigen3::Eigen SOURCES yardstick.cpp)
+endif()

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <atomic>
+#include <span>
+
+#include "siplog/result.hpp"
+
+namespace siplog {
+
+/// One instance to solve, and where its result goes.
+struct Task {
+  std::int64_t number = 0;
+  const double* parameters = nullptr;
+  /// A starting x, or null.
+  const double* start = nullptr;
+  Result* result = nullptr;
+};
+
+/// Tasks that engines take one by one, from any thread.
+struct Job {
+  std::span<const Task> tasks;
+  const std::atomic<bool>* stop = nullptr;
+  std::atomic<std::size_t> taken{0};
+  std::atomic<std::int64_t> finished{0};
+};
+
+/// The loop on one device, with its own batch.
+class Engine {
+ public:
+  Engine() = default;
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  Engine(Engine&&) = delete;
+  Engine& operator=(Engine&&) = delete;
+  virtual ~Engine() = default;
+
+  /// Solves tasks until none is left.
+  virtual void run(Job& job) = 0;
+  /// Adds the stage times and operations since the last call.
+  virtual void add_profile(Summary& summary) = 0;
+};
+
+}  // namespace siplog

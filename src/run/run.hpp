@@ -1,0 +1,54 @@
+#pragma once
+
+#include "problem/source.hpp"
+#include "run/batch_solver.hpp"
+#include "siplog/solve.hpp"
+#include "support/stopwatch.hpp"
+
+namespace siplog {
+
+/// A hash of everything but an instance's data that decides its result.
+std::uint64_t method_fingerprint(const Statement& statement, const Method& method);
+
+/// Streams the instances of a problem through the solver, a chunk at a time.
+class Run {
+ public:
+  Run(const Problem& problem, const Settings& settings, const Instances& instances);
+
+  [[nodiscard]] const Shape& shape() const { return shape_; }
+  [[nodiscard]] std::int64_t count() const { return count_; }
+  [[nodiscard]] const Model& model() const { return model_; }
+  ThreadPool& pool() { return solver_.pool(); }
+
+  /// The parameters of `count` instances, from the `offset`-th of this run on. Valid until the next call.
+  const double* parameters(std::int64_t offset, std::int64_t count);
+  /// What the results of those instances will carry as their fingerprints.
+  std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
+  [[nodiscard]] std::int64_t chunk_size() const;
+
+  /// Results carry their fingerprints only after this, since only files need them.
+  void mark_results() { marks_results_ = true; }
+  /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
+  void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
+  /// Solves one of the run's instances, for what its stored result leaves out.
+  Result solve_again(std::int64_t instance);
+
+ private:
+  Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances);
+  Task task_for(std::int64_t instance, const double* own, Result& result) const;
+
+  Instances instances_;
+  Method method_;
+  Source source_;
+  Model model_;
+  /// Where the warm start lies among the parameters, or -1.
+  int start_ = -1;
+  std::int64_t count_ = 0;
+  Shape shape_;
+  std::uint64_t fingerprint_;
+  bool marks_results_ = false;
+  BatchSolver solver_;
+  std::vector<double> parameters_;
+};
+
+}  // namespace siplog
