@@ -30,6 +30,9 @@ constexpr double spent_relaxation = 0.01;
 constexpr double largest_round_off = 1e-6;
 /// Whatever the gap, tau falls to this share of the objective's size, so that a ray would show.
 constexpr double faintest_slope = 1e-4;
+/// A ray is not a matter of tolerance. So the path goes as far as this one asks, even if the user's is
+/// looser.
+constexpr double loosest_path_tol = 1e-6;
 constexpr double largest_growth = 1e40;
 
 class BarrierMethod {
@@ -41,6 +44,7 @@ class BarrierMethod {
         feasibility_(feasibility),
         mu_(mu),
         tol_(tol),
+        path_tol_(std::min(tol, loosest_path_tol)),
         pins_(std::move(pins)),
         problem_(instance, pins_, with_objective),
         barrier_(problem_, mu) {}
@@ -71,6 +75,8 @@ class BarrierMethod {
     std::vector<double> multipliers;
     /// What one rounding of all terms of the Lagrangian is worth.
     double round_off;
+    /// Next to no slope is left, and it is not round-off in the data that stops x.
+    bool has_optimum;
   };
 
   std::optional<Result> follow_path() {
@@ -153,7 +159,7 @@ class BarrierMethod {
 
     Candidate candidate = candidate_at(central);
     const double floor = candidate.round_off;
-    const double enough = std::min(100 * floor, 0.5 * promised_gap(tol_, candidate.result.objective));
+    const double enough = std::min(100 * floor, 0.5 * promised_gap(path_tol_, candidate.result.objective));
     const bool slopes_show = barrier_.tau < faintest_slope * objective_size_;
     const bool near =
         candidate.result.gap < std::max(2 * floor, slopes_show ? std::max(0.1 * goal(candidate), enough) : 0);
@@ -180,7 +186,7 @@ class BarrierMethod {
   [[nodiscard]] double goal(const Candidate& candidate) const {
     const double size =
         std::max(objective_size_, candidate.round_off / std::numeric_limits<double>::epsilon());
-    return tol_ * std::min(std::max(1.0, std::abs(candidate.result.objective)), size);
+    return path_tol_ * std::min(std::max(1.0, std::abs(candidate.result.objective)), size);
   }
 
   void place(const WideVector& point) {
@@ -266,15 +272,20 @@ class BarrierMethod {
     const WideVector point = rounded();
     const double round_off = tau * (central.constraint_round_off() + central.objective_round_off());
     central.refine(false);
-    Candidate candidate{{}, central.by_row(tau), round_off};
+    Candidate candidate{{}, central.by_row(tau), round_off, false};
     Result& result = candidate.result;
     result.x.assign(point.begin(), point.end() - 1);
     const Wide objective = objective_at(problem_, point, mu_);
     result.objective = static_cast<double>(objective);
+    const double slope = trusted_radii * central.pull() / std::clamp(stretch, 1e-100, 1.0);
+    const double faint =
+        std::max(promised_gap(path_tol_, result.objective), faintest_slope * objective_size_);
+    candidate.has_optimum = tau * (slope + central.constraint_round_off()) <= faint &&
+                            ray_round_off * stretch * barrier_.radius < problem_.length;
     result.gap =
         static_cast<double>(std::abs(objective - objective_at(problem_, problem_.x, mu_))) +
         tau * (order + std::sqrt(order) + 2 * static_cast<double>(problem_.theta()) * barrier_.penalty +
-               trusted_radii * central.pull() / std::clamp(stretch, 1e-100, 1.0) + stretch * stretch) +
+               slope + stretch * stretch) +
         round_off;
     // Each product of a slack and its multiplier is tau.
     result.residual = tau * std::hypot(central.slope(), order);
@@ -297,7 +308,8 @@ class BarrierMethod {
     result.residual = std::hypot(result.residual, outcome.violation);
     result.gap += outcome.cost;
     const bool feasible = outcome.holds() && matrices_hold(problem_, point, mu_, tol_);
-    const bool solved = feasible && result.gap <= promised_gap(tol_, result.objective) &&
+    const bool solved = feasible && candidate.has_optimum &&
+                        result.gap <= promised_gap(tol_, result.objective) &&
                         (!model_.tables.absolute || result.residual < tol_);
     if (solved) result.feasibility = outcome.proved ? Feasibility::proved : Feasibility::sampled;
     result.status = solved ? Status::solved : (feasible ? Status::inaccurate : Status::numerical_error);
@@ -458,6 +470,7 @@ class BarrierMethod {
   FeasibilityTest& feasibility_;
   double mu_;
   double tol_;
+  double path_tol_;
   std::vector<FeasibilityTest::Peak> pins_;
   FiniteProblem problem_;
   BarrierFunction barrier_;

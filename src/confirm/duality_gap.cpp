@@ -11,6 +11,9 @@ namespace {
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
 /// Added to the Gram matrix's diagonal, relatively, so that it can be singular.
 constexpr double gram_round_off = 1e-14;
+/// With a logdet, a singular V means that there is no optimum. So V must stay positive definite without
+/// this share of its diagonal, which round-off cannot have supplied.
+constexpr double definite_margin = 1e-12;
 constexpr int most_refinements = 4;
 /// The Hessian is put to the test over a step that is worth at least this share of the objective.
 constexpr double smallest_probe = 1e-10;
@@ -32,7 +35,12 @@ void for_coefficients(const Instance& instance, const BlockTable& block, Visit v
 }
 
 /// -mu (m + logdet(V / mu)) if the block has a logdet; NaN unless V is positive definite. V is lost.
-SIPLOG_CLONED double conjugate_of_logdet(const BlockTable& block, double* V, double mu) {
+SIPLOG_CLONED double conjugate_of_logdet(const Tables& tables, const BlockTable& block, double* V,
+                                         double mu) {
+  // The families have an optimum whatever their data.
+  if (block.logdet && mu > 0 && !tables.absolute) {
+    for (int i = 0; i < block.order; ++i) V[i * block.order + i] *= 1 - definite_margin;
+  }
   if (!cholesky(V, block.order)) return not_a_number;
   return block.logdet && mu > 0 ? -mu * (logdet_of_factor(V, block.order) + block.order * (1 - std::log(mu)))
                                 : 0;
@@ -99,7 +107,8 @@ double DualityGap::bound_by_matrix_variable(Instance& instance, std::span<const 
     sum += instance[block.values + e] * slope_[packed(pair[0], pair[1], block.order)];
   }
   for (std::size_t j = 0; j < multipliers.size(); ++j) sum -= multipliers[j].value * g_[j];
-  return std::abs(sum + conjugate_of_logdet(block, V_.data(), mu) - logdet_term) + 2 * epsilon * terms;
+  return std::abs(sum + conjugate_of_logdet(tables, block, V_.data(), mu) - logdet_term) +
+         2 * epsilon * terms;
 }
 
 // Each y_j and each entry of V may change in proportion to its size, and z as freely as they do together.
@@ -268,7 +277,7 @@ double DualityGap::complementarity(const Instance& instance, std::span<const Mul
     instance.matrix(b, square_);
     for (std::ptrdiff_t i = 0; i < m; ++i)
       sum += 2 * dot(&square_[i * m + i], V + i * m + i, m - i) - square_[i * m + i] * V[i * m + i];
-    sum += conjugate_of_logdet(block, V, mu);
+    sum += conjugate_of_logdet(model.tables, block, V, mu);
   }
   return sum;
 }

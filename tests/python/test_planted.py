@@ -43,6 +43,22 @@ def test_a_ray_does_not_rest_on_round_off(case, options):
     assert trial.attempt(case, device="cpu", **options)[0] != "false"
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("no_interior", 1185),
+        ("no_interior", 1204),
+        ("covariance", 1366),
+        ("covariance", 1205),
+        ("covariance", 1323),
+        ("logdet", 1272),
+        ("semi_infinite_3", 1253),
+    ],
+)
+def test_a_loose_tolerance_hides_no_ray(kind, seed):
+    assert trial.attempt((kind, "unbounded", seed), device="cpu", tol=1e-3)[0] != "false"
+
+
 def test_a_row_without_a_multiplier_buys_no_objective():
     assert trial.attempt(("semi_infinite_1", "solved", 1063), device="cpu", tol=1e-3)[0] == "right"
 
