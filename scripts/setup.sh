@@ -18,7 +18,7 @@ install_packages() {
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2 </dev/null
 }
 
-# Usage: build FOLDER TARGET [CMAKE OPTIONS]. It is silent if there is nothing to do.
+# Usage: build FOLDER TARGET [CMAKE OPTIONS]. It prints a line for each step that it takes.
 build() {
   local folder=$root/$1 target=$2
   mkdir -p "$folder"
@@ -27,11 +27,9 @@ build() {
     if [ $# -gt 2 ] || [ ! -f "$folder/build.ninja" ]; then
       cmake -S "$root" -B "$folder" -G Ninja --log-level=WARNING -DCMAKE_EXPORT_COMPILE_COMMANDS=ON "${@:3}" >/dev/null || exit
     fi
-    if [ -t 2 ]; then
-      ninja -C "$folder" -j "$(nproc)" "$target" | sed -u '/^ninja: \(no work\|Entering\)\|Re-checking/d' >&2
-    else
-      ninja -C "$folder" -j "$(nproc)" "$target" >"$folder/build.log" || { cat "$folder/build.log" >&2 && false; }
-    fi
+    ninja -C "$folder" -j "$(nproc)" "$target" | sed -uE \
+      -e '/^ninja: (no work|Entering)/d' -e 's|^(\[[0-9/]+\]) Building .*/([^/]+)\.dir/.*|siplog: \1 built \2|' \
+      -e 's|^(\[[0-9/]+\]) Linking .* |siplog: \1 linked |' >&2
   ) 9>"$folder/.lock"
 }
 
