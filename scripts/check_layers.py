@@ -1,0 +1,48 @@
+"""Fails if a folder includes a header of a higher layer. docs/architecture.md says what each is for."""
+
+import pathlib
+import re
+import sys
+
+LAYERS = [
+    ["support"],
+    ["model"],
+    ["formula"],
+    ["problem"],
+    ["batch"],
+    ["condition"],
+    ["confirm"],
+    ["barrier"],
+    ["method"],
+    ["exchange"],
+    ["solver"],
+    ["cpu", "cuda"],
+    ["run"],
+    ["design"],
+    ["io"],
+    ["report"],
+    ["cli", "python"],
+    ["bench"],
+]
+RANKS = {folder: rank for rank, layer in enumerate(LAYERS) for folder in layer}
+
+
+def faults(root: pathlib.Path) -> list[str]:
+    found = []
+    folders = [*root.glob("src/*/"), *root.glob("kernels/*/"), root / "bench", root / "python"]
+    for folder in filter(pathlib.Path.is_dir, folders):
+        if folder.name not in RANKS:
+            found.append(f"{folder.relative_to(root)}: give this folder its place in LAYERS")
+            continue
+        for file in sorted(folder.rglob("*.[ch][pu]*")):
+            for number, line in enumerate(file.read_text().splitlines(), 1):
+                match = re.match(r'#include "([^/"]+)/', line)
+                if match is None or match[1] in (folder.name, "siplog"):
+                    continue
+                if RANKS.get(match[1], len(LAYERS)) >= RANKS[folder.name]:
+                    found.append(f"{file.relative_to(root)}:{number}: {folder.name} may not use {match[1]}")
+    return found
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(faults(pathlib.Path(sys.argv[1]))) or None)
