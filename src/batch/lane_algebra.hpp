@@ -1,6 +1,7 @@
 #pragma once
 
 #include SIPLOG_LANES
+#include "model/sizes.hpp"
 
 // Arithmetic on numbers and vectors, in every lane at once.
 namespace siplog::SIPLOG_TARGET {
