@@ -38,7 +38,7 @@ constexpr double largest_growth = 1e40;
 class BarrierMethod {
  public:
   BarrierMethod(Instance& instance, FeasibilityTest& feasibility, double mu, double tol,
-                std::vector<FeasibilityTest::Peak> pins, bool with_objective)
+                std::vector<FeasibilityTest::Peak> pins, Purpose purpose)
       : instance_(instance),
         model_(instance.model()),
         feasibility_(feasibility),
@@ -46,7 +46,7 @@ class BarrierMethod {
         tol_(tol),
         path_tol_(std::min(tol, loosest_path_tol)),
         pins_(std::move(pins)),
-        problem_(instance, pins_, with_objective),
+        problem_(instance, pins_, purpose),
         barrier_(problem_, mu) {}
 
   Result run() {
@@ -65,7 +65,7 @@ class BarrierMethod {
 
   /// The first indices missed a peak so high that all sizes were wrong. It has to start again with these.
   [[nodiscard]] bool misjudged() const { return misjudged_; }
-  [[nodiscard]] bool objective_has_domain() const { return problem_.objective_has_domain; }
+  [[nodiscard]] const FiniteProblem& problem() const { return problem_; }
   [[nodiscard]] const std::vector<FeasibilityTest::Peak>& pins() const { return pins_; }
 
  private:
@@ -413,8 +413,8 @@ class BarrierMethod {
     central.refine(true);
     const double radii =
         central.reach_of_contradiction() / (barrier_.radius * std::max(1.0, barrier_.stretch()));
-    const bool proves =
-        central.contradiction() > 32 * central.constraint_round_off() && radii > fewest_excluded_radii;
+    const bool proves = central.contradiction() > contradicting_roundings * central.constraint_round_off() &&
+                        radii > fewest_excluded_radii;
     if (!proves) return std::nullopt;
     Result& result = contradiction_.emplace();
     result.status = Status::infeasible;
@@ -489,6 +489,29 @@ class BarrierMethod {
   std::optional<Result> contradiction_;
 };
 
+/// A user checks the multipliers against the constraints as they are written. So the proof should do without
+/// the domain of f, and without relaxed exponents.
+Result plain_contradiction(Instance& instance, FeasibilityTest& feasibility, double tol,
+                           const BarrierMethod& first, const std::vector<double>& start, Result result) {
+  bool relaxed_exponent = first.problem().relaxed_exponent;
+  const auto prove_again = [&](const std::vector<double>& from, Purpose purpose) {
+    std::copy(from.begin(), from.end(), instance.x().begin());
+    BarrierMethod method(instance, feasibility, 0, tol, first.pins(), purpose);
+    Result again = method.run();
+    if (again.status != Status::infeasible) return false;
+    again.iterations += result.iterations;
+    relaxed_exponent = method.problem().relaxed_exponent;
+    result = std::move(again);
+    return true;
+  };
+  if (first.problem().objective_has_domain && !prove_again(start, Purpose::contradiction)) {
+    result.message += " where the objective is defined";
+  } else if (relaxed_exponent) {
+    prove_again(result.x, Purpose::contradiction_at_x);
+  }
+  return result;
+}
+
 Result solve_from_start(Instance& instance, FeasibilityTest& feasibility, double mu, double tol) {
   constexpr int most_starts = 8;
   const std::vector<double> start(instance.x().begin(), instance.x().end());
@@ -496,18 +519,12 @@ Result solve_from_start(Instance& instance, FeasibilityTest& feasibility, double
   Result result;
   for (int starts = 0; starts < most_starts; ++starts) {
     std::copy(start.begin(), start.end(), instance.x().begin());
-    BarrierMethod method(instance, feasibility, mu, tol, std::move(pins), true);
+    BarrierMethod method(instance, feasibility, mu, tol, std::move(pins), Purpose::optimum);
     const int earlier = result.iterations;
     result = method.run();
     result.iterations += earlier;
-    if (result.status == Status::infeasible && method.objective_has_domain()) {
-      // The domain of f has no multipliers in a result, so the proof should do without it.
-      std::copy(start.begin(), start.end(), instance.x().begin());
-      Result alone = BarrierMethod(instance, feasibility, 0, tol, method.pins(), false).run();
-      alone.iterations += result.iterations;
-      if (alone.status == Status::infeasible) return alone;
-      result.message += " where the objective is defined";
-    }
+    if (result.status == Status::infeasible)
+      return plain_contradiction(instance, feasibility, tol, method, start, std::move(result));
     if (!method.misjudged()) break;
     pins = method.pins();
   }

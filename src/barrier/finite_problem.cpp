@@ -47,7 +47,7 @@ WideVector FiniteProblem::Block::terms(const Wide* x, bool direction) const {
 }
 
 FiniteProblem::FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks,
-                             bool with_objective)
+                             Purpose purpose)
     : n(instance.model().functions.variables()),
       row_sizes(instance.model().rows.size()),
       model_(&instance.model()),
@@ -57,7 +57,7 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   start_.assign(start, start + n);
   start_.push_back(0);
   x = start_;
-  f = with_objective ? functions.objective(data_) : Composition{.sums = {Composition::Sum{}}};
+  f = purpose == Purpose::optimum ? functions.objective(data_) : Composition{.sums = {Composition::Sum{}}};
   for (int r = 0; r < model_->tables.row_count; ++r) {
     const int source = model_->checks[r].source;
     if (source >= functions.rows()) continue;
@@ -80,7 +80,7 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   // A start that the user gave may choose among local optima, and a callback's domain is unknown.
   const auto has_start = [](const Statement::Hint& hint) { return hint.start >= 0; };
   const bool chosen = !f.is_affine() && std::any_of(model_->hints.begin(), model_->hints.end(), has_start);
-  condition(!chosen && model_->callbacks.empty());
+  condition(!chosen && purpose != Purpose::contradiction_at_x && model_->callbacks.empty());
 
   std::vector<Inequality> domains{{.g = {.sums = {{.affine = {{{n, -1}}}}}}}};
   x[n] = 1;
@@ -177,7 +177,7 @@ double FiniteProblem::reach(const Affine& form) const {
   return length * std::max(slopes.norm(), 0.01 * in_units);
 }
 
-void FiniteProblem::relax_operands(Composition& function, std::vector<Inequality>& domains) const {
+void FiniteProblem::relax_operands(Composition& function, std::vector<Inequality>& domains) {
   std::vector<bool> relaxed(function.sums.size());
   WideVector values;
   bool current = false;
@@ -199,6 +199,7 @@ void FiniteProblem::relax_operands(Composition& function, std::vector<Inequality
       form.slopes.emplace_back(n, call.op == Op::exp ? -value : 2 * sign * (size > 0 ? size : 1));
       relaxed[j] = true;
       current = false;
+      relaxed_exponent = relaxed_exponent || call.op == Op::exp;
       if (call.op == Op::exp || !affine) continue;
       Affine negated = form;
       for (auto& slope : negated.slopes) slope.second *= -sign;

@@ -7,6 +7,10 @@
 
 namespace siplog {
 
+/// A search for a contradiction leaves f out. It starts from the middle of the data, or from the instance's
+/// x.
+enum class Purpose { optimum, contradiction, contradiction_at_x };
+
 using WideVector = std::vector<Wide>;
 
 inline Vector narrowed(const WideVector& values) {
@@ -41,7 +45,7 @@ struct FiniteProblem {
 
   /// Takes a few indices of each row, and the `peaks`. It starts from the instance's x, moved to the
   /// equalities and to the middle of the other data.
-  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks, bool with_objective);
+  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks, Purpose purpose);
 
   [[nodiscard]] Wide theta() const { return x[n]; }
   /// Whether f and the inequalities have values at x, and the inequalities hold strictly from `first` on.
@@ -59,6 +63,8 @@ struct FiniteProblem {
   Composition f;
   /// Some inequalities keep an operand of f positive.
   bool objective_has_domain = false;
+  /// Theta lowers an exponent that was too large at the start, which changes that term's slopes.
+  bool relaxed_exponent = false;
   std::deque<Inequality> inequalities;
   std::vector<Block> blocks;
   std::vector<Affine> equalities;
@@ -75,7 +81,7 @@ struct FiniteProblem {
   void condition(bool centre);
   void lengthen_for(const Block& block);
   [[nodiscard]] double reach(const Affine& form) const;
-  void relax_operands(Composition& function, std::vector<Inequality>& domains) const;
+  void relax_operands(Composition& function, std::vector<Inequality>& domains);
   [[nodiscard]] double size_of(const Composition& g) const;
   void relax(Inequality& inequality);
   void relax(Block& block) const;

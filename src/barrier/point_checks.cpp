@@ -59,8 +59,9 @@ std::optional<Result> contradict_equalities(const FiniteProblem& problem, double
       terms += std::abs(z[k]) * (other.terms(problem.x.data()) + std::abs(other.constant));
     }
     const bool independent = !problem.right_inverse.col(r).isZero(0) || !cancels(problem, z);
-    if (independent ||
-        !(std::abs(miss) > std::max<Wide>(tol * std::min<Wide>(1, terms), 1e2 * round_off_share * terms)))
+    if (independent || !(std::abs(miss) > std::max<Wide>(tol * std::min<Wide>(1, terms),
+                                                         contradicting_roundings *
+                                                             std::numeric_limits<double>::epsilon() * terms)))
       continue;
     Result result;
     result.status = Status::infeasible;
