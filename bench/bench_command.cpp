@@ -79,8 +79,14 @@ std::vector<BenchCase> cases_of(const Options& options, const Settings& settings
       bench.paper ? std::vector<std::string>{"hkm", "nt"} : std::vector<std::string>{"nt"};
   sweep(all, bench.scalings, scalings,
         [](BenchCase& one, const std::string& name) { one.settings.scaling = scaling_from_name(name); });
+  sweep(all, bench.steps, {"auto", "spectral"},
+        [](BenchCase& one, const std::string& name) { one.settings.step = step_from_name(name); });
+  std::erase_if(all, [&](const BenchCase& one) {
+    const bool differs = one.family == "lsiplog" && one.settings.scaling == Scaling::nt && !bench.paper;
+    return bench.steps.empty() && one.settings.step == StepChoice::spectral && !differs;
+  });
   sweep(all, bench.devices, {"cpu"},
-        [](BenchCase& one, const std::string& name) { chosen_card(one.settings.device = name); });
+        [](BenchCase& one, const std::string& name) { chosen_cards(one.settings.device = name); });
   sweep(all, bench.isas, {"auto"}, [](BenchCase& one, const std::string& name) { one.settings.isa = name; });
   sweep(all, bench.threads, {1}, [](BenchCase& one, int threads) {
     one.settings.threads = threads == 0 ? available_processors() : threads;
@@ -91,10 +97,15 @@ std::vector<BenchCase> cases_of(const Options& options, const Settings& settings
   return all;
 }
 
+std::string direction_of(const Settings& settings) {
+  return fmt::format("{}{}", name_of(settings.scaling),
+                     settings.step == StepChoice::spectral ? " spectral" : "");
+}
+
 std::string label_of(const BenchCase& subject) {
-  if (subject.family == "design") return fmt::format("design {}", name_of(subject.settings.scaling));
+  if (subject.family == "design") return "design " + direction_of(subject.settings);
   return fmt::format("{} m={} mu={:g} {}", subject.family, subject.m, *subject.settings.mu,
-                     name_of(subject.settings.scaling));
+                     direction_of(subject.settings));
 }
 
 std::string place_of(const Measurement& one) {
@@ -108,6 +119,7 @@ Json json_of(const Measurement& one) {
           {"m", subject.m},
           {"mu", subject.settings.mu.value_or(1)},
           {"scaling", name_of(subject.settings.scaling)},
+          {"step", name_of(subject.settings.step)},
           {"preset", name_of(subject.settings.preset)},
           {"device", one.summary.device},
           {"processor", one.summary.processor},
@@ -115,6 +127,7 @@ Json json_of(const Measurement& one) {
           {"instances", one.summary.instances},
           {"solved", one.summary.count(Status::solved)},
           {"infeasible", one.summary.count(Status::infeasible)},
+          {"rescued", one.summary.rescued},
           {"mean_iterations", one.summary.mean_iterations()},
           {"mean_qps", one.summary.mean_qps()},
           {"mean_residual", one.mean_residual},
@@ -197,7 +210,7 @@ std::string throughput_plot(const std::vector<Measurement>& all) {
   for (const Measurement& one : all) {
     const Settings& settings = one.subject.settings;
     auto& [x, y] = series[fmt::format("{} {:g} {} {}{}", one.subject.family, settings.mu.value_or(1),
-                                      name_of(settings.scaling), place_of(one),
+                                      direction_of(settings), place_of(one),
                                       settings.preset == Preset::paper ? " paper" : "")];
     x.push_back(orders.emplace_back(one.subject.m));
     y.push_back(rates.emplace_back(1 / one.solve_time));
@@ -242,8 +255,14 @@ int bench_command(const Options& options) {
   page.figure(throughput_plot(all),
               "Each series is a family, mu, a scaling, and where it ran with how many threads.");
   Json cases = Json::array();
-  for (const Measurement& one : all) cases.push_back(json_of(one));
-  if (options.json) print(Json{{"version", version()}, {"cases", cases}}.dump() + "\n");
+  // `cases` has one entry for each combination that was asked for.
+  Json spectral = Json::array();
+  for (const Measurement& one : all) {
+    const bool added = options.bench.steps.empty() && one.subject.settings.step == StepChoice::spectral;
+    (added ? spectral : cases).push_back(json_of(one));
+  }
+  if (options.json)
+    print(Json{{"version", version()}, {"cases", cases}, {"spectral_cases", spectral}}.dump() + "\n");
   for (const auto& [title, table] : tables) {
     if (!options.json) print(fmt::format("{}\n{}\n", title, aligned(table)));
     page.heading(title);

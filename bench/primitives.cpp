@@ -7,8 +7,9 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
-#include "cpu/eigen.hpp"
 #include "cpu/hessian.hpp"
+#include "lanes/cholesky.hpp"
+#include "method/eigen.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 namespace {
@@ -59,12 +60,23 @@ void product_eigen(benchmark::State& state) {
 void cholesky_lanes(benchmark::State& state) {
   const int n = order_of(state);
   const std::vector<Real> a = tile(n, true);
+  std::vector<Real> factor(a.size() + block_side);
+  std::vector<Real> inverse(n);
+  const auto nothing = [](int /*k*/) { return Real{}; };
+  repeat(state, lane_count, [&] {
+    if (any(cholesky(a.data(), nothing, factor.data(), inverse.data(), PackedRows{n})))
+      state.SkipWithError("the factorisation failed");
+  });
+}
+
+void cholesky_panels(benchmark::State& state) {
+  const int n = order_of(state);
+  const std::vector<Real> a = tile(n, true);
   std::vector<Real> added(n);
   HessianFactors factors(n);
   repeat(state, lane_count, [&] {
     factors.take(a.data());
-    if (any(factors.factor(a.data(), added.data(), Real{} == 0)))
-      state.SkipWithError("the factorisation failed");
+    if (any(factors.factor(added.data(), Real{} == 0))) state.SkipWithError("the factorisation failed");
   });
 }
 
@@ -93,7 +105,8 @@ void eigendecomposition_eigen(benchmark::State& state) {
 
 BENCHMARK(product_lanes)->Arg(10)->Arg(25);
 BENCHMARK(product_eigen)->Arg(10)->Arg(25);
-BENCHMARK(cholesky_lanes)->Arg(55)->Arg(325);
+BENCHMARK(cholesky_lanes)->Arg(55);
+BENCHMARK(cholesky_panels)->Arg(325);
 BENCHMARK(cholesky_eigen)->Arg(55)->Arg(325);
 BENCHMARK(eigendecomposition_lanes)->Arg(10)->Arg(25);
 BENCHMARK(eigendecomposition_eigen)->Arg(10)->Arg(25);

@@ -31,8 +31,12 @@ else()
 endif()
 
 file(RELATIVE_PATH to_libraries /${program_folder} /${library_folder})
-set_target_properties(siplog_program PROPERTIES INSTALL_RPATH "$ORIGIN/${to_libraries}")
+# CMake would pad a path that it has to change at installation with empty entries, which mean the current folder.
+set(program_path "$ORIGIN/${to_libraries}" "$ORIGIN/../lib")
+list(REMOVE_DUPLICATES program_path)
+set_target_properties(siplog_program PROPERTIES INSTALL_RPATH "${program_path}")
 set_target_properties(siplog PROPERTIES INSTALL_RPATH "$ORIGIN")
+set_target_properties(siplog siplog_program PROPERTIES BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH_USE_LINK_PATH ON)
 install(TARGETS siplog siplog_program EXPORT siplog LIBRARY DESTINATION ${library_folder} RUNTIME DESTINATION ${program_folder})
 if(TARGET siplog_cuda)
   install(TARGETS siplog_cuda LIBRARY DESTINATION ${library_folder})

@@ -16,6 +16,7 @@ LAYERS = [
     ["method"],
     ["exchange"],
     ["solver"],
+    ["lanes"],
     ["cpu", "cuda"],
     ["run"],
     ["design"],

@@ -33,12 +33,18 @@ build() {
   ) 9>"$folder/.lock"
 }
 
+# What the main build has machine code for. A wheel would otherwise get it for every card, which takes minutes.
+cuda_cards() {
+  { nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null || echo 80; } | tr -d . | paste -sd ';'
+}
+
 # Builds the wheel, and installs it in build/venv beside the tests' requirements.
 install_wheel() {
   python_environment "$root/build/venv" "$root/tests/python/requirements.txt"
   # pip would name the same compiler differently, and miss the compiler cache.
   CXX=${CXX:-c++} "$root/build/venv/bin/pip" wheel -q --no-deps -w "$root/build/wheel" -C build-dir=build-wheel \
-    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -C cmake.define.SIPLOG_WERROR=ON "$root" >&2
+    -C cmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -C cmake.define.SIPLOG_WERROR=ON \
+    -C cmake.define.SIPLOG_CUDA_CARDS="$(cuda_cards)" "$root" >&2
   "$root/build/venv/bin/pip" install -q --no-deps --force-reinstall "$root"/build/wheel/siplog-*.whl >&2
 }
 

@@ -46,10 +46,14 @@ def joined(name: str, members: list[dict[str, str]]) -> dict[str, str]:
     file = TIDY / f"{name}.cpp"
     sources = [source for member in members for source in included_sources(member["file"])]
     file.write_text("".join(f'#include "{one}"  // NOLINT(bugprone-suspicious-include)\n' for one in sources))
-    flags = [
-        flag for one in members for flag in re.findall(r"-I\S+|-isystem \S+|-DSIPLOG_HAS\S+", one["command"])
-    ]
     command = members[-1]["command"].replace(members[-1]["file"], str(file))
+    wanted = r"-I\S+|-isystem \S+|-DSIPLOG_\S+"
+    flags = [
+        flag
+        for one in members
+        for flag in re.findall(wanted, one["command"])
+        if flag.split("=")[0] not in command
+    ]
     return members[-1] | {"file": str(file), "command": " ".join([command, *flags])}
 
 

@@ -19,10 +19,9 @@ siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp finite_problem.cpp multipliers.cpp point_checks.cpp ray.cpp
     violations.cpp)
 siplog_add_folder(method
-  SOURCES barrier_schedule.cpp gamma_schedule.cpp iteration_control.cpp method.cpp progress_monitor.cpp
-    regularisation.cpp starting_point.cpp stopping_test.cpp)
+  SOURCES method.cpp starting_point.cpp stopping_test.cpp)
 siplog_add_folder(exchange
-  SOURCES active_set_qp.cpp exchange_controller.cpp index_set.cpp polynomial_search.cpp)
+  SOURCES active_set_qp.cpp device_qp_controller.cpp exchange_controller.cpp host_qp_controller.cpp index_set.cpp)
 siplog_add_folder(solver
   SOURCES host_batch.cpp host_slot.cpp stage_clock.cpp)
 add_subdirectory(../kernels kernels)

@@ -51,8 +51,8 @@ struct Result {
   std::vector<double> tau;
   std::vector<double> y;
   std::vector<int> constraint;
-  /// Why the instance is not solved, where there is more to say than its status; or that the barrier method
-  /// solved it.
+  /// Why the instance is not solved, where there is more to say than its status; or what solved it, if
+  /// it was rescued.
   std::string message;
   /// For result files: a hash of the problem, the method's settings and this instance's data.
   std::uint64_t fingerprint = 0;
@@ -89,8 +89,10 @@ struct Summary {
   double flops = 0;
   /// The largest gap among solved instances.
   double max_gap = 0;
-  /// The instances that left the lockstep loop for the host's barrier method.
+  /// The instances that left the lockstep path for the host's general loop or its barrier method.
   std::int64_t rescued = 0;
+  /// Why "auto" passed over a GPU, if it did.
+  std::string device_note{};
 
   void add(const Result& result);
   [[nodiscard]] std::int64_t count(Status status) const { return by_status.at(static_cast<int>(status)); }

@@ -9,6 +9,7 @@ namespace siplog {
 
 enum class Scaling { nt, hkm, aho };
 enum class Preset { standard, paper };
+enum class StepChoice { automatic, spectral };
 
 /// One row of the iteration table.
 struct Iteration {
@@ -36,7 +37,7 @@ struct Settings {
   double tol = 1e-6;
   /// Unset: 500.
   std::optional<int> max_iterations;
-  /// "auto", "cpu", "cuda" or "cuda:N".
+  /// "auto", "cpu", "cuda", "cuda:N" or "cuda:all".
   std::string device = "auto";
   /// Host threads; 0 takes every processor that the process may use.
   int threads = 0;
@@ -55,6 +56,9 @@ struct Settings {
   std::function<bool()> interrupted;
   /// Receives warnings. Unset: they go to standard error.
   std::function<void(const std::string&)> on_warning;
+
+  /// `spectral` finds NT's scaling by an eigendecomposition even where averaging would do.
+  StepChoice step = StepChoice::automatic;
 };
 
 /// Which instances to solve: `first` to `first + count - 1` of the data, or of the random stream `seed`.
@@ -68,7 +72,9 @@ struct Instances {
 /// These take the names of the command line, in any letter case, and throw Error on others.
 Scaling scaling_from_name(const std::string& name);
 Preset preset_from_name(const std::string& name);
+StepChoice step_from_name(const std::string& name);
 const char* name_of(Scaling scaling);
 const char* name_of(Preset preset);
+const char* name_of(StepChoice step);
 
 }  // namespace siplog

@@ -11,12 +11,8 @@
 
 namespace siplog {
 
-/// A0 and A are drawn again and again until the optimum without the semi-infinite constraint breaks that
-/// constraint by 1e-3 at one of 21 points. This is the paper's rule, and it makes the instances depend on mu.
 struct LsiplogDraws {
-  int m;
-  double mu;
-  std::uint64_t seed;
+  LsiplogStream stream;
   std::int64_t first;
   std::int64_t count;
   /// Each instance's matrices go `stride` after those of the one before.

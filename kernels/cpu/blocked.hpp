@@ -1,6 +1,6 @@
 #pragma once
 
-#include "cpu/product.hpp"
+#include "lanes/product.hpp"
 
 // Cholesky factors of one large matrix at a time, with vectors along its rows. A lane's worth of them would
 // overflow the cache.

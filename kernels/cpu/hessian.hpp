@@ -3,23 +3,17 @@
 #include <vector>
 
 #include "cpu/blocked.hpp"
-#include "cpu/cholesky.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
-/// The factors of a tile's matrices B, and solves with them. The method depends on n alone, never on the
-/// batch.
+/// The factors of a tile's large matrices B, one lane at a time, and solves with them.
 class HessianFactors {
  public:
-  /// Up to this order, B, its factor and Q fit in the cache for all lanes at once.
-  static constexpr int largest_across_lanes = 100;
-
-  explicit HessianFactors(int n) : n_(n), across_lanes_(n <= largest_across_lanes), shape_(n) {
+  explicit HessianFactors(int n) : n_(n), shape_(n) {
     const int padded = shape_.count() * Panels::vectors;
-    factor_.resize(across_lanes_ ? triangle(n) + block_side : std::size_t{lane_count} * shape_.size());
-    inverse_.resize(across_lanes_ ? n : lane_count * padded);
-    if (across_lanes_) return;
+    factor_.resize(std::size_t{lane_count} * shape_.size());
+    inverse_.resize(lane_count * padded);
     matrices_.resize(factor_.size());
     vector_.resize(padded);
     partial_.resize(n);
@@ -30,7 +24,6 @@ class HessianFactors {
 
   /// Takes note of a new B, which stays in place until the last call of `factor`.
   void take(const Real* B) {
-    if (across_lanes_) return;
     for (int i = 0; i < n_; ++i) {
       const Real* row = B + packed(i, 0, n_);
       for (int j = i; j < n_;) {
@@ -46,8 +39,7 @@ class HessianFactors {
   }
 
   /// Factors B + diag(added) in the lanes wanted, and returns those that failed.
-  Mask factor(const Real* B, Real* added, Mask wanted) {
-    if (across_lanes_) return cholesky(B, added, factor_.data(), inverse_.data(), PackedRows{n_});
+  Mask factor(Real* added, Mask wanted) {
     Mask failed{};
     for_each_lane(wanted, [&](int k) {
       checkpoint();
@@ -59,10 +51,7 @@ class HessianFactors {
 
   /// b = R^-T b for `count` vectors, `stride` apart. Lane k needs only the first needed[k].
   void solve_forward(Real* b, int count, int stride, Real needed) {
-    for (int c = 0; c < count && across_lanes_; ++c) {
-      SIPLOG_TARGET::solve_forward(factor_.data(), inverse_.data(), n_, b + c * stride);
-    }
-    for (int k = 0; k < lane_count && !across_lanes_; ++k) {
+    for (int k = 0; k < lane_count; ++k) {
       for (int c = 0; c < count && c < needed[k]; ++c) {
         checkpoint();
         gather(lane(b + c * stride, k));
@@ -74,7 +63,6 @@ class HessianFactors {
 
   /// x = R^-1 b
   void solve_backward(Real* b, Real* x, Mask wanted) {
-    if (across_lanes_) return SIPLOG_TARGET::solve_backward(factor_.data(), inverse_.data(), n_, b, x);
     for_each_lane(wanted, [&](int k) {
       gather(lane(b, k));
       solve_panels_backward(shape_, factor(k), inverse(k), vector_.data(), partial_.data());
@@ -107,7 +95,6 @@ class HessianFactors {
   }
 
   int n_;
-  bool across_lanes_;
   Panels shape_;
   std::vector<Real> matrices_;
   std::vector<Real> factor_;

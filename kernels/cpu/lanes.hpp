@@ -9,8 +9,10 @@
 #include <cstdint>
 
 #include "model/strided.hpp"
+#include "support/interruption.hpp"
 
 #define SIPLOG_STAGE inline
+#define SIPLOG_INLINED_STAGE [[gnu::always_inline]] inline
 /// For code that several stages call: one copy rounds the same way for all of them.
 #define SIPLOG_SHARED_STAGE [[gnu::noinline]] inline
 
@@ -26,6 +28,9 @@ constexpr int lane_count = 4;
 #else
 constexpr int lane_count = 2;
 #endif
+
+/// Whether blocks of 25 sums fit in the registers, and not just of 12.
+constexpr bool many_registers = lane_count == 8;
 
 using Real [[gnu::vector_size(8 * lane_count)]] = double;
 using Mask = decltype(Real{} < Real{});
@@ -87,6 +92,25 @@ inline Real sqrt(Real x) {
 #endif
 }
 
+using Word [[gnu::vector_size(8 * lane_count)]] = std::uint64_t;
+/// Added to a small whole number, this leaves it in the low bits.
+constexpr double whole_numbers = 0x1p52;
+
+inline Mask has_bit(Real whole, int bit) {
+  return ((__builtin_bit_cast(Word, whole + whole_numbers) >> bit) & 1U) == 1U;
+}
+
+/// floor(log2 |x|), for a normal x
+inline Real exponent(Real x) {
+  const Word biased = __builtin_bit_cast(Word, abs(x)) >> 52U;
+  return __builtin_bit_cast(Real, biased | __builtin_bit_cast(Word, splat(whole_numbers))) -
+         (whole_numbers + 1023);
+}
+
+inline Real power_of_two(Real whole) {
+  return __builtin_bit_cast(Real, __builtin_bit_cast(Word, whole + (whole_numbers + 1023)) << 52U);
+}
+
 /// Transposes a square of vectors by perfect shuffles.
 [[gnu::always_inline]] inline void transpose(Real (&block)[lane_count]) {
 #pragma GCC unroll 4
@@ -114,9 +138,23 @@ inline Real sqrt(Real x) {
 
 /// Lane by lane through libm: vector versions pick their method by looking at all lanes, which would
 /// let an instance's bits depend on its neighbours.
-inline Real evaluate(Op op, Real a, Real b) {
+inline Real evaluate_lanes(Op op, Real a, Real b) {
   for (int k = 0; k < lane_count; ++k) a[k] = siplog::evaluate(op, a[k], b[k]);
   return a;
+}
+
+/// table[index], in each lane
+inline Real look_up(const double* table, Real index) {
+  using Indices [[gnu::vector_size(4 * lane_count)]] = int;
+  const Indices at = __builtin_convertvector(index, Indices);
+  SIPLOG_UNROLL
+  for (int k = 0; k < lane_count; ++k) index[k] = table[at[k]];
+  return index;
+}
+
+inline Real log(Real x) {
+  for (int k = 0; k < lane_count; ++k) x[k] = std::log(x[k]);
+  return x;
 }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -83,7 +83,7 @@ class Eigensolver {
   /// Queued work may still use the old workspaces, so growing them waits for the stream.
   void reserve(const Stream& stream, Sizes sizes) {
     if (sizes.device <= bytes_ && sizes.host <= host_workspace_.size() && workspace_) return;
-    stream.synchronize();
+    stream.wait();
     host_workspace_.resize(std::max(host_workspace_.size(), sizes.host));
     if (sizes.device <= bytes_ && workspace_) return;
     workspace_.reset();

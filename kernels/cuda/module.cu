@@ -1,4 +1,6 @@
 // The CUDA back end: the same loop and stages as on the CPU, and the module's one entry point.
+#include <future>
+
 #include "cuda/device.cuh"
 #include "solver/loop.hpp"
 #include "solver/primitive_probe.hpp"
@@ -8,25 +10,23 @@ namespace {
 
 constexpr int oldest_capability = 75;
 
-std::vector<std::string> cards() {
+std::vector<Card> cards() {
   // Without a driver the call fails and leaves the count alone.
   int count = 0;
-  check(cudaGetDeviceCount(&count), "cudaGetDeviceCount");
-  std::vector<std::string> found;
-  bool any_supported = false;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status != cudaErrorNoDevice) check(status, "cudaGetDeviceCount");
+  std::vector<Card> found;
   for (int card = 0; card < count; ++card) {
     cudaDeviceProp properties{};
     int driver = 0;
     check(cudaGetDeviceProperties(&properties, card), "cudaGetDeviceProperties");
     check(cudaDriverGetVersion(&driver), "cudaDriverGetVersion");
     const int capability = 10 * properties.major + properties.minor;
-    any_supported = any_supported || capability >= oldest_capability;
-    found.push_back(std::string(properties.name) + ", sm_" + std::to_string(capability) + ", " +
-                    std::to_string(properties.totalGlobalMem >> 20U) + " MiB, driver " +
-                    std::to_string(driver) + ", runtime " + std::to_string(CUDART_VERSION));
+    const std::string name = std::string(properties.name) + ", sm_" + std::to_string(capability);
+    found.push_back({name + ", " + std::to_string(properties.totalGlobalMem >> 20U) + " MiB, driver " +
+                         std::to_string(driver) + ", runtime " + std::to_string(CUDART_VERSION),
+                     capability >= oldest_capability ? "" : "the card (" + name + ") is older than sm_75"});
   }
-  if (!any_supported)
-    throw Error(count == 0 ? "the driver reports no card" : "the card is older than sm_75: " + found[0]);
   return found;
 }
 
@@ -35,8 +35,12 @@ std::unique_ptr<Engine> make_engine(const Model& model, const Method& method, co
   return std::make_unique<Loop<CudaDevice>>(model, method, options, tasks);
 }
 
+// On a thread of its own, so that the caller's current device stays as it was.
 Probe probe(const Model& model, const Method& method, int card) {
-  return PrimitiveProbe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots}).run();
+  const auto run = [&] {
+    return PrimitiveProbe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots}).run();
+  };
+  return std::async(std::launch::async, run).get();
 }
 
 }  // namespace

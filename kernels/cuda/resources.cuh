@@ -82,6 +82,10 @@ class Stream {
     cudaStream_t stream = nullptr;
     check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
     stream_.reset(stream);
+    cudaEvent_t event = nullptr;
+    check(cudaEventCreateWithFlags(&event, cudaEventBlockingSync | cudaEventDisableTiming),
+          "cudaEventCreateWithFlags");
+    event_.reset(event);
     cublasHandle_t blas = nullptr;
     check(cublasCreate(&blas), "cublasCreate");
     blas_.reset(blas);
@@ -104,7 +108,11 @@ class Stream {
   [[nodiscard]] syevjInfo_t jacobi() const { return jacobi_.get(); }
   [[nodiscard]] cusolverDnParams_t parameters() const { return parameters_.get(); }
 
-  void synchronize() const { check(cudaStreamSynchronize(get()), "cudaStreamSynchronize"); }
+  /// Sleeps until the work so far is done. Waiting on the stream itself would spin a core.
+  void wait() const {
+    check(cudaEventRecord(event_.get(), get()), "cudaEventRecord");
+    check(cudaEventSynchronize(event_.get()), "cudaEventSynchronize");
+  }
   void zero(void* memory, std::size_t bytes) const {
     check(cudaMemsetAsync(memory, 0, bytes, get()), "cudaMemsetAsync");
   }
@@ -116,6 +124,7 @@ class Stream {
 
  private:
   Owned<cudaStream_t, cudaStreamDestroy> stream_;
+  Owned<cudaEvent_t, cudaEventDestroy> event_;
   Owned<cublasHandle_t, cublasDestroy> blas_;
   Owned<cusolverDnHandle_t, cusolverDnDestroy> solver_;
   Owned<syevjInfo_t, cusolverDnDestroySyevjInfo> jacobi_;

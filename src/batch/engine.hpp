@@ -7,9 +7,20 @@
 
 namespace siplog {
 
+/// LSIPLOG's random instances. The paper's rule of rejection makes them depend on mu.
+struct LsiplogStream {
+  int m = 0;
+  double mu = 1;
+  std::uint64_t seed = 0;
+  /// If results are to carry fingerprints: the hash of all but their data.
+  bool marked = false;
+  std::uint64_t fingerprint = 0;
+};
+
 /// One instance to solve, and where its result goes.
 struct Task {
   std::int64_t number = 0;
+  /// Null if the device is to draw them.
   const double* parameters = nullptr;
   /// A starting x, or null.
   const double* start = nullptr;
@@ -20,6 +31,8 @@ struct Task {
 struct Job {
   std::span<const Task> tasks;
   const std::atomic<bool>* stop = nullptr;
+  /// Set if the tasks have no parameters.
+  const LsiplogStream* stream = nullptr;
   std::atomic<std::size_t> taken{0};
   std::atomic<std::int64_t> finished{0};
 };

@@ -6,7 +6,7 @@
 
 #include "batch/offsets.hpp"
 
-// The arguments of a device's primitives. kernels/cpu/device.hpp says what each primitive means.
+// The arguments of a device's primitives. kernels/lanes/primitives.hpp says what each primitive means.
 namespace siplog {
 
 /// What a product's caller knows, so that a device can save work.
@@ -22,8 +22,6 @@ struct FeatureScaling {
   /// The columns of Z lie `height` apart.
   Offset Z;
   int height = 0;
-  /// Two squares that a basis which is not triangular overwrites.
-  Offset full, half;
 };
 
 /// B + diag(added) = R'R, where `factoring` is set. The device keeps R.

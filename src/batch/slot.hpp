@@ -7,6 +7,8 @@
 
 namespace siplog::SIPLOG_TARGET {
 
+SIPLOG_STAGE Real splat(Verdict verdict) { return splat(static_cast<double>(verdict)); }
+
 /// The memory of the instances that a stage works on.
 ///
 /// Any stage may read the problem's data and the control, and run the problem's programs. All else comes as
@@ -30,6 +32,11 @@ struct Slot {
 
   [[nodiscard]] SIPLOG_STAGE Mask is(int at) const { return registers[at] > 0; }
   [[nodiscard]] SIPLOG_STAGE Mask active() const { return is(control.active); }
+  /// An instance with a verdict waits for the host. Stages may evaluate it again, but do not move it.
+  [[nodiscard]] SIPLOG_STAGE Mask stepping() const { return active() && has(Verdict::go_on); }
+  [[nodiscard]] SIPLOG_STAGE Mask has(Verdict verdict) const {
+    return registers[control.verdict] == static_cast<double>(verdict);
+  }
   [[nodiscard]] SIPLOG_STAGE Mask fresh() const { return active() && is(control.fresh); }
   /// The point t at which the programs run.
   [[nodiscard]] SIPLOG_STAGE Row index() const { return registers + tables.index; }

@@ -6,20 +6,43 @@
 // The arrays that every kind of step has, in groups that stages take as arguments.
 namespace siplog {
 
-/// What the host tells a slot before each iteration.
+/// Which parts of an instance's life are stages. The host's general code does the others, one instance at a
+/// time.
+struct Lockstep {
+  bool start = false;
+  bool qp = false;
+  bool stopping_test = false;
+};
+
+/// How an iteration ended. `blocked`: it goes on, but the line search has turned down nearly all of the step.
+/// `converged`: it is worth a stopping test.
+enum class Verdict { go_on, blocked, converged, stalled, out_of_iterations, solved };
+
+/// What the host tells a slot when it loads an instance, or lets one go on.
+struct Orders {
+  Offset number, first_barrier;
+  /// The slot holds an instance; which is new; has new pins; has a new peak, from which its progress is
+  /// counted afresh; or was turned down by the stopping test.
+  Offset active, loaded, pinned, restarted, refused;
+  Offset verdict;
+};
+
+/// The parameters of the iteration at hand.
 struct Control {
-  /// The slot holds an instance; which is new, or has new pins, and has to be evaluated.
-  Offset active, fresh;
+  /// Those of the Orders.
+  Offset active, verdict;
+  /// The instance is new, or has new pins, and has been evaluated again.
+  Offset fresh;
   Offset barrier;
   /// The exchange's tolerance, and how closely the grid search refines a peak.
   Offset gamma, precision;
   /// The dense step's regularisation.
   Offset prox, stiffness, first_shift, next_shift;
-  Range all;
 };
 
-/// What a slot tells the host after each iteration.
+/// What an iteration found.
 struct Report {
+  Offset iterations, barrier;
   Offset f;
   /// The paper's R, and the largest g in it.
   Offset residual, violation;
@@ -34,7 +57,19 @@ struct Report {
   Offset growth;
   /// A factorisation failed, or the direction is not finite.
   Offset broken;
+  /// More iterations might still satisfy a stopping test that turns this one down.
+  Offset refusable;
   Range all;
+};
+
+/// What the stopping test adds to the report, if it is a stage. A device that draws adds the fingerprint.
+struct Answer {
+  Offset objective, gap, fingerprint;
+};
+
+/// The record's sizes of the variables, and of the objective; and 1 over those of the rows.
+struct Scales {
+  Offset unit, objective_unit, row_norm;
 };
 
 struct Iterate {
@@ -68,18 +103,24 @@ struct SmallQp {
   /// The number of features where F is one matrix variable and f is linear, and otherwise n.
   int dimension = 0;
   Offset d;
-  /// In the first case: R by columns, then the features. They change by R'u.
+  /// In the first case: R by columns. The features change by R'u.
   Offset factor;
   Offset u;
 };
 
 /// What goes to and from the exchange controller in each round.
+///
+/// If the QP is a stage, each of its constraints has a place, and the equalities have the first ones. A
+/// request's value is its place, and sets of places are the bits of a whole number.
 struct ExchangePacket {
-  Offset exchanging;
+  /// The controller's decisions: another round; the places in the index set; and the points that join it.
+  Offset exchanging, members;
   PointList requests;
   /// For each request, g and then its column of the QP.
   Offset columns;
   int column_size = 0;
+  /// The device's proposals: the places with multipliers, and the peaks at the QP's step.
+  Offset held;
   PointList peaks;
 
   [[nodiscard]] SIPLOG_ANYWHERE int column(int j) const { return columns + j * column_size; }
@@ -107,12 +148,11 @@ struct Scratch {
   Offset features, variables;
 };
 
-/// Gives out the offsets of a slot, after the instance's registers. The host sees those before `host_end`.
-/// A step takes its own arrays after these.
+/// Gives out the offsets of a slot, after the instance's registers. Steps, stages and devices take their own
+/// arrays after these.
 class SlotLayout {
  public:
-  /// The device forms no columns if the exchange runs on the host.
-  SlotLayout(const Tables& model_tables, double logdet_weight, bool exchange_on_host);
+  SlotLayout(const Tables& model_tables, double logdet_weight, Lockstep in_lockstep);
 
   Offset take(int count);
   /// One square, or one diagonal, for each block.
@@ -125,8 +165,12 @@ class SlotLayout {
 
   Tables tables;
   double mu;
+  Lockstep lockstep;
+  Orders orders;
   Control control;
   Report report;
+  Answer answer;
+  Scales scales;
   Iterate iterate;
   FunctionValues evaluation;
   GridArrays grid;
@@ -136,7 +180,8 @@ class SlotLayout {
   Direction direction;
   LineSearchArrays search;
   Scratch scratch;
-  int host_end = 0;
+  /// All that the host needs, beside x and V, once an instance has a verdict.
+  Range outcome;
 
  private:
   template <class... Offsets>

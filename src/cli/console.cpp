@@ -90,10 +90,12 @@ std::string describe_run(const Summary& summary, const char* noun) {
                       summary.mean_qps());
   if (summary.count(Status::solved) > 0)
     text += fmt::format("; largest residual {:.2e} and gap {:.2e}", summary.max_residual, summary.max_gap);
-  if (summary.rescued > 0) text += fmt::format("; {} left the lockstep loop", summary.rescued);
-  return text + fmt::format("\n  {} solving and {} in all, on {} ({})\n",
+  if (summary.rescued > 0) text += fmt::format("; {} left the lockstep path", summary.rescued);
+  const std::string note =
+      summary.device_note.empty() ? "" : fmt::format("  not on a GPU: {}\n", summary.device_note);
+  return text + fmt::format("\n  {} solving and {} in all, on {} ({})\n{}",
                             duration_text(summary.solve_seconds), duration_text(summary.seconds),
-                            summary.device, summary.processor);
+                            summary.device, summary.processor, note);
 }
 
 }  // namespace siplog

@@ -11,6 +11,7 @@
 #include "report/html.hpp"
 #include "run/gpu.hpp"
 #include "support/dense.hpp"
+#include "support/text.hpp"
 
 namespace siplog {
 namespace {
@@ -40,7 +41,9 @@ std::string describe_machine() {
                   {"instruction set", fmt::format("{} (available: {})", cpu_backend("auto").name,
                                                   fmt::join(instruction_sets(), ", "))}};
   for (std::size_t card = 0; card < gpu.cards.size(); ++card)
-    table.push_back({fmt::format("cuda:{}", card), gpu.cards[card]});
+    table.push_back(
+        {fmt::format("cuda:{}", card),
+         gpu.cards[card].description + (gpu.cards[card].unusable.empty() ? "" : " (not usable)")});
   if (gpu.module == nullptr) table.push_back({"cuda", "not available: " + gpu.reason});
   return aligned(table, "");
 }
@@ -86,6 +89,7 @@ class Selftest {
     for (const auto& [m, reduced, scaling] : {std::tuple(7, true, Scaling::hkm),
                                               {33, true, Scaling::hkm},
                                               {10, true, Scaling::nt},
+                                              {17, true, Scaling::nt},
                                               {4, false, Scaling::nt},
                                               {15, false, Scaling::nt}}) {
       Settings settings;
@@ -114,6 +118,7 @@ class Selftest {
         return fmt::format("{}: {}, {}", where, problem, name_of(scaling));
       };
       compare(name("lsiplog"), Problem::lsiplog(6), settings, true);
+      if (scaling != Scaling::aho) compare(name("lsiplog, m = 17"), Problem::lsiplog(17), settings, true);
       compare(name("nsiplog"), Problem::nsiplog(4), settings, false);
       compare(name("formulas"), Problem::from_toml(formula_case), settings, true);
     }
@@ -133,30 +138,35 @@ class Selftest {
 
 int info_command(const Options& options) {
   const GpuStatus& gpu = gpu_status();
+  std::vector<std::string> cards;
+  for (const Card& card : gpu.cards) cards.push_back(card.description);
   const nlohmann::ordered_json all{{"version", version()},
                                    {"format_version", format_version},
                                    {"threads", available_processors()},
                                    {"instruction_set", cpu_backend("auto").name},
                                    {"instruction_sets", instruction_sets()},
-                                   {"cuda_cards", gpu.cards},
+                                   {"cuda_cards", cards},
                                    {"cuda_unavailable", gpu.reason}};
   print(options.json ? all.dump() + "\n" : describe_machine());
   return 0;
 }
 
 int selftest_command(const Options& options) {
-  const std::optional<int> card = chosen_card(options.settings.device);
+  const std::string device = lowercase(options.settings.device);
+  const std::vector<int> cards =
+      chosen_cards(device == "auto" && gpu_status().module != nullptr ? "cuda:all" : device);
   print(describe_machine() + "\n");
   Selftest test;
   Settings settings;
-  if (card) {
-    settings.device = fmt::format("cuda:{}", *card);
+  if (device == "auto" && gpu_status().faulty) test.record("the GPU", false, gpu_status().reason);
+  for (const int card : cards) {
+    settings.device = fmt::format("cuda:{}", card);
     test.compare_primitives(settings.device, [&](const Model& model, const Method& method) {
-      return gpu_status().module->probe(model, method, *card);
+      return gpu_status().module->probe(model, method, card);
     });
     test.compare_solves(settings, settings.device);
-    return test.finish();
   }
+  if (!cards.empty()) return test.finish();
   print("No GPU is tested. The CPU's instruction sets are compared with its portable build.\n");
   settings.device = "cpu";
   for (const std::string& isa : instruction_sets()) {

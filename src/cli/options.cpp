@@ -89,10 +89,14 @@ void add_run(CLI::App& app, Options& options) {
          "--preset", [&](const auto& name) { settings.preset = preset_from_name(name); },
          "The method's parameters and start")
       ->type_name("default|paper");
+  app.add_option_function<std::string>(
+         "--step", [&](const auto& name) { settings.step = step_from_name(name); },
+         "spectral finds NT's scaling by an eigendecomposition (default: auto)")
+      ->type_name("auto|spectral");
   add_number<double>(app, "--tol", settings.tol, "The tolerance on constraints and gap (default: 1e-6)");
   add_number<int>(app, "--max-iterations", settings.max_iterations,
                   "The limit for one attempt (default: 500)");
-  add_text(app, "--device", settings.device, "auto|cpu|cuda[:N]", "Where it runs (default: auto)");
+  add_text(app, "--device", settings.device, "auto|cpu|cuda[:N|:all]", "Where it runs (default: auto)");
   add_text(app, "--isa", settings.isa, "auto|avx512|avx2|portable",
            "The CPU's instruction set (default: auto)");
   add_number<int>(app, "--batch", settings.batch, "The most instances on a GPU at once (default: what fits)");
@@ -108,9 +112,10 @@ void add_bench(CLI::App& app, Options& options) {
   add_list(app, "--m", bench.orders, "Matrix orders (default: 10,25)");
   add_list(app, "--mu", bench.mus, "Barrier weights (default: the paper's two for each family)");
   add_list(app, "--scaling", bench.scalings, "nt, hkm, aho (default: nt)");
+  add_list(app, "--step", bench.steps, "auto, spectral (default: both, where they differ)");
   add_list(app, "--count", bench.counts, "Batch sizes (default: what fits in --seconds)");
   add_list(app, "--threads", bench.threads, "Numbers of threads (default: 1)");
-  add_list(app, "--device", bench.devices, "cpu, cuda, cuda:N (default: cpu)");
+  add_list(app, "--device", bench.devices, "cpu, cuda, cuda:N, cuda:all (default: cpu)");
   add_list(app, "--isa", bench.isas, "avx512, avx2, portable (default: the best)");
   add_number<double>(app, "--seconds", bench.seconds, "The time for each case (default: 0.6)");
   add_number<std::uint64_t>(app, "--seed", options.study.draws.seed, "The random stream (default: 0)");
@@ -186,7 +191,7 @@ std::optional<Options> parse_options(int count, const char* const* arguments) {
   app.add_subcommand("info", "Show the version, instruction sets and GPUs")
       ->add_flag("--json", options.json, "Print one JSON object");
   add_text(*app.add_subcommand("selftest", "Compare the GPU with the CPU, and print a report"), "--device",
-           options.settings.device, "auto|cpu|cuda[:N]", "What to test (default: auto)");
+           options.settings.device, "auto|cpu|cuda[:N|:all]", "What to test (default: auto)");
 
   try {
     app.parse(count, arguments);

@@ -14,6 +14,7 @@ struct BenchOptions {
   std::vector<int> orders;
   std::vector<double> mus;
   std::vector<std::string> scalings;
+  std::vector<std::string> steps;
   std::vector<std::int64_t> counts;
   std::vector<int> threads;
   std::vector<std::string> devices;

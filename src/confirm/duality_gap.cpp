@@ -11,9 +11,6 @@ namespace {
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
 /// Added to the Gram matrix's diagonal, relatively, so that it can be singular.
 constexpr double gram_round_off = 1e-14;
-/// With a logdet, a singular V means that there is no optimum. So V must stay positive definite without
-/// this share of its diagonal, which round-off cannot have supplied.
-constexpr double definite_margin = 1e-12;
 constexpr int most_refinements = 4;
 /// The Hessian is put to the test over a step that is worth at least this share of the objective.
 constexpr double smallest_probe = 1e-10;

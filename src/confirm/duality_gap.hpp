@@ -3,14 +3,10 @@
 #include <span>
 #include <vector>
 
+#include "confirm/allowances.hpp"
 #include "model/instance.hpp"
 
 namespace siplog {
-
-/// The largest gap of an instance that is called solved.
-inline double promised_gap(double tol, double objective) {
-  return 10 * tol * std::max(1.0, std::abs(objective));
-}
 
 /// A constraint at one index, with its multiplier.
 struct Multiplier {

@@ -5,10 +5,6 @@
 namespace siplog {
 namespace {
 
-/// Terms below this share of a row's size are 0 as far as a solver's steps can tell.
-constexpr double vanishing_terms = 1e-6;
-/// A row without a multiplier gives no price for its violation, so it gets only this share of the tolerance.
-constexpr double unpriced_share = 1e-3;
 /// The round-off that a piece of a box is allowed is its smallest, and it is halved while that varies more.
 constexpr double round_off_spread = 4;
 constexpr int most_halvings = 10;
@@ -94,8 +90,7 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
     const bool has_box = !row.finite && row.indices > 0;
     const bool known = !has_box && !demand.known.empty();
     if (model.checks[r].source >= model.functions.rows() || (known && demand.known[r] == 0)) continue;
-    // Where two boundaries only touch, the objective gains the root of the violation: twice its linear part.
-    const double price = demand.multipliers.empty() ? 0 : 2 * demand.multipliers[r];
+    const double price = demand.multipliers.empty() ? 0 : price_of_multiplier * demand.multipliers[r];
     double largest_terms = 0;
     for (int k = 0; k < sample_count(row) && !absolute; ++k) {
       largest_terms =
@@ -112,9 +107,10 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
     } else if (has_box && !absolute && demand.round_off * largest_terms > allowed) {
       violation = test_in_pieces(instance, r, box_of(instance, row), allowed, demand.round_off, 0);
     } else if (has_box) {
-      const double slack = absolute ? demand.slack : 0.3 * allowed;
-      violation = test_box(instance, r, box_of(instance, row),
-                           {0, slack, allowed - 1.25 * slack, std::max(size, demand.sizes[r])});
+      const double slack = absolute ? demand.slack : slack_of_allowed * allowed;
+      violation =
+          test_box(instance, r, box_of(instance, row),
+                   {0, slack, allowed - slacks_below_allowed * slack, std::max(size, demand.sizes[r])});
     }
     if (!row.equality) outcome_.violation = std::max(outcome_.violation, violation);
     outcome_.cost += price * violation;

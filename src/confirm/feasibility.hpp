@@ -2,12 +2,10 @@
 
 #include <string>
 
+#include "confirm/allowances.hpp"
 #include "confirm/row_bound.hpp"
 
 namespace siplog {
-
-/// The share of a sum's terms that its round-off may reach.
-constexpr double round_off_share = 64 * std::numeric_limits<double>::epsilon();
 
 /// How nearly the constraints have to hold.
 struct Demand {

@@ -1,12 +1,11 @@
 #include "confirm/row_bound.hpp"
 
+#include "confirm/allowances.hpp"
 #include "confirm/sampling.hpp"
 
 namespace siplog {
 namespace {
 
-/// Bernstein's bound costs the square of the degree for each halving.
-constexpr int largest_bernstein_degree = 400;
 constexpr int most_boxes = 400'000;
 
 }  // namespace

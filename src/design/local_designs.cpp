@@ -112,7 +112,7 @@ void LocalDesigns::solve(const double* parameters, std::span<DesignResult> resul
     if (solution.message.empty())
       tasks.push_back({solution.instance, &extended_[k * width], nullptr, &solution});
   }
-  solver_.solve(tasks, before, total);
+  solver_.solve({tasks, before, total});
   // In slices, so that a run can be stopped while hard designs are being proved.
   const std::int64_t slice = std::int64_t{solver_.pool().size()} << (14 - 4 * model_.factors);
   for (std::int64_t start = 0; start < std::ssize(results); start += slice) {

@@ -70,6 +70,7 @@ StudyRun::StudyRun(const DesignProblem& problem, const Settings& settings, const
   for (const Source::Part& part : model_.source.parts()) {
     for (int k = 0; k < part.size; ++k) study_.parameter_names.push_back(part.entry_name(k));
   }
+  locals_.solver().expect(count_);
   solve_nominal();
 }
 

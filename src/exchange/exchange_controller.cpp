@@ -1,108 +1,59 @@
 #include "exchange/exchange_controller.hpp"
 
-#include <algorithm>
-
 namespace siplog {
 namespace {
 
+/// Each round about quarters the violation at a tangent contact, so only a cycle gets this far.
+constexpr int most_rounds = 100;
 /// The share of the box in which a pinned point of the support looks for its peak: about a cell of the grid.
 constexpr double support_radius = 0.01;
 
-template <class Measure>
-int most(SlotMemory::Slots slots, Measure measure) {
-  int largest = 0;
-  for (const int slot : slots) largest = std::max(largest, measure(slot));
-  return largest;
-}
-
 }  // namespace
 
-ExchangeController::ExchangeController(const SlotLayout& layout, SlotMemory& memory)
-    : layout_(layout), memory_(memory) {
-  sets_.reserve(memory.slots());
-  for (int slot = 0; slot < memory.slots(); ++slot) sets_.emplace_back(layout, memory.host(slot));
-  if (runs_on_host(layout.tables)) searches_.assign(memory.workers(), PolynomialSearch(layout));
-}
+ExchangeController::ExchangeController(const SlotLayout& slot_layout, SlotMemory& slot_memory)
+    : layout(slot_layout), memory(slot_memory), histories_(memory.slots(), {Points(layout.tables.indices)}) {}
 
 void ExchangeController::begin(Slots slots) {
-  const SmallQp& qp = layout_.qp;
-  const bool on_host = !searches_.empty();
-  memory_.read(slots, {qp.d, on_host ? layout_.packet.exchanging : qp.factor});
-  memory_.for_each(slots, [this](int slot, int worker) {
-    sets_[slot].begin();
-    if (searches_.empty()) return;
-    searches_[worker].run(sets_[slot]);
-    sets_[slot].write_step();
-  });
-  if (on_host) return memory_.write(slots, {qp.u, qp.u + qp.dimension});
-  open_.assign(slots.begin(), slots.end());
-  told_ = open_;
-  announced_ = false;
-  for (const int slot : slots) sets_[slot].slot()[layout_.packet.exchanging] = 1;
+  open.assign(slots.begin(), slots.end());
+  for (const int slot : slots) histories_[slot].rounds = 0;
 }
 
-int ExchangeController::request_columns() {
-  const ExchangePacket& packet = layout_.packet;
-  const int count = most(told_, [&](int slot) {
-    IndexSet& set = sets_[slot];
-    const int own = std::min(set.waiting(), packet.requests.capacity);
-    set.points().write_to(set.slot(), packet.requests, set.first_waiting(), own);
-    return own;
-  });
-  if (count > 0 || !announced_) memory_.write(told_, {packet.exchanging, packet.requests.first(count).end});
-  announced_ = true;
-  told_ = open_;
-  return count;
+bool ExchangeController::count_round(int slot) {
+  ++histories_[slot].qps;
+  return ++histories_[slot].rounds < most_rounds;
 }
 
-void ExchangeController::take_columns(int count) {
-  memory_.read(open_, {layout_.packet.columns, layout_.packet.column(count)});
-  memory_.for_each(open_, [this](int slot, int /*worker*/) {
-    IndexSet& set = sets_[slot];
-    for (int j = 0; j < set.slot()[layout_.packet.requests.count]; ++j) {
-      const Strided from = set.slot() + layout_.packet.column(j);
-      const std::span<double> column = set.admit(from[0]);
-      for (int i = 0; i < layout_.qp.dimension; ++i) column[i] = from[1 + i];
-    }
-  });
+void ExchangeController::forget(int slot, const double* /*row_norms*/) {
+  histories_[slot].pins.clear();
+  histories_[slot].qps = 0;
 }
 
-void ExchangeController::solve_qps() {
-  memory_.for_each(open_, [this](int slot, int /*worker*/) {
-    sets_[slot].solve();
-    sets_[slot].write_step();
-  });
-  memory_.write(open_, {layout_.qp.u, layout_.qp.u + layout_.qp.dimension});
-}
-
-void ExchangeController::take_peaks() {
-  const ExchangePacket& packet = layout_.packet;
-  memory_.read(open_, packet.peaks.first(packet.peaks.capacity));
-  for (const int slot : open_) {
-    IndexSet& set = sets_[slot];
-    if (set.worth_another_round()) set.points().append_from(set.slot(), packet.peaks);
-    set.slot()[packet.exchanging] = set.waiting() > 0 ? 1 : 0;
-  }
-  std::erase_if(open_, [&](int slot) { return sets_[slot].waiting() == 0; });
-}
-
-void ExchangeController::end(Slots slots) {
-  memory_.for_each(slots, [this](int slot, int /*worker*/) { sets_[slot].end(); });
-  const int points = most(slots, [&](int slot) { return sets_[slot].support().size(); });
-  memory_.write(slots, {layout_.multipliers.z, layout_.multipliers.support.first(points).end});
+// The new points come first, and may take half of the room.
+void ExchangeController::pin(int slot, const Points& peaks) {
+  const int capacity = layout.grid.pins.capacity;
+  Points& pins = histories_[slot].pins;
+  Points all(layout.tables.indices);
+  for (int j = 0; j < peaks.size() && 2 * j < capacity; ++j)
+    all.add(peaks.row(j), peaks.value(j), peaks.index(j));
+  for (int j = 0; j < pins.size() && all.size() < capacity; ++j)
+    all.add(pins.row(j), pins.value(j), pins.index(j));
+  pins = std::move(all);
 }
 
 // If the grid hides a violation that the QP knows of, the merit function turns down the step that mends it.
 void ExchangeController::pin_support(int slot) {
-  const Points& support = sets_[slot].support();
-  Points peaks(layout_.tables.indices);
-  for (int j = 0; j < support.size(); ++j) peaks.add(support.row(j), support_radius, support.index(j));
+  const Points points = support(slot);
+  Points peaks(layout.tables.indices);
+  for (int j = 0; j < points.size(); ++j) peaks.add(points.row(j), support_radius, points.index(j));
   pin(slot, peaks);
 }
 
 void ExchangeController::send_pins(Slots slots) {
-  const int points = most(slots, [&](int slot) { return sets_[slot].pins().size(); });
-  memory_.write(slots, layout_.grid.pins.first(points));
+  const PointList& list = layout.grid.pins;
+  const auto count = [this](int slot) { return histories_[slot].pins.size(); };
+  memory.write_list(slots, list.count, list, count, [&](int slot, Strided own, int /*worker*/) {
+    histories_[slot].pins.write_to(own, list, 0, count(slot));
+  });
 }
 
 }  // namespace siplog

@@ -2,8 +2,9 @@
 
 #include <vector>
 
+#include "batch/points.hpp"
+#include "batch/slot_layout.hpp"
 #include "batch/slot_memory.hpp"
-#include "exchange/polynomial_search.hpp"
 
 namespace siplog {
 
@@ -11,45 +12,60 @@ namespace siplog {
 /// peaks of g, and the controller decides what is added, kept, dropped and pinned.
 ///
 /// An iteration is `begin`, then rounds for as long as any slot is `exchanging`, then `end`. A round asks for
-/// the new points' columns, solves the QPs, and takes the peaks at their steps.
+/// the new points' columns, solves the QPs, and takes the peaks at their steps. The two kinds of controller
+/// differ in where the QPs are solved.
 class ExchangeController {
  public:
   using Slots = SlotMemory::Slots;
 
-  /// Then `begin` runs all rounds, and the device is asked for no columns or peaks.
-  static bool runs_on_host(const Tables& tables) { return PolynomialSearch::suits(tables); }
+  ExchangeController(const SlotLayout& slot_layout, SlotMemory& slot_memory);
+  ExchangeController(const ExchangeController&) = delete;
+  ExchangeController& operator=(const ExchangeController&) = delete;
+  ExchangeController(ExchangeController&&) = delete;
+  ExchangeController& operator=(ExchangeController&&) = delete;
+  virtual ~ExchangeController() = default;
 
-  ExchangeController(const SlotLayout& layout, SlotMemory& memory);
-
-  void begin(Slots slots);
-  [[nodiscard]] bool exchanging() const { return !open_.empty(); }
+  virtual void begin(Slots slots);
+  [[nodiscard]] bool exchanging() const { return !open.empty(); }
   /// Sends the next points that need columns, and returns the most that any slot asked for.
-  int request_columns();
-  void take_columns(int count);
-  void solve_qps();
-  void take_peaks();
-  /// Drops the points without multipliers, and sends the others.
-  void end(Slots slots);
+  virtual int request_columns() = 0;
+  virtual void take_columns(int count) = 0;
+  virtual void solve_qps() = 0;
+  virtual void take_peaks() = 0;
+  /// Leaves the multipliers on the device, and these slots in focus.
+  virtual void end(Slots slots) = 0;
 
-  /// These three change the host's copy of one slot, and may run side by side for different ones.
-  void forget(int slot) { sets_[slot].clear(); }
+  /// These three change what the host knows of one slot, and may run side by side for different ones.
+  /// The new instance's row norms stay where they are until it ends. They may be null if the QP is a stage.
+  virtual void forget(int slot, const double* row_norms);
   /// Makes every later search start from these points too. Their values are radii, as shares of the box.
-  void pin(int slot, const Points& peaks) { sets_[slot].pin(peaks); }
+  void pin(int slot, const Points& peaks);
   void pin_support(int slot);
   void send_pins(Slots slots);
 
-  [[nodiscard]] const IndexSet& index_set(int slot) const { return sets_[slot]; }
+  /// The points with positive multipliers.
+  [[nodiscard]] virtual Points support(int slot) const = 0;
+  /// The QPs of this iteration, and of the instance.
+  [[nodiscard]] int rounds(int slot) const { return histories_[slot].rounds; }
+  [[nodiscard]] int qps(int slot) const { return histories_[slot].qps; }
+
+ protected:
+  /// Counts a QP. False if that was the iteration's last.
+  bool count_round(int slot);
+
+  const SlotLayout& layout;
+  SlotMemory& memory;
+  /// The slots that are still exchanging.
+  std::vector<int> open;
 
  private:
-  const SlotLayout& layout_;
-  SlotMemory& memory_;
-  std::vector<IndexSet> sets_;
-  /// One for each host thread, if the exchange runs on the host.
-  std::vector<PolynomialSearch> searches_;
-  /// The slots that are still exchanging, and those that were last told so.
-  std::vector<int> open_;
-  std::vector<int> told_;
-  bool announced_ = false;
+  struct History {
+    Points pins;
+    int rounds = 0;
+    int qps = 0;
+  };
+
+  std::vector<History> histories_;
 };
 
 }  // namespace siplog

@@ -2,36 +2,18 @@
 
 #include <algorithm>
 
-#include "siplog/result.hpp"
+#include "method/method.hpp"
 
 namespace siplog {
-namespace {
 
-/// Each round about quarters the violation at a tangent contact, so only a cycle gets this far.
-constexpr int most_rounds = 100;
-/// The QP's own violations are this share of gamma, so that no search finds them again.
-constexpr double qp_share_of_gamma = 1e-3;
-
-}  // namespace
-
-IndexSet::IndexSet(const SlotLayout& layout, Strided slot)
-    : layout_(&layout),
-      slot_(slot),
-      points_(layout.tables.indices),
-      support_(layout.tables.indices),
-      pins_(layout.tables.indices) {}
-
-void IndexSet::clear() {
+void IndexSet::clear(const double* row_norms) {
   support_.clear();
-  pins_.clear();
-  slot_[layout_->multipliers.support.count] = slot_[layout_->grid.pins.count] = 0;
-  qps_ = 0;
-  contradicted_ = false;
+  row_norms_ = row_norms;
 }
 
-void IndexSet::begin() {
-  qp_.reset(slot_ + layout_->qp.d, layout_->qp.dimension);
-  rounds_ = 0;
+void IndexSet::begin(Strided slot) {
+  gamma_ = slot[layout_->control.gamma];
+  qp_.reset(slot + layout_->qp.d, layout_->qp.dimension);
   points_.clear();
   for (int r = 0; r < layout_->tables.equalities; ++r) points_.add(r, 0, nullptr);
   for (int j = 0; j < support_.size(); ++j)
@@ -40,59 +22,48 @@ void IndexSet::begin() {
 
 std::span<double> IndexSet::admit(double g) {
   const int row = points_.row(qp_.size());
-  return qp_.add(g, row_norm(row), row < layout_->tables.equalities);
+  return qp_.add(g, row_norms_[row], row < layout_->tables.equalities);
 }
 
-bool IndexSet::solve() {
-  ++rounds_;
-  ++qps_;
-  contradicted_ = !qp_.solve(qp_share_of_gamma * slot_[layout_->control.gamma]);
-  return !contradicted_;
-}
-
-void IndexSet::write_step() const {
+void IndexSet::solve(Strided slot) {
+  contradicted_ = !qp_.solve(qp_share_of_gamma * gamma_);
   const SmallQp& at = layout_->qp;
-  for (int i = 0; i < at.dimension; ++i) slot_[at.u + i] = contradicted_ ? not_a_number : step()[i];
+  for (int i = 0; i < at.dimension; ++i) slot[at.u + i] = contradicted_ ? not_a_number : qp_.solution()[i];
 }
 
-bool IndexSet::worth_another_round() const {
-  return !contradicted_ && rounds_ < most_rounds && (rounds_ == 1 || qp_.moved());
+bool IndexSet::in_support(std::size_t k) const {
+  return points_.row(qp_.active()[k]) >= layout_->tables.equalities && qp_.multipliers()[k] > 0;
+}
+
+int IndexSet::positive_multipliers() const {
+  int count = 0;
+  for (std::size_t k = 0; k < qp_.active().size(); ++k) count += in_support(k) ? 1 : 0;
+  return count;
 }
 
 // The penalty has to exceed each equality's multiplier, and the sum of the others.
-void IndexSet::end() {
+void IndexSet::end(Strided slot) {
   const int equalities = layout_->tables.equalities;
   const Multipliers& at = layout_->multipliers;
   double sum = 0;
   double largest = 0;
   support_.clear();
-  for (int r = 0; r < equalities; ++r) slot_[at.z + r] = 0;
+  for (int r = 0; r < equalities; ++r) slot[at.z + r] = 0;
   for (std::size_t k = 0; k < qp_.active().size(); ++k) {
     const int j = qp_.active()[k];
     const int row = points_.row(j);
     const double multiplier = qp_.multipliers()[k];
-    const double scaled = std::abs(multiplier) / row_norm(row);
+    const double scaled = std::abs(multiplier) / row_norms_[row];
     if (row < equalities) {
-      slot_[at.z + row] = multiplier;
+      slot[at.z + row] = multiplier;
       largest = std::max(largest, scaled);
-    } else if (multiplier > 0) {
+    } else if (in_support(k)) {
       support_.add(row, multiplier, points_.index(j));
       sum += scaled;
     }
   }
-  support_.write_to(slot_, at.support, 0, support_.size());
-  slot_[at.largest] = std::max(sum, largest);
-}
-
-void IndexSet::pin(const Points& fresh) {
-  const PointList& at = layout_->grid.pins;
-  Points all(layout_->tables.indices);
-  for (int j = 0; j < fresh.size() && 2 * j < at.capacity; ++j)
-    all.add(fresh.row(j), fresh.value(j), fresh.index(j));
-  for (int j = 0; j < pins_.size() && all.size() < at.capacity; ++j)
-    all.add(pins_.row(j), pins_.value(j), pins_.index(j));
-  pins_ = std::move(all);
-  pins_.write_to(slot_, at, 0, pins_.size());
+  support_.write_to(slot, at.support, 0, support_.size());
+  slot[at.largest] = std::max(sum, largest);
 }
 
 }  // namespace siplog

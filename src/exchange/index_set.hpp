@@ -8,26 +8,23 @@
 
 namespace siplog {
 
-/// The active index set of the instance in one slot, and the QP on it.
+/// The active index set of the instance in one slot, and the host's QP on it.
 ///
 /// Points that lose their multipliers stay in the QP until the iteration ends, where they cost one product
 /// each and keep the method from finding them again.
 class IndexSet {
  public:
-  IndexSet(const SlotLayout& layout, Strided slot);
+  explicit IndexSet(const SlotLayout& layout)
+      : layout_(&layout), points_(layout.tables.indices), support_(layout.tables.indices) {}
 
   /// Forgets all, for a new instance.
-  void clear();
-  /// Starts an iteration's QP from the equalities and the last support.
-  void begin();
-  /// Solves the QP on the points so far. False if they contradict each other.
-  bool solve();
-  /// Writes u, or NaN after a contradiction.
-  void write_step() const;
+  void clear(const double* row_norms);
+  /// Starts an iteration's QP from the slot's gamma and d, the equalities and the last support.
+  void begin(Strided slot);
+  /// Solves the QP on the points so far. Writes u, or NaN if they contradict each other.
+  void solve(Strided slot);
   /// Takes the support and z from the QP, and writes the multipliers.
-  void end();
-  /// Puts these points, with their radii, before the older pins. They may take half of the room.
-  void pin(const Points& fresh);
+  void end(Strided slot);
 
   /// The points that wait for their columns: from `first_waiting()` to the end of `points()`.
   [[nodiscard]] int first_waiting() const { return qp_.size(); }
@@ -36,28 +33,21 @@ class IndexSet {
   std::span<double> admit(double g);
 
   Points& points() { return points_; }
-  [[nodiscard]] Strided slot() const { return slot_; }
-  [[nodiscard]] std::span<const double> step() const { return qp_.solution(); }
-  /// The points with positive multipliers, and those from which every search over T starts.
   [[nodiscard]] const Points& support() const { return support_; }
-  [[nodiscard]] const Points& pins() const { return pins_; }
-  /// The QPs of this iteration, and of the instance.
-  [[nodiscard]] int rounds() const { return rounds_; }
-  [[nodiscard]] int qps() const { return qps_; }
+  /// The size that `end` will give the support.
+  [[nodiscard]] int positive_multipliers() const;
   [[nodiscard]] bool contradicted() const { return contradicted_; }
-  [[nodiscard]] bool worth_another_round() const;
+  [[nodiscard]] bool moved() const { return qp_.moved(); }
 
  private:
-  [[nodiscard]] double row_norm(int row) const { return slot_[layout_->tables.record.row_norm + row]; }
+  [[nodiscard]] bool in_support(std::size_t k) const;
 
   const SlotLayout* layout_;
-  Strided slot_;
+  const double* row_norms_ = nullptr;
   Points points_;
   Points support_;
-  Points pins_;
   ActiveSetQp qp_;
-  int rounds_ = 0;
-  int qps_ = 0;
+  double gamma_ = 0;
   bool contradicted_ = false;
 };
 

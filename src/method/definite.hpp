@@ -7,6 +7,8 @@
 namespace siplog::SIPLOG_TARGET {
 
 constexpr int strip = 4;
+/// Added to a Gram matrix's diagonal, this keeps the pivot of a column of zeros positive, and its square too.
+constexpr double least_pivot = 1e-200;
 
 /// sums -= sum over k of factors[k] times row k of a strip
 SIPLOG_STAGE void subtract_rows(ConstRow factors, ConstRow rows, int m, int count, Real (&sums)[strip]) {
@@ -44,6 +46,20 @@ SIPLOG_SHARED_STAGE Mask factor_definite(ConstRow a, int m, Row out) {
     row[i] = inverse;
   }
   return definite;
+}
+
+/// b = A^-1 b, from the factors
+SIPLOG_STAGE void solve_definite(ConstRow factors, int m, Row b) {
+  for (int i = 1; i < m; ++i) {
+    Real rest = b[i];
+    for (int k = 0; k < i; ++k) rest -= factors[i * m + k] * b[k];
+    b[i] = rest;
+  }
+  for (int i = m - 1; i >= 0; --i) {
+    Real rest = b[i];
+    for (int j = m - 1; j > i; --j) rest -= factors[i * m + j] * b[j];
+    b[i] = rest * factors[i * m + i];
+  }
 }
 
 /// The whole of A^-1 from its factors, by L'A^-1 = D^-1 L^-1, from the last row up.

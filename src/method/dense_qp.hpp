@@ -115,17 +115,21 @@ SIPLOG_STAGE void stiffen(const Slot& slot, const RowTable& row, Mask lanes, Row
   }
 }
 
-SIPLOG_STAGE void add_constraint_curvature(const Slot& slot, const PointList& support, Row B,
-                                           Scratch& scratch) {
-  const Mask stiff = slot.active() && slot.is(slot.control.stiffness);
-  for (int j = 0; any(slot.active() && slot[support.count] > j); ++j) {
-    for_rows_of_point(slot, support, j, slot.active(), [&](const RowTable& row, Mask lanes) {
-      add_curvature(slot, row.curvature, lanes, slot[support.value(j)], B);
-      if (any(lanes && stiff)) stiffen(slot, row, lanes && stiff, B, scratch);
-    });
+/// Calls visit(row, lanes, y) at each point of the support.
+template <class Visit>
+SIPLOG_STAGE void for_support(const Slot& slot, const PointList& support, Mask wanted, Visit visit) {
+  for (int j = 0; any(wanted && slot[support.count] > j); ++j) {
+    for_rows_of_point(slot, support, j, wanted && slot.is(support.value(j)),
+                      [&](const RowTable& row, Mask lanes) { visit(row, lanes, slot[support.value(j)]); });
   }
-  for (int r = 0; r < slot.tables.equalities && any(stiff); ++r)
-    stiffen(slot, slot.tables.rows[r], stiff, B, scratch);
+}
+
+SIPLOG_STAGE void stiffen_active_constraints(const Slot& slot, const Multipliers& multipliers, Row B,
+                                             Scratch& scratch) {
+  const Mask stiff = slot.stepping() && slot.is(slot.control.stiffness);
+  for_support(slot, multipliers.support, stiff,
+              [&](const RowTable& row, Mask lanes, Real /*y*/) { stiffen(slot, row, lanes, B, scratch); });
+  for (int r = 0; r < slot.tables.equalities; ++r) stiffen(slot, slot.tables.rows[r], stiff, B, scratch);
 }
 
 /// B += prox times the whitened metric, which holds the directions that f and F do not curve in.
@@ -148,7 +152,7 @@ SIPLOG_STAGE void add_proximal_term(const Slot& slot, Row B) {
 SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow U, ConstRow Y,
                                     ConstRow F_inverse, const Iterate& iterate,
                                     const FunctionValues& evaluation, const Multipliers& multipliers, Row B,
-                                    Row d, Scratch& scratch, Row FY, Row T) {
+                                    Row d, Row FY, Row T) {
   const Tables& tables = slot.tables;
   const int n = tables.n;
   const ConstRow x = slot + iterate.x;
@@ -159,7 +163,8 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow 
     const Row row = B + packed(a, a, n);
     const Real radial = 8 * tables.quartic * x[a];
     if (tables.quadratic < 0) fill(row, n - a, 0);
-    const ConstRow Q = tables.quadratic < 0 ? ConstRow{row} : slot + (tables.quadratic + packed(a, a, n));
+    const ConstRow Q =
+        tables.quadratic < 0 ? static_cast<ConstRow>(row) : slot + (tables.quadratic + packed(a, a, n));
     for (int k = 0; k < n - a; ++k) row[k] = Q[k] + radial * x[a + k];
     row[0] += spherical;
     for (int b = 0; b < blocks; ++b) {
@@ -179,7 +184,9 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow 
       add_sparse_block(slot, block, U + block.square, Y + block.square, B, FY, T);
   }
   add_curvature(slot, tables.objective_curvature, slot.active(), splat(1), B);
-  add_constraint_curvature(slot, multipliers.support, B, scratch);
+  for_support(slot, multipliers.support, slot.active(), [&](const RowTable& row, Mask lanes, Real y) {
+    add_curvature(slot, row.curvature, lanes, y, B);
+  });
   add_proximal_term(slot, B);
 }
 

@@ -25,7 +25,7 @@ SIPLOG_SHARED_STAGE void evaluate_iterate(const Slot& slot, const Iterate& itera
   slot[out.infeasibility] = sum + worst;
 }
 
-/// Evaluates the instances that have just been loaded. For the others it changes nothing.
+/// Evaluates the instances that are new or have new pins. For the others it changes nothing.
 SIPLOG_STAGE void evaluate_fresh(const Slot& slot, const Iterate& iterate, GridArrays& grid,
                                  FunctionValues& out) {
   if (any(slot.fresh())) evaluate_iterate(slot, iterate, grid, out);

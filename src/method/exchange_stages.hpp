@@ -1,5 +1,6 @@
 #pragma once
 
+#include "method/definite.hpp"
 #include "method/grid_search.hpp"
 
 // The device's half of the exchange method: columns for the points that the controller asks for, and the
@@ -13,7 +14,7 @@ SIPLOG_STAGE void write_columns(const Slot& slot, int count, ExchangePacket& pac
   for (int j = 0; j < count; ++j) {
     const Row column = slot + packet.columns + j * packet.column_size;
     fill(slope, slot.tables.feature_count, 0);
-    fill(column, packet.column_size, 0);
+    column[0] = splat(0);
     for_rows_of_point(slot, packet.requests, j, exchanging, [&](const RowTable& row, Mask lanes) {
       column[0] = select(lanes, add_row_slope(slot, row, lanes, splat(1), slope), column[0]);
     });
@@ -25,24 +26,43 @@ SIPLOG_STAGE void write_columns(const Slot& slot, int count, ExchangePacket& pac
 SIPLOG_STAGE void write_reduced_columns(const Slot& slot, int count, const SmallQp& qp,
                                         ExchangePacket& packet, Scratch& scratch) {
   write_columns(slot, count, packet, slot + scratch.features, [&](ConstRow slope, Row column) {
-    for (int k = 0; k < qp.dimension; ++k)
-      add_scaled(slope[k], slot + (qp.factor + triangle(k)), column, k + 1);
+    const ConstRow R = slot + qp.factor;
+    // Column k of R ends at its diagonal, so each strip of rows starts with a triangle.
+    for (int i = 0; i < qp.dimension; i += strip) {
+      Real sums[strip] = {};
+      for (int k = i; k < qp.dimension; ++k) {
+        const ConstRow own = R + (triangle(k) + i);
+        const Real factor = slope[k];
+        SIPLOG_UNROLL
+        for (int c = 0; c < strip; ++c) {
+          if (i + c <= k) sums[c] += factor * own[c];
+        }
+      }
+      SIPLOG_UNROLL
+      for (int c = 0; c < strip; ++c) {
+        if (i + c < qp.dimension) column[i + c] = sums[c];
+      }
+    }
   });
 }
 
 /// The gradients in x.
 SIPLOG_STAGE void write_dense_columns(const Slot& slot, int count, ExchangePacket& packet, Scratch& scratch) {
-  write_columns(slot, count, packet, slot + scratch.features,
-                [&](ConstRow slope, Row column) { add_weighted_features(slot, slope, column); });
+  write_columns(slot, count, packet, slot + scratch.features, [&](ConstRow slope, Row column) {
+    fill(column, slot.tables.n, 0);
+    add_weighted_features(slot, slope, column);
+  });
 }
 
-/// Lists the local maxima that exceed gamma, of the rows linearised along grid.steps.
+/// Lists the local maxima that exceed gamma, of the rows linearised along grid.steps. That ends the round,
+/// and only the controller can begin another.
 SIPLOG_STAGE void list_peaks(const Slot& slot, GridArrays& grid, ExchangePacket& packet) {
   const Mask exchanging = slot.active() && slot.is(packet.exchanging);
   if (!any(exchanging)) return;
   slot[packet.peaks.count] = splat(0);
   for (int r = slot.tables.equalities; r < slot.tables.row_count; ++r)
     search_row(slot, r, exchanging, slot[slot.control.gamma], grid, &packet.peaks);
+  slot[packet.exchanging] = slot[packet.requests.count] = splat(0);
 }
 
 SIPLOG_STAGE void find_reduced_peaks(const Slot& slot, const SmallQp& qp, GridArrays& grid,

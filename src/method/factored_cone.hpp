@@ -26,12 +26,24 @@ class FactoredCone {
         safe_(safe),
         barrier_(slot.barrier(slot.tables.blocks[0])),
         psi_{} {
-    const int size = m_ * m_;
-    psi_.linear = dot(slot + iterate.V, dF, size) + dot(slot + factored.F, dV, size);
-    psi_.quadratic = dot(dF, dV, size);
-    psi_.slope = psi_.linear - barrier_ * (dot(slot + factored.F_inverse, dF, size) +
-                                           dot(slot + factored.V_inverse, dV, size));
-    copy(slot + iterate.V, size, slot + arrays.V);
+    const ConstRow V = slot + iterate.V;
+    const ConstRow F = slot + factored.F;
+    const ConstRow F_inverse = slot + factored.F_inverse;
+    const ConstRow V_inverse = slot + factored.V_inverse;
+    const Row first_V = slot + arrays.V;
+    Real linear = splat(0);
+    Real quadratic = linear;
+    Real logdet_slope = linear;
+    for_upper_triangle(m_, [&](int e, double weight) {
+      const Real primal = dF[e];
+      const Real dual = dV[e];
+      const Real own = V[e];
+      linear += weight * (own * primal + F[e] * dual);
+      quadratic += weight * (primal * dual);
+      logdet_slope += weight * (F_inverse[e] * primal + V_inverse[e] * dual);
+      first_V[e] = own;
+    });
+    psi_ = {linear, quadratic, linear - barrier_ * logdet_slope};
     const Row pivots = slot + arrays.pivots;
     for (int i = 0; i < m_; ++i) {
       pivots[i] = slot[factored.F_factors + i * m_ + i];
@@ -51,7 +63,10 @@ class FactoredCone {
     // A product of this many ratios of pivots stays in range.
     constexpr int ratios_in_a_log = 16;
     const Row V = slot_ + iterate_.V;
-    for (int e = 0; e < m_ * m_; ++e) V[e] = slot_[arrays_.V + e] + s * dV_[e];
+    const ConstRow first_V = slot_ + arrays_.V;
+    for (int i = 0, m = m_; i < m; ++i) {
+      for (int j = i; j < m; ++j) V[i * m + j] = V[j * m + i] = first_V[i * m + j] + s * dV_[i * m + j];
+    }
     const Mask definite = factor_iterate(slot_, iterate_, factored_);
     Real fall = splat(0);
     Real ratio = splat(1);
@@ -59,7 +74,7 @@ class FactoredCone {
       ratio *= square(slot_[factored_.F_factors + i * m_ + i] / slot_[arrays_.pivots + i]) *
                (slot_[factored_.V_factors + i * m_ + i] / slot_[arrays_.pivots + m_ + i]);
       if ((i + 1) % ratios_in_a_log != 0 && i + 1 != m_) continue;
-      fall += evaluate(Op::log, ratio, ratio);
+      fall += log(ratio);
       ratio = splat(1);
     }
     return select(definite, s * (psi_.linear + s * psi_.quadratic) + barrier_ * fall, splat(huge));
@@ -73,7 +88,7 @@ class FactoredCone {
     const Row trial = slot_ + arrays_.trial;
     while (any(wanted)) {
       const Real beyond = s / to_boundary_;
-      for (int e = 0; e < m_ * m_; ++e) trial[e] = matrix[e] + beyond * change[e];
+      for_upper_triangle(m_, [&](int e, double /*weight*/) { trial[e] = matrix[e] + beyond * change[e]; });
       wanted = wanted && !factor_definite(trial, m_, trial);
       s = select(wanted,
                  s * select(s > 0.5, splat(gentle_cut), select(s > shortest_step, splat(0.5), splat(0))), s);

@@ -20,7 +20,7 @@ SIPLOG_SHARED_STAGE void execute(const Slot& slot, int first, int last, const do
       case Op::square: result = square(registers[step.a]); break;
       case Op::sqrt: result = sqrt(registers[step.a]); break;
       case Op::lookup: result = splat(table[step.a]); break;
-      default: result = evaluate(step.op, registers[step.a], registers[step.b]);
+      default: result = evaluate_lanes(step.op, registers[step.a], registers[step.b]);
     }
   }
 }
@@ -47,6 +47,7 @@ SIPLOG_STAGE void multiply_features(const Slot& slot, ConstRow v, Row out) {
   const int* starts = slot.list(tables.feature_starts);
   const int* columns = slot.list(tables.feature_columns);
   const ConstRow values = slot + tables.feature_values;
+  if (tables.reduced) return dot_columns(v, values, tables.n, tables.feature_count, out);
   for (int k = 0; k < tables.feature_count; ++k) {
     if (starts[k + 1] - starts[k] == tables.n) {
       out[k] = dot(values + starts[k], v, tables.n);
@@ -156,7 +157,7 @@ SIPLOG_STAGE Real weigh_features(const Slot& slot, const Multipliers& multiplier
   Real sum = splat(0);
   for (int j = 0; any(slot.active() && slot[support.count] > j); ++j) {
     const Real y = slot[support.value(j)];
-    for_rows_of_point(slot, support, j, slot.active(), [&](const RowTable& row, Mask lanes) {
+    for_rows_of_point(slot, support, j, slot.active() && y > 0, [&](const RowTable& row, Mask lanes) {
       sum = select(lanes, sum + y * add_row_slope(slot, row, lanes, y, weights), sum);
     });
   }

@@ -52,7 +52,9 @@ class GridSearch {
       coefficients_[k] = slot_[slot_.tables.features + feature] + slot_[arrays_.steps + feature];
     }
     evaluate_grid();
-    const Real poison = 0 * dot(slot_ + arrays_.values, slot_ + arrays_.values, row_.points);
+    // Only the merit function asks for the value.
+    const Real poison =
+        peaks_ != nullptr ? splat(0) : 0 * dot(slot_ + arrays_.values, slot_ + arrays_.values, row_.points);
     if (row_.finite || row_.indices == 0) {
       take_points();
     } else if (row_.indices == 1) {
@@ -81,6 +83,14 @@ class GridSearch {
     const Row values = slot_ + arrays_.values;
     if (row_.polynomial) evaluate_polynomial(values);
     if (!row_.has_rest) return;
+    if (const Program& rest = row_.on_grid; row_.polynomial && rest.last == rest.first + 1) {
+      // The commonest rest depends on t alone, and is one column of the table.
+      const Instruction only = slot_.tables.code[rest.first];
+      const double* column = slot_.tables.reals + row_.table + only.a;
+      for (int point = 0; point < row_.points && only.op == Op::lookup; ++point)
+        values[point] += column[point * row_.table_width];
+      if (only.op == Op::lookup) return;
+    }
     run_prelude(slot_, row_.on_grid);
     for (int point = 0; point < row_.points; ++point) {
       if (row_.table_width == 0 || row_.indices > 1 || row_.finite) {
@@ -96,11 +106,12 @@ class GridSearch {
 
   /// Horner's rule at several points at once, to hide its latency.
   SIPLOG_STAGE void evaluate_polynomial(Row values) const {
-    constexpr int group = lane_count == 8 ? 8 : 6;
+    constexpr int group = many_registers ? 8 : 6;
     for (int next = 0; next < row_.points; next += group) {
       const int first = next + group <= row_.points ? next : row_.points - group;
       Real t[group];
       Real sum[group];
+      SIPLOG_UNROLL
       for (int p = 0; p < group; ++p) {
         t[p] = between(lower(0), upper(0), splat(grid(first + p)));
         sum[p] = coefficients_[row_.features - 1];
@@ -147,7 +158,7 @@ class GridSearch {
       Mask peak = wanted_;
       Real promise = value;
       for (int i = 0, stride = 1; i < indices; ++i, stride *= row_.side) {
-        const int place = indices == 1 ? point : point / stride % row_.side;
+        const int place = point / stride % row_.side;
         const Real before = values[place > 0 ? point - stride : point + stride];
         const Real after = values[place + 1 < row_.side ? point + stride : point - stride];
         peak = peak && (place > 0 ? value > before : value >= before) && value >= after;
@@ -161,10 +172,42 @@ class GridSearch {
     }
   }
 
+  /// On a line there is no list: the maxima among 52 points are the bits of a whole number.
+  SIPLOG_STAGE void climb_from_line() {
+    constexpr int marked_points = 52;
+    const ConstRow values = slot_ + arrays_.values;
+    const double* positions = slot_.tables.reals + row_.grid;
+    const int last = row_.points - 1;
+    // Each end has its inner neighbour on both sides.
+    Real before = values[1];
+    Real value = values[0];
+    Mask rising = value >= before;
+    for (int first = 0; first <= last; first += marked_points) {
+      Real marks = splat(0);
+      Real bit = flag(wanted_);
+      for (int point = first; point < first + marked_points && point <= last; ++point, bit += bit) {
+        const Real after = values[point < last ? point + 1 : last - 1];
+        const Mask falling = value >= after;
+        marks += select(rising & falling & (2 * value - min(before, after) > floor_), bit, splat(0));
+        rising = !falling;
+        before = value;
+        value = after;
+      }
+      for (Mask lanes = marks > 0; any(lanes); lanes = marks > 0) {
+        const Real highest = exponent(at_least(marks, 1));
+        marks -= power_of_two(highest);
+        const Real point = highest + first;
+        const Real cell =
+            look_up(positions, at_most(point + 1, last)) - look_up(positions, at_least(point - 1, 0));
+        t_[0] = between(lower(0), upper(0), look_up(positions, point));
+        found(lanes, climb<1>(lanes, 0.5 * cell));
+      }
+    }
+  }
+
   template <int indices>
-  SIPLOG_STAGE void search_box() {
+  SIPLOG_STAGE void climb_from_candidates() {
     list_candidates<indices>();
-    if (row_.has_rest) run_prelude(slot_, row_.local);
     const PointList& candidates = arrays_.candidates;
     const Row radius = slot_ + arrays_.values;
     for (int j = 0; any(slot_[candidates.count] > j); ++j) {
@@ -173,7 +216,7 @@ class GridSearch {
         int rest = static_cast<int>(lane(slot_[candidates.row(j)], k));
         double widest = 0;
         for (int i = 0; i < indices; ++i, rest /= row_.side) {
-          const int place = indices == 1 ? rest : rest % row_.side;
+          const int place = rest % row_.side;
           const double cell =
               grid(place + 1 < row_.side ? place + 1 : place) - grid(place > 0 ? place - 1 : place);
           widest = cell > widest ? cell : widest;
@@ -182,6 +225,16 @@ class GridSearch {
         lane(radius, k)[0] = 0.5 * widest;
       });
       found(lanes, climb<indices>(lanes, radius[0]));
+    }
+  }
+
+  template <int indices>
+  SIPLOG_STAGE void search_box() {
+    if (row_.has_rest) run_prelude(slot_, row_.local);
+    if constexpr (indices == 1) {
+      climb_from_line();
+    } else {
+      climb_from_candidates<indices>();
     }
     const PointList& pins = arrays_.pins;
     for (int j = 0; any(wanted_ && slot_[pins.count] > j); ++j) {

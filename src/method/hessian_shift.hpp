@@ -32,7 +32,7 @@ SIPLOG_STAGE void write_added_diagonal(const Slot& slot, Real shift, Mask failed
 SIPLOG_STAGE void begin_shift_search(const Slot& slot, Hessian& hessian, Row attempts, Report& report) {
   slot[report.shift] = slot[slot.control.first_shift];
   attempts[0] = splat(0);
-  slot[hessian.factoring] = flag(slot.active());
+  slot[hessian.factoring] = flag(slot.stepping());
   write_added_diagonal(slot, slot[report.shift], attempts[0] > 0, hessian);
 }
 

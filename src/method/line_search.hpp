@@ -38,7 +38,8 @@ SIPLOG_STAGE Real search_line(const Slot& slot, const StepRule& rule, const Cone
   const Tables& tables = slot.tables;
   const Row x = slot + iterate.x;
   const Row dx = slot + direction.dx;
-  const Real rho = slot[search.rho] = next_penalty(slot, rule, slot[search.rho], slot[multipliers.largest]);
+  const Real rho = next_penalty(slot, rule, slot[search.rho], slot[multipliers.largest]);
+  set(slot.stepping(), slot[search.rho], rho);
   const Real merit = slot[evaluation.f] + rho * slot[evaluation.infeasibility];
   Real magnitude =
       abs(slot[evaluation.f]) + rho * slot[report.growth] + abs(slot[slot.control.barrier]) * tables.order;
@@ -49,7 +50,7 @@ SIPLOG_STAGE Real search_line(const Slot& slot, const StepRule& rule, const Cone
 
   // A direction that is not finite is dropped, so that the last good iterate is what gets reported.
   const Real size = dot(dx, dx, tables.n) + cone.psi().slope + cone.psi().quadratic;
-  Mask searching = slot.active() && is_finite(size + merit) && !slot.is(report.broken);
+  Mask searching = slot.stepping() && is_finite(size + merit) && !slot.is(report.broken);
   slot[report.broken] = flag(!searching);
   if (any(!searching)) {
     const Row dV = slot + direction.dV;

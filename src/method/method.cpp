@@ -2,8 +2,10 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
+#include "confirm/allowances.hpp"
 #include "siplog/error.hpp"
 
 namespace siplog {
@@ -16,6 +18,8 @@ constexpr double paper_first_penalty = 100;
 constexpr double default_backtrack = 0.6;
 /// Saves the eigensolver's last sweeps.
 constexpr double rough_scaling_accuracy = 1e-4;
+/// The QP's stage costs the cube of its constraints at each pass.
+constexpr int most_lockstep_equalities = 8;
 
 }  // namespace
 
@@ -24,6 +28,7 @@ Method::Method(const Settings& settings, double stated_mu)
       tol(settings.tol),
       scaling(settings.scaling),
       paper(settings.preset == Preset::paper),
+      spectral(settings.step == StepChoice::spectral),
       max_iterations(settings.max_iterations.value_or(default_iteration_limit)),
       limited(settings.max_iterations.has_value()),
       step_rule{.backtrack = paper ? paper_backtrack : default_backtrack, .rising_penalty = paper},
@@ -42,6 +47,42 @@ Method::Method(const Settings& settings, double stated_mu)
         fmt::format("threads must be from 1 to 1024, or 0 for all processors, not {}", settings.threads));
   }
   if (settings.batch < 0) throw Error(fmt::format("batch must not be negative: {}", settings.batch));
+}
+
+ControlRule Method::control_for(const Model& model) const {
+  ControlRule rule{.mu = mu,
+                   .tol = tol,
+                   .max_iterations = static_cast<double>(max_iterations),
+                   .first_penalty = first_penalty,
+                   .order = static_cast<double>(model.tables.order),
+                   .paper = paper,
+                   .curved_objective = model.tables.has_curved_objective(),
+                   .absolute = model.tables.absolute || !confirm};
+  for (const BlockTable& block : model.blocks) rule.path_order += block.logdet && mu > 0 ? 0 : block.order;
+  return rule;
+}
+
+// One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
+// conditioning.
+Lockstep Method::lockstep_for(const Model& model) const {
+  const Tables& tables = model.tables;
+  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
+  if (general || !one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities ||
+      tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial)
+    return {};
+  const bool one_feature_each =
+      std::all_of(model.rows.begin(), model.rows.end() - 1, [&](const RowTable& row) {
+        return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
+      });
+  if (!one_feature_each) return {};
+  const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), [](const Statement::Hint& hint) {
+    return hint.start >= 0 || hint.lower >= 0 || hint.upper >= 0;
+  });
+  const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
+  return {.start = plain_start && !warm && !paper,
+          .qp = true,
+          .stopping_test = tables.reduced && confirm && !paper && !model.rows.back().has_rest &&
+                           model.rows.back().features <= largest_bernstein_degree};
 }
 
 }  // namespace siplog

@@ -2,7 +2,9 @@
 
 #include <functional>
 
-#include "model/tables.hpp"
+#include "batch/slot_layout.hpp"
+#include "model/model.hpp"
+#include "siplog/result.hpp"
 #include "siplog/settings.hpp"
 
 namespace siplog {
@@ -18,6 +20,24 @@ struct StepRule {
   bool rising_penalty = false;
 };
 
+/// What the schedules need to know of a problem and its method.
+struct ControlRule {
+  double mu = 0;
+  double tol = 0;
+  double max_iterations = 500;
+  double first_penalty = 0;
+  /// The total order of F, and of its blocks whose barrier goes to 0.
+  double order = 0;
+  double path_order = 0;
+  bool paper = false;
+  bool curved_objective = false;
+  /// The paper's R has to pass the tolerance.
+  bool absolute = false;
+};
+
+/// A QP's own violations are this share of gamma, so that no search finds them again.
+constexpr double qp_share_of_gamma = 1e-3;
+
 enum class StepKind { triangular, reduced, dense };
 
 /// The constants of Algorithm 1, as a preset and the user's settings fix them.
@@ -26,13 +46,17 @@ struct Method {
 
   [[nodiscard]] StepKind step_for(const Tables& tables) const {
     if (!tables.reduced) return StepKind::dense;
-    return scaling == Scaling::nt && !paper ? StepKind::triangular : StepKind::reduced;
+    return scaling == Scaling::nt && !paper && !spectral ? StepKind::triangular : StepKind::reduced;
   }
+
+  [[nodiscard]] Lockstep lockstep_for(const Model& model) const;
+  [[nodiscard]] ControlRule control_for(const Model& model) const;
 
   double mu;
   double tol;
   Scaling scaling;
   bool paper;
+  bool spectral;
   int max_iterations;
   /// The user set that limit, so an instance that reaches it gets no further.
   bool limited;
@@ -43,6 +67,10 @@ struct Method {
 
   /// False ends at R < tol, and leaves the proof and the failures to the caller.
   bool confirm = true;
+  /// Instances may come with a start.
+  bool warm = false;
+  /// Leaves the start, the QPs and the stopping test to the host, whatever the structure.
+  bool general = false;
   bool time_stages;
   std::function<void(const Iteration&)> on_iteration;
 };

@@ -12,7 +12,7 @@ struct FactoredIterate {
   Offset F, F_factors, V_factors, F_inverse, V_inverse;
 };
 
-/// Y ends as W. The others are for work.
+/// The upper triangle of Y ends as W. The others are for work.
 struct AveragingArrays {
   Offset Y, Z, factors, Z_inverse, Y_inverse;
 };
@@ -41,11 +41,17 @@ SIPLOG_STAGE Real average_to_scaling(const Slot& slot, double to_boundary, Const
   const ConstRow V_inverse = slot + factored.V_inverse;
   const Row Y = slot + arrays.Y;
   const Row Z = slot + arrays.Z;
-  const Real root_sum = sqrt(dot(F, V, m * m));
-  const Real root_inverse_sum = sqrt(dot(F_inverse, V_inverse, m * m));
+  Real sum = splat(0);
+  Real inverse_sum = sum;
+  for_upper_triangle(m, [&](int e, double weight) {
+    sum += weight * (F[e] * V[e]);
+    inverse_sum += weight * (F_inverse[e] * V_inverse[e]);
+  });
+  const Real root_sum = sqrt(sum);
+  const Real root_inverse_sum = sqrt(inverse_sum);
   const Real up = 0.5 * sqrt(root_sum / root_inverse_sum);
   const Real down = 0.25 / up;
-  for (int e = 0; e < m * m; ++e) Y[e] = down * F[e] + up * V_inverse[e];
+  for_upper_triangle(m, [&](int e, double /*weight*/) { Y[e] = down * F[e] + up * V_inverse[e]; });
 
   // Each eigenvalue x of F V / c has x + 1 / x - 2 <= spread, which bounds what |D| can do to F and V.
   const Real c = root_sum / root_inverse_sum;
@@ -56,9 +62,9 @@ SIPLOG_STAGE Real average_to_scaling(const Slot& slot, double to_boundary, Const
 
   // A pass takes each eigenvalue x of Y Z to 1 + (x + 1 / x - 2) / 4, and the traces bound that.
   Real largest = 1 + 0.25 * spread;
-  Mask rough = slot.active() && largest > roughest;
+  Mask rough = slot.stepping() && largest > roughest;
   if (!any(rough)) return safe_decrement;
-  for (int e = 0; e < m * m; ++e) Z[e] = down * V[e] + up * F_inverse[e];
+  for_upper_triangle(m, [&](int e, double /*weight*/) { Z[e] = down * V[e] + up * F_inverse[e]; });
   const auto inverted = [&](ConstRow square, Row out) {
     factor_definite(square, m, slot + arrays.factors);
     invert_definite(slot + arrays.factors, m, out);
@@ -70,9 +76,10 @@ SIPLOG_STAGE Real average_to_scaling(const Slot& slot, double to_boundary, Const
     const ConstRow Z_inverse = inverted(Z, slot + arrays.Z_inverse);
     if (any(again)) {
       const ConstRow Y_inverse = inverted(Y, slot + arrays.Y_inverse);
-      for (int e = 0; e < m * m; ++e) Z[e] = 0.5 * (Z[e] + Y_inverse[e]);
+      for_upper_triangle(m, [&](int e, double /*weight*/) { Z[e] = 0.5 * (Z[e] + Y_inverse[e]); });
     }
-    for (int e = 0; e < m * m; ++e) Y[e] = select(rough, 0.5 * (Y[e] + Z_inverse[e]), Y[e]);
+    for_upper_triangle(
+        m, [&](int e, double /*weight*/) { Y[e] = select(rough, 0.5 * (Y[e] + Z_inverse[e]), Y[e]); });
     rough = again;
   }
   return safe_decrement;

@@ -45,7 +45,7 @@ SIPLOG_STAGE void reflect_one(ConstRow v, Real factor, int count, Row column) {
 
 /// Householder QR of the scaled features, applied to the scaled gradient too. Unlike a Cholesky factor of
 /// Z'Z it survives small barriers and dependent features.
-SIPLOG_STAGE void factor_features(const Slot& slot, ConstRow features, ScaledFeatures& scaled, SmallQp& qp) {
+SIPLOG_STAGE void factor_features(const Slot& slot, ScaledFeatures& scaled, SmallQp& qp) {
   // The square of a shorter column underflows.
   constexpr double shortest = 1e-150;
   const int count = qp.dimension;
@@ -73,7 +73,6 @@ SIPLOG_STAGE void factor_features(const Slot& slot, ConstRow features, ScaledFea
     for (; k + c <= count; ++c) reflect_one(v, factor, length, v + c * height);
   }
   copy(gradient, count, slot + qp.d);
-  copy(features, count, R + triangle(count));
 }
 
 /// D from the QP's solution: U = Q (u, -rest of the scaled gradient), which takes that column's place.

@@ -68,7 +68,7 @@ SIPLOG_STAGE Real logdet_along(ConstRow diagonal, ConstRow off, int m, Real s) {
     previous = minor;
     minor = next;
     if (i % 32 != 31 && i + 1 != m) continue;
-    sum += evaluate(Op::log, minor, minor);
+    sum += log(minor);
     previous /= minor;
     minor = splat(1);
   }

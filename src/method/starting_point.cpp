@@ -6,6 +6,7 @@
 #include <array>
 #include <bit>
 
+#include "method/start_constants.hpp"
 #include "support/dense.hpp"
 
 namespace siplog {
@@ -15,22 +16,13 @@ namespace {
 constexpr double asymmetry = 1e-9;
 /// A start keeps this share of a large bound's size away from it, since 1 would be lost there.
 constexpr double margin_of_bound = 0.1;
-/// F is safely positive definite if it stays so without this share of its diagonal. A warm start is meant
-/// to lie near the boundary.
-constexpr double cold_margin = 1e-6;
-constexpr double warm_margin = 1e-14;
 /// A lifted start lies this many times deeper, at a barrier this many times higher, so that the first steps
 /// can take the lift away without meeting the boundary.
 constexpr double depth_of_lift = 10;
-/// Only the size of the negative curvature matters, not its direction.
-constexpr int power_steps = 4;
 /// A fall of f that goes on for this many doublings of the step says nothing of the barrier.
 constexpr int most_doublings = 12;
 /// How far, in its unit, a variable leaves a point where its slope is 0.
 constexpr double nudge = 0.01;
-/// X grows by this factor at a time, to at most this many times its first size.
-constexpr double inflation = 3;
-constexpr double most_inflation = 1e3;
 
 std::string check_data(Instance& instance) {
   const Model& model = instance.model();

@@ -5,30 +5,21 @@
 #include "support/dense.hpp"
 
 namespace siplog {
-namespace {
-
-/// The multipliers' gap may take this share of the goal. The rest is for what the violations buy.
-constexpr double share_of_goal = 0.9;
-/// For the families, the proof's bound may exceed the maximum of g by this share of tol, or of the room
-/// that the loop's violation leaves. A closer bound takes more subdivisions.
-constexpr double slack_of_tol = 0.02;
-constexpr double slack_of_room = 0.4;
-
-}  // namespace
 
 SIPLOG_CLONED void StoppingTest::take(Instance& instance, const SlotLayout& layout, Strided slot,
-                                      const Points& support, Result& result) {
+                                      Result& result) {
   const Model& model = instance.model();
   const Tables& tables = model.tables;
-  double* record = &instance[tables.record.x];
-  for (int k = 0; k < tables.n + tables.squares; ++k) record[k] = slot[tables.record.x + k];
   if (tables.lift >= 0) instance.x()[tables.lift] = 0;
   multipliers_.clear();
   for (int r = 0; r < tables.equalities - (tables.lift < 0 ? 0 : 1); ++r)
     multipliers_.push_back({r, {}, slot[layout.multipliers.z + r]});
-  for (int j = 0; j < support.size(); ++j) {
-    Multiplier& one = multipliers_.emplace_back(Multiplier{support.row(j), {}, support.value(j)});
-    std::copy_n(support.index(j), tables.indices, one.t.begin());
+  const PointList& support = layout.multipliers.support;
+  for (int j = 0; j < slot[support.count]; ++j) {
+    if (!(slot[support.value(j)] > 0)) continue;
+    Multiplier& one = multipliers_.emplace_back(
+        Multiplier{static_cast<int>(slot[support.row(j)]), {}, slot[support.value(j)]});
+    for (int i = 0; i < tables.indices; ++i) one.t[i] = slot[support.index(j) + i];
   }
   row_multipliers_.assign(tables.row_count, 0.0);
   for (const Multiplier& one : multipliers_) row_multipliers_[one.row] += std::abs(one.value);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "batch/points.hpp"
 #include "batch/slot_layout.hpp"
 #include "confirm/duality_gap.hpp"
 #include "confirm/feasibility.hpp"
@@ -15,9 +14,8 @@ class StoppingTest {
  public:
   explicit StoppingTest(const Model& model) : feasibility_(model) {}
 
-  /// Copies a slot's x and V to the instance, and sets the result's objective.
-  void take(Instance& instance, const SlotLayout& layout, Strided slot, const Points& support,
-            Result& result);
+  /// Takes a slot's outcome, and sets the result's objective. The instance holds the slot's x and V.
+  void take(Instance& instance, const SlotLayout& layout, Strided slot, Result& result);
   /// Sets the result's status if it is solved with a gap within `goal`, or turns out invalid. Otherwise
   /// returns the peaks of g, if any, that the loop's search has to learn of.
   std::span<const FeasibilityTest::Peak> run(Instance& instance, const Method& method, double goal,

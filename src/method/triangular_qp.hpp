@@ -67,12 +67,10 @@ SIPLOG_STAGE void multiply_columns(ConstRow columns, int height, int count, int 
 
 /// Z'Z = R'R, with the gradient as the last column. A diagonal raised by round-off's share lets features be
 /// dependent; what it changes in them is in proportion to the change of w.
-SIPLOG_STAGE void factor_feature_products(const Slot& slot, ConstRow Z, ConstRow weights, ConstRow features,
-                                          Row R, SmallQp& qp, Row broken) {
-  constexpr int side = lane_count == 8 ? 4 : 3;
+SIPLOG_STAGE void factor_feature_products(const Slot& slot, ConstRow Z, ConstRow weights, Row R, SmallQp& qp,
+                                          Row broken) {
+  constexpr int side = lane_count == 1 ? 6 : (many_registers ? 4 : 3);
   constexpr double round_off = 4e-16;
-  // Keeps the pivot of a feature that is 0 positive, and its square too.
-  constexpr double least_pivot = 1e-200;
   const int count = qp.dimension;
   const int order = count + 1;
   for (int i = 0; i < order; i += side) {
@@ -91,7 +89,6 @@ SIPLOG_STAGE void factor_feature_products(const Slot& slot, ConstRow Z, ConstRow
     (slot + qp.d)[i] = row[count] - dot(row + i, weights + i, count - i);
     for (int k = i; k < count; ++k) factor[triangle(k) + i] = row[k];
   }
-  copy(features, count, factor + triangle(count));
 }
 
 /// D from the change of w that gives the QP's u. The multipliers give V + dV = pull. Z's last column is lost.

@@ -1,6 +1,7 @@
 #include "model/instance.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "support/cloned.hpp"
 #include "support/dense.hpp"
@@ -10,44 +11,46 @@ namespace siplog {
 Instance::Instance(const Model& model)
     : model_(&model),
       memory_(model.tables.temporaries + model.tables.record.first + model.tables.record.size) {
-  const Setup& setup = model.setup;
-  for (const auto& [at, value] : setup.fixed) (*this)[at] = value;
-  if (setup.code.empty()) return;
-  setup_values_.resize(model.statement.parameters + setup.constants.size() + setup.code.size());
-  std::copy(setup.constants.begin(), setup.constants.end(),
-            setup_values_.begin() + model.statement.parameters);
+  for (const auto& [at, value] : model.setup.fixed) (*this)[at] = value;
+}
+
+void Setup::fill(const double* parameters, int count, std::vector<double>& values, Strided registers) const {
+  if (!code.empty()) {
+    if (values.empty()) {
+      values.resize(count + constants.size() + code.size());
+      std::copy(constants.begin(), constants.end(), values.begin() + count);
+    }
+    double* all = values.data();
+    std::copy_n(parameters, count, all);
+    for (const Instruction& step : code) {
+      const double a = all[step.a];
+      const double b = all[step.b];
+      all[step.result] = step.op == Op::add ? a + b : evaluate(step.op, a, b);
+    }
+    parameters = all;
+  }
+  std::ptrdiff_t k = 0;
+  for (const Run& run : runs) {
+    double* __restrict to = &registers[run.to];
+#pragma GCC unroll 8
+    for (const std::ptrdiff_t end = run.end; k < end; ++k, to += registers.stride)
+      *to = factors[k] * parameters[from[k]];
+  }
 }
 
 SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number) {
-  const Setup& setup = model_->setup;
-  const double* input = parameters;
+  const RecordLayout& record = model_->tables.record;
   data_ = {parameters, number};
-  if (!setup.code.empty()) {
-    double* values = setup_values_.data();
-    std::copy_n(parameters, model_->statement.parameters, values);
-    for (const Instruction& step : setup.code) {
-      const double a = values[step.a];
-      const double b = values[step.b];
-      values[step.result] = step.op == Op::add ? a + b : evaluate(step.op, a, b);
-    }
-    input = values;
-  }
-  double* registers = &(*this)[0];
-  registers[model_->tables.record.instance] = static_cast<double>(number);
-  const int* from = setup.from.data();
-  const double* factor = setup.factors.data();
+  (*this)[record.instance] = static_cast<double>(number);
+  model_->setup.fill(parameters, model_->statement.parameters, setup_values_, {&(*this)[0]});
   // 0 times a value is NaN unless that is finite.
   Quad poison{};
-  for (const Setup::Run& run : setup.runs) {
-    const int* end = setup.from.data() + run.end;
-    double* to = registers + run.to;
-    for (; end - from >= 4; from += 4, factor += 4, to += 4) {
-      const Quad values =
-          load_lanes<Quad>(factor) * Quad{input[from[0]], input[from[1]], input[from[2]], input[from[3]]};
-      store_lanes(values, to);
-      poison += 0 * values;
-    }
-    for (; from < end; ++to) poison[0] += 0 * (*to = *factor++ * input[*from++]);
+  int first = 0;
+  for (const Setup::Run& run : model_->setup.runs) {
+    const double* values = &(*this)[run.to];
+    const int count = run.end - std::exchange(first, run.end);
+    for (int i = 0; i + 4 <= count; i += 4) poison += 0 * load_lanes<Quad>(values + i);
+    for (int i = count / 4 * 4; i < count; ++i) poison[0] += 0 * values[i];
   }
   return total(poison) == 0;
 }

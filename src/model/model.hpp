@@ -31,6 +31,8 @@ struct Setup {
   std::vector<Instruction> code;
 
   void add(Copy copy);
+  /// Writes all but the `fixed` registers. `values` is work space, which only this function may change.
+  void fill(const double* parameters, int count, std::vector<double>& values, Strided registers) const;
 };
 
 /// What only the host needs of a row.

@@ -3,11 +3,7 @@
 #include <cmath>
 #include <cstdint>
 
-#ifdef __CUDACC__
-#define SIPLOG_ANYWHERE __host__ __device__
-#else
-#define SIPLOG_ANYWHERE
-#endif
+#include "support/anywhere.hpp"
 
 namespace siplog {
 

@@ -69,7 +69,8 @@ Json json_of(const Summary& summary) {
           {"solve_seconds", summary.solve_seconds},
           {"seconds", summary.seconds},
           {"device", summary.device},
-          {"processor", summary.processor}};
+          {"processor", summary.processor},
+          {"device_note", summary.device_note}};
 }
 
 }  // namespace

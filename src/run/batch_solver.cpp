@@ -6,6 +6,7 @@
 
 #include "run/gpu.hpp"
 #include "siplog/error.hpp"
+#include "support/stopwatch.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -13,6 +14,30 @@ namespace {
 
 constexpr std::size_t mebibyte = std::size_t{1} << 20U;
 constexpr std::size_t rechecked_per_chunk = 8;
+/// A large card wants about this many threads.
+constexpr std::int64_t largest_gpu_chunk = 49'152;
+
+Method generalised(Method method) {
+  method.general = true;
+  return method;
+}
+
+/// Calls action(tasks) on pieces of the tasks, with the parameters that a GPU drew for itself.
+void with_parameters(const Chunk& chunk, std::span<const Task> tasks,
+                     const std::function<void(std::span<const Task>)>& action) {
+  constexpr std::size_t piece = 512;
+  if (chunk.stream == nullptr) return action(tasks);
+  for (std::size_t first = 0; first < tasks.size(); first += piece) {
+    const std::span<const Task> part = tasks.subspan(first, std::min(piece, tasks.size() - first));
+    std::vector<Task> own(part.begin(), part.end());
+    std::vector<std::vector<double>> parameters(own.size());
+    for (std::size_t k = 0; k < own.size(); ++k) {
+      chunk.draw_on_host(own[k].number, parameters[k]);
+      own[k].parameters = parameters[k].data();
+    }
+    action(own);
+  }
+}
 
 }  // namespace
 
@@ -20,20 +45,27 @@ BatchSolver::BatchSolver(const Model& model, const Method& method, const Setting
     : model_(model),
       method_(method),
       settings_(settings),
+      lockstep_(method.lockstep_for(model)),
       pool_(cpu_hardware(settings).engines),
       cpu_(model, method, cpu_hardware(settings), pool_),
-      rescue_(model, method, pool_) {
-  if (std::optional<Hardware> gpu = gpu_hardware(settings, !model.callbacks.empty())) {
-    gpu_threads_.emplace(gpu->engines);
-    gpu_.emplace(model, method, std::move(*gpu), *gpu_threads_);
-  }
+      general_(model, generalised(method), cpu_hardware(settings), pool_),
+      rescue_(model, method, pool_) {}
+
+void BatchSolver::expect(std::int64_t count) {
+  GpuChoice choice = choose_gpu(settings_, model_, count, pool_);
+  device_note_ = std::move(choice.note);
+  if (!choice.hardware) return;
+  gpu_threads_.emplace(choice.hardware->engines);
+  gpu_.emplace(model_, method_, std::move(*choice.hardware), *gpu_threads_);
 }
 
 std::int64_t BatchSolver::chunk_size(std::size_t bytes_per_instance) const {
   const auto fitting = [&](std::size_t bytes) {
     return static_cast<std::int64_t>(bytes / (bytes_per_instance + 512));
   };
-  if (gpu_) return std::clamp<std::int64_t>(fitting(2048 * mebibyte), 16, 131'072);
+  if (gpu_)
+    return std::clamp<std::int64_t>(fitting(512 * mebibyte), 16,
+                                    largest_gpu_chunk * gpu_threads_->size() / 3);
   // Lanes idle at the end of a chunk, so it holds many tiles a thread; but small instances stay in the cache.
   const std::int64_t tile = std::int64_t{cpu_.hardware().tasks_per_engine} * pool_.size();
   const std::int64_t cached = std::min(fitting(8 * mebibyte) * pool_.size(), 1024 * tile);
@@ -45,15 +77,14 @@ void BatchSolver::poll(std::int64_t done, std::int64_t total) const {
   if (settings_.on_progress) settings_.on_progress(done, total);
 }
 
-// Solves a sample again on the CPU. A nonconvex problem may have other local optima, so there the CPU starts
-// from the GPU's answer.
-std::string BatchSolver::recheck(std::span<const Task> tasks,
-                                 const std::function<void(std::int64_t)>& progress) {
-  const std::size_t count = std::min(tasks.size(), rechecked_per_chunk);
+// Solves a sample again with the host's general code. A nonconvex problem may have other local optima, so
+// there the CPU starts from the GPU's answer.
+std::string BatchSolver::recheck(const Chunk& chunk, const EnginePool::Poll& progress) {
+  const std::size_t count = std::min(chunk.tasks.size(), rechecked_per_chunk);
   std::vector<Result> again(count);
   std::vector<Task> sample;
   const auto original = [&](std::size_t k) -> const Task& {
-    return tasks[k * (tasks.size() - 1) / std::max<std::size_t>(count - 1, 1)];
+    return chunk.tasks[k * (chunk.tasks.size() - 1) / std::max<std::size_t>(count - 1, 1)];
   };
   for (std::size_t k = 0; k < count; ++k) {
     const Task& task = original(k);
@@ -61,50 +92,88 @@ std::string BatchSolver::recheck(std::span<const Task> tasks,
     sample.push_back(
         {task.number, task.parameters, from_answer ? task.result->x.data() : task.start, &again[k]});
   }
-  cpu_.run(sample, [&](std::int64_t /*finished*/) { progress(std::ssize(tasks)); });
-  std::size_t only_on_cpu = 0;
+  with_parameters(chunk, sample, [&](std::span<const Task> tasks) { general_.run(tasks, progress); });
+  // On hard problems round-off makes either side lose an instance now and then, but only a fault is
+  // one-sided.
+  int lost_on_gpu = 0;
   for (std::size_t k = 0; k < count; ++k) {
     const Result& gpu = *original(k).result;
-    if (again[k].status != Status::solved) continue;
-    only_on_cpu += gpu.status == Status::solved ? 0 : 1;
-    const double allowed = 100 * method_.tol * std::max(1.0, std::abs(gpu.objective));
-    if (gpu.status != Status::solved || std::abs(gpu.objective - again[k].objective) <= allowed) continue;
+    lost_on_gpu += (again[k].status == Status::solved ? 1 : 0) - (gpu.status == Status::solved ? 1 : 0);
+    if (gpu.status != Status::solved || again[k].status != Status::solved) continue;
+    if (std::abs(gpu.objective - again[k].objective) <=
+        100 * method_.tol * std::max(1.0, std::abs(gpu.objective)))
+      continue;
     return fmt::format("instance {} has the objective {} on the GPU but {} on the CPU", gpu.instance,
                        gpu.objective, again[k].objective);
   }
-  return 2 * only_on_cpu > count
-             ? fmt::format("the GPU fails on {} of {} instances that the CPU solves", only_on_cpu, count)
+  return lost_on_gpu > 1
+             ? fmt::format("the GPU fails on {} of {} instances that the CPU solves", lost_on_gpu, count)
              : "";
 }
 
-void BatchSolver::solve_on_gpu(std::span<const Task> tasks,
-                               const std::function<void(std::int64_t)>& progress) {
+std::optional<double> BatchSolver::solve_on_gpu(const Chunk& chunk, const EnginePool::Poll& progress) {
+  // A failure of the caller's own work is no fault of the card.
+  std::exception_ptr failure;
+  const auto meanwhile = [&] {
+    try {
+      if (chunk.meanwhile) chunk.meanwhile();
+    } catch (...) {
+      failure = std::current_exception();
+      throw;
+    }
+  };
   std::string fault;
   try {
-    gpu_->run(tasks, progress);
-    fault = recheck(tasks, progress);
+    const double seconds = gpu_->run(chunk.tasks, progress, chunk.stream, meanwhile);
+    const Stopwatch watch;
+    fault = recheck(chunk, [&](std::int64_t /*finished*/) { progress(std::ssize(chunk.tasks)); });
+    if (fault.empty()) return seconds + watch.seconds();
   } catch (const Error& error) {
     fault = error.what();
   }
-  if (fault.empty()) return;
+  if (failure) std::rethrow_exception(failure);
   fault = fmt::format("{}: {}; 'siplog selftest' prints a report", gpu_->hardware().device, fault);
   if (lowercase(settings_.device) != "auto") throw Error(fault);
   warn(settings_, fault + "; solving on the CPU instead");
+  device_note_ = fault;
   gpu_.reset();
+  return std::nullopt;
 }
 
-void BatchSolver::solve(std::span<const Task> tasks, std::int64_t before, std::int64_t total) {
-  const auto progress = [&](std::int64_t finished) { poll(before + finished, total); };
+// What the stages could not settle gets the host's general loop, and then the barrier method.
+void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
+  const auto waiting = [&](std::int64_t /*finished*/) { progress(std::ssize(chunk.tasks)); };
+  std::vector<Task> left;
+  std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
+               [&](const Task& task) { return rescue_.wants(*task.result); });
+  with_parameters(chunk, left, [&](std::span<const Task> tasks) {
+    if (lockstep_.qp) {
+      general_.run(tasks, waiting);
+      for (const Task& task : tasks) {
+        if (task.result->status == Status::solved) task.result->message = "by the general loop";
+      }
+    }
+    rescue_.run(tasks, [&] { waiting(0); });
+  });
+}
+
+double BatchSolver::solve(const Chunk& chunk) {
+  const auto progress = [&](std::int64_t finished) { poll(chunk.before + finished, chunk.total); };
   progress(0);
-  if (gpu_) solve_on_gpu(tasks, progress);
-  if (!gpu_) cpu_.run(tasks, progress);
-  rescue_.run(tasks, [&] { progress(std::ssize(tasks)); });
+  if (chunk.meanwhile && (!gpu_ || chunk.tasks.empty())) chunk.meanwhile();
+  const std::optional<double> on_gpu = gpu_ ? solve_on_gpu(chunk, progress) : std::nullopt;
+  const Stopwatch watch;
+  if (!on_gpu)
+    with_parameters(chunk, chunk.tasks, [&](std::span<const Task> tasks) { cpu_.run(tasks, progress); });
+  rescue(chunk, progress);
+  return on_gpu.value_or(0) + watch.seconds();
 }
 
 void BatchSolver::describe(Summary& summary) {
   EnginePool& engines = gpu_ ? *gpu_ : cpu_;
   summary.device = engines.hardware().device;
   summary.processor = engines.hardware().processor;
+  summary.device_note = device_note_;
   engines.add_profile(summary);
 }
 

@@ -7,34 +7,58 @@
 
 namespace siplog {
 
+/// Tasks that are solved together.
+struct Chunk {
+  std::span<const Task> tasks;
+  /// Their place in the whole run, for the progress report.
+  std::int64_t before = 0;
+  std::int64_t total = 0;
+  /// For tasks without parameters: what the GPU draws, and how the host draws one of them if it has to.
+  const LsiplogStream* stream = nullptr;
+  std::function<void(std::int64_t instance, std::vector<double>& parameters)> draw_on_host{};
+  /// Work for the calling thread, which is done once, and while a GPU solves if it can be.
+  std::function<void()> meanwhile{};
+};
+
 /// Solves tasks of one model on the device that the settings name, with everything that surrounds the loop:
 /// the rescue, and on a GPU the recheck of a sample on the host.
 class BatchSolver {
  public:
   BatchSolver(const Model& model, const Method& method, const Settings& settings);
 
-  /// `before` and `total` place these tasks in the whole run, for the progress report.
-  void solve(std::span<const Task> tasks, std::int64_t before, std::int64_t total);
+  /// Chooses the device, for a run of this many instances.
+  void expect(std::int64_t count);
+  /// Returns the seconds that solving took.
+  double solve(const Chunk& chunk);
   /// Fills in the device and the profile.
   void describe(Summary& summary);
   /// How many instances to hand over at once, if each takes this much memory.
   [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
+  [[nodiscard]] bool on_gpu() const { return gpu_.has_value(); }
+  /// Whether tasks may come without their parameters.
+  [[nodiscard]] bool can_draw() const { return gpu_ && lockstep_.start && lockstep_.stopping_test; }
   ThreadPool& pool() { return pool_; }
   /// Reports progress, and throws Interrupted if the caller wants to stop.
   void poll(std::int64_t done, std::int64_t total) const;
 
  private:
-  void solve_on_gpu(std::span<const Task> tasks, const std::function<void(std::int64_t)>& progress);
-  std::string recheck(std::span<const Task> tasks, const std::function<void(std::int64_t)>& progress);
+  /// Nothing if the card has failed, and the CPU is to go on.
+  std::optional<double> solve_on_gpu(const Chunk& chunk, const EnginePool::Poll& progress);
+  std::string recheck(const Chunk& chunk, const EnginePool::Poll& progress);
+  void rescue(const Chunk& chunk, const EnginePool::Poll& progress);
 
   const Model& model_;
   Method method_;
   Settings settings_;
+  Lockstep lockstep_;
   ThreadPool pool_;
   EnginePool cpu_;
-  /// Only while the GPU is in use. Its two engines have their own threads.
+  /// With the host's start, QPs and stopping test.
+  EnginePool general_;
+  /// Only while a GPU is in use. Its engines have their own threads.
   std::optional<ThreadPool> gpu_threads_;
   std::optional<EnginePool> gpu_;
+  std::string device_note_;
   Rescue rescue_;
 };
 

@@ -10,8 +10,9 @@
 
 namespace siplog {
 
-/// Makes the engine of one of a pool's threads. `tasks` is the most that it will be given at once.
-using EngineMaker = std::function<std::unique_ptr<Engine>(const Model&, const Method&, std::int64_t tasks)>;
+/// Makes a pool's engine with this number. `tasks` is its share of the job at hand.
+using EngineMaker =
+    std::function<std::unique_ptr<Engine>(const Model&, const Method&, std::int64_t tasks, int engine)>;
 
 /// Where engines come from, and how many work side by side.
 struct Hardware {
@@ -20,6 +21,8 @@ struct Hardware {
   int engines = 1;
   /// Fewer tasks than this do not deserve an engine of their own.
   int tasks_per_engine = 1;
+  /// An engine has only as many slots as it had tasks, so a larger job needs a new one.
+  bool sized_by_tasks = false;
   EngineMaker make_engine;
 };
 
@@ -28,24 +31,38 @@ Hardware cpu_hardware(const Settings& settings);
 /// Engines for one model and method, each on its own thread, made when they are first needed.
 class EnginePool {
  public:
+  using Poll = std::function<void(std::int64_t finished)>;
+
   EnginePool(const Model& model, Method method, Hardware hardware, ThreadPool& pool)
       : model_(model),
         method_(std::move(method)),
         hardware_(std::move(hardware)),
         pool_(pool),
         engines_(pool.size()) {}
+  EnginePool(const EnginePool&) = delete;
+  EnginePool& operator=(const EnginePool&) = delete;
+  EnginePool(EnginePool&&) = delete;
+  EnginePool& operator=(EnginePool&&) = delete;
+  ~EnginePool();
 
-  /// Calls poll(finished) while it waits. If that throws, the run stops soon and the exception is passed on.
-  void run(std::span<const Task> tasks, const std::function<void(std::int64_t)>& poll);
+  /// Calls `meanwhile`, and then `poll` while it waits. If either throws, the run stops soon and the
+  /// exception is passed on. Returns the seconds that the engines took.
+  double run(std::span<const Task> tasks, const Poll& poll, const LsiplogStream* stream = nullptr,
+             const std::function<void()>& meanwhile = {});
   void add_profile(Summary& summary);
   [[nodiscard]] const Hardware& hardware() const { return hardware_; }
 
  private:
+  struct SizedEngine {
+    std::unique_ptr<Engine> engine;
+    std::int64_t tasks = 0;
+  };
+
   const Model& model_;
   Method method_;
   Hardware hardware_;
   ThreadPool& pool_;
-  std::vector<std::unique_ptr<Engine>> engines_;
+  std::vector<SizedEngine> engines_;
 };
 
 }  // namespace siplog

@@ -13,38 +13,74 @@
 namespace siplog {
 namespace {
 
-/// The module lies beside this library.
-std::string installed_module() {
+/// While one batch waits for the host and one for the bus, the third keeps the card busy.
+constexpr int batches_in_flight = 3;
+/// Splitting a job into smaller batches than this only leaves more warps part empty.
+constexpr int smallest_batch = 1024;
+/// Loading cuBLAS and cuSOLVER and starting a context take about this many seconds.
+constexpr double start_of_a_card = 1;
+/// Each instance has one thread, so fewer than this leave nearly all of a card idle.
+constexpr int fewest_for_a_card = 256;
+
+const char* environment(const char* name) { return std::getenv(name); }  // NOLINT(concurrency-mt-unsafe)
+
+/// The module lies beside this library, unless the user names another.
+std::string module_path() {
+  if (const char* chosen = environment("SIPLOG_CUDA_MODULE")) return chosen;
   Dl_info library{};
-  dladdr(reinterpret_cast<void*>(&installed_module), &library);
+  dladdr(reinterpret_cast<void*>(&module_path), &library);
   return std::filesystem::path(library.dli_fname).replace_filename("libsiplog_cuda.so");
 }
 
+/// This is quick, and spares machines without a driver from loading cuBLAS and cuSOLVER.
+bool may_have_card() {
+  static const bool driver = environment("SIPLOG_CUDA_MODULE") != nullptr ||
+                             dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) != nullptr;
+  return driver;
+}
+
 GpuStatus look_for_gpu() {
-  const auto without = [](std::string reason) { return GpuStatus{nullptr, {}, std::move(reason)}; };
-  const char* chosen = std::getenv("SIPLOG_CUDA_MODULE");  // NOLINT(concurrency-mt-unsafe)
-  const std::string path = chosen != nullptr ? chosen : installed_module();
-  if (!std::filesystem::exists(path)) {
+  const auto without = [](std::string reason) {
+    return GpuStatus{nullptr, {}, std::move(reason), may_have_card()};
+  };
+  const std::string path = module_path();
+  if (!std::filesystem::exists(path))
     return without(fmt::format("there is no CUDA module at {}: it is built only where nvcc is found", path));
-  }
-  // Asking for the driver first spares machines without one from loading cuBLAS and cuSOLVER.
-  if (chosen == nullptr && dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) == nullptr) {
-    return without("no NVIDIA driver was found (libcuda.so.1)");
-  }
+  if (!may_have_card()) return without("no NVIDIA driver was found (libcuda.so.1)");
   void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
   void* entry = library == nullptr ? nullptr : dlsym(library, "siplog_cuda_module");
-  if (entry == nullptr)
-    return without(
-        fmt::format("the CUDA module does not load: {}", dlerror()));  // NOLINT(concurrency-mt-unsafe)
+  // NOLINTNEXTLINE(concurrency-mt-unsafe)
+  if (entry == nullptr) return without(fmt::format("the CUDA module does not load: {}", dlerror()));
   const GpuModule* module = reinterpret_cast<const GpuModule* (*)()>(entry)();
-  if (std::string(module->version) != version()) {
+  if (std::string(module->version) != version())
     return without(fmt::format("{} belongs to siplog {}, not {}", path, module->version, version()));
-  }
   try {
-    return {module, module->cards(), ""};
+    std::vector<Card> cards = module->cards();
+    if (cards.empty()) return {nullptr, {}, "the driver reports no card"};
+    const bool usable =
+        std::any_of(cards.begin(), cards.end(), [](const Card& card) { return card.unusable.empty(); });
+    return usable ? GpuStatus{module, std::move(cards), ""} : without(cards[0].unusable);
   } catch (const Error& error) {
     return without(error.what());
   }
+}
+
+/// Roughly, from the cubic terms of 8 iterations at 10 GFLOP/s and the host's share.
+double seconds_on_a_thread(const Tables& tables) {
+  const double cube = std::pow(tables.largest_order, 3);
+  const double flops =
+      tables.reduced ? (tables.feature_count + 10) * cube : std::pow(tables.n, 3) / 3 + 30 * cube;
+  return 1e-5 + 8 * flops / 1e10;
+}
+
+std::string reason_to_pass_over(const Model& model, std::int64_t count, int threads) {
+  if (!model.callbacks.empty()) return "callbacks run on the CPU only";
+  if (environment("SIPLOG_CUDA_ALWAYS") != nullptr) return {};
+  if (count < fewest_for_a_card)
+    return fmt::format("a GPU needs {} instances or more to be busy", fewest_for_a_card);
+  if (static_cast<double>(count) * seconds_on_a_thread(model.tables) / threads < start_of_a_card)
+    return "the CPU should be done before a GPU has started";
+  return {};
 }
 
 }  // namespace
@@ -54,35 +90,61 @@ const GpuStatus& gpu_status() {
   return status;
 }
 
-std::optional<int> chosen_card(const std::string& device) {
+std::vector<int> chosen_cards(const std::string& device) {
   const std::string name = lowercase(device);
-  if (name == "cpu") return std::nullopt;
-  if (name == "auto") return gpu_status().module == nullptr ? std::nullopt : std::optional(0);
-  int card = name == "cuda" ? 0 : -1;
-  if (name.starts_with("cuda:") &&
-      std::from_chars(&name[5], &name[name.size()], card).ptr != &name[name.size()])
-    card = -1;
-  if (card < 0)
-    throw Error(fmt::format("unknown device {}: choose from auto, cpu, cuda, cuda:N", in_quotes(device)));
-  if (gpu_status().module == nullptr) throw Error(fmt::format("cannot run on CUDA: {}", gpu_status().reason));
-  if (card >= std::ssize(gpu_status().cards)) {
-    throw Error(fmt::format("cannot run on cuda:{}: the cards are numbered from 0 to {}", card,
-                            gpu_status().cards.size() - 1));
+  if (name == "cpu") return {};
+  int number = -1;
+  const char* end = name.data() + name.size();
+  const bool numbered =
+      name.starts_with("cuda:") && std::from_chars(&name[5], end, number).ptr == end && number >= 0;
+  if (!numbered && name != "auto" && name != "cuda" && name != "cuda:all") {
+    throw Error(
+        fmt::format("unknown device {}: choose from auto, cpu, cuda, cuda:N, cuda:all", in_quotes(device)));
   }
-  return card;
+  const GpuStatus& gpu = gpu_status();
+  if (gpu.module == nullptr && name == "auto") return {};
+  if (gpu.module == nullptr) throw Error(fmt::format("cannot run on CUDA: {}", gpu.reason));
+  if (number >= std::ssize(gpu.cards)) {
+    throw Error(fmt::format("cannot run on cuda:{}: the cards are numbered from 0 to {}", number,
+                            gpu.cards.size() - 1));
+  }
+  if (numbered && !gpu.cards[number].unusable.empty())
+    throw Error(fmt::format("cannot run on cuda:{}: {}", number, gpu.cards[number].unusable));
+  if (numbered) return {number};
+  std::vector<int> cards;
+  for (int card = 0; card < std::ssize(gpu.cards); ++card) {
+    if (gpu.cards[card].unusable.empty()) cards.push_back(card);
+  }
+  if (name == "cuda:all") return cards;
+  const char* rank = environment("SIPLOG_CUDA_RANK");
+  return {cards[(rank == nullptr ? 0 : std::strtoul(rank, nullptr, 10)) % cards.size()]};
 }
 
-std::optional<Hardware> gpu_hardware(const Settings& settings, bool needs_cpu) {
-  if (needs_cpu && lowercase(settings.device).starts_with("cuda"))
+GpuChoice choose_gpu(const Settings& settings, const Model& model, std::int64_t count, ThreadPool& pool) {
+  if (lowercase(settings.device) == "auto") {
+    if (!may_have_card()) return {};
+    if (std::string reason = reason_to_pass_over(model, count, pool.size()); !reason.empty())
+      return {.note = std::move(reason)};
+    if (gpu_status().faulty) warn(settings, fmt::format("solving on the CPU, since {}", gpu_status().reason));
+    if (gpu_status().module == nullptr) return {.note = gpu_status().reason};
+  }
+  if (!model.callbacks.empty() && lowercase(settings.device).starts_with("cuda"))
     throw Error("callbacks run on the CPU only: use formulas for CUDA");
-  const std::optional<int> card = chosen_card(settings.device);
-  if (!card || needs_cpu) return std::nullopt;
-  // Two half-batches, each with its own stream and host threads: one's QPs overlap the other's kernels.
-  const GpuOptions options{*card, std::max(1, cpu_hardware(settings).engines / 2), (settings.batch + 1) / 2};
-  const auto make = [options](const Model& model, const Method& method, std::int64_t tasks) {
-    return gpu_status().module->make_engine(model, method, options, tasks);
+  const std::vector<int> cards = chosen_cards(settings.device);
+  if (cards.empty()) return {};
+  const int batch = (settings.batch + batches_in_flight - 1) / batches_in_flight;
+  const auto make = [cards, batch, &pool](const Model& own, const Method& method, std::int64_t tasks,
+                                          int engine) {
+    return gpu_status().module->make_engine(own, method, {cards[engine % cards.size()], &pool, batch}, tasks);
   };
-  return Hardware{fmt::format("cuda:{}", *card), gpu_status().cards[*card], 2, 1, make};
+  const bool several = cards.size() > 1;
+  const std::string& first = gpu_status().cards[cards[0]].description;
+  return {Hardware{.device = several ? "cuda:all" : fmt::format("cuda:{}", cards[0]),
+                   .processor = several ? fmt::format("{} cards, the first {}", cards.size(), first) : first,
+                   .engines = batches_in_flight * static_cast<int>(cards.size()),
+                   .tasks_per_engine = batch > 0 ? std::min(batch, smallest_batch) : smallest_batch,
+                   .sized_by_tasks = true,
+                   .make_engine = make}};
 }
 
 }  // namespace siplog

@@ -12,16 +12,26 @@ namespace siplog {
 struct GpuStatus {
   /// Null if no card can be used, and then `reason` says why.
   const GpuModule* module = nullptr;
-  std::vector<std::string> cards;
+  std::vector<Card> cards;
   std::string reason;
+  /// There is a driver and a module, so the user would expect a card to work.
+  bool faulty = false;
 };
 
 /// Looks for the driver, the module and the cards, once.
 const GpuStatus& gpu_status();
 
-/// The card that "auto", "cuda" or "cuda:N" means, or nothing for the CPU. Throws Error if a card is demanded
-/// in vain.
-std::optional<int> chosen_card(const std::string& device);
-std::optional<Hardware> gpu_hardware(const Settings& settings, bool needs_cpu);
+/// The cards that "auto", "cuda", "cuda:N" or "cuda:all" means, or none for the CPU. Throws Error if a card
+/// is demanded in vain.
+std::vector<int> chosen_cards(const std::string& device);
+
+struct GpuChoice {
+  std::optional<Hardware> hardware{};
+  /// Why "auto" passed over a card.
+  std::string note{};
+};
+
+/// For `count` instances of the model. The engines do their host work in `pool`.
+GpuChoice choose_gpu(const Settings& settings, const Model& model, std::int64_t count, ThreadPool& pool);
 
 }  // namespace siplog

@@ -11,7 +11,7 @@ Prepared prepare(const Problem& problem, const Settings& settings) {
       [draw = cpu_backend(settings.isa).draw_lsiplog, m = prepared.drawn_lsiplog_order,
        mu = settings.mu.value_or(1)](std::uint64_t seed, std::int64_t first, std::int64_t count, double* out,
                                      std::int64_t stride) {
-        draw({m, mu, seed, first, count, out, stride});
+        draw({{m, mu, seed}, first, count, out, stride});
       });
   return prepared;
 }

@@ -14,6 +14,11 @@ class Rescue {
   Rescue(const Model& model, Method method, ThreadPool& pool)
       : model_(model), method_(std::move(method)), pool_(pool) {}
 
+  /// Whether a loop has left this result without an answer that it should have.
+  [[nodiscard]] bool wants(const Result& result) const {
+    return result.status == Status::numerical_error ||
+           (result.status == Status::iteration_limit && !method_.limited);
+  }
   /// Calls `poll` while it waits. If that throws, the work stops soon and the exception is passed on.
   void run(std::span<const Task> tasks, const std::function<void()>& poll);
 

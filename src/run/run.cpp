@@ -20,6 +20,11 @@ Shape shape_of(const Model& model) {
           {names.begin(), names.begin() + model.declared_variables()}};
 }
 
+Method with_starts(Method method, const Array& start) {
+  method.warm = start.given();
+  return method;
+}
+
 /// An instance with bad data has no answer, but its arrays keep their shapes.
 void pad_missing_answer(const Shape& shape, Result& result) {
   result.x.resize(shape.variables, not_a_number);
@@ -32,7 +37,8 @@ void pad_missing_answer(const Shape& shape, Result& result) {
 std::uint64_t method_fingerprint(const Statement& statement, const Method& method) {
   Hash hash;
   hash.add_word(statement.hash()).add(method.mu).add(method.tol).add(static_cast<int>(method.scaling));
-  return hash.add(method.paper ? 1 : 0).add(method.max_iterations).value();
+  hash.add(method.paper ? 1 : 0).add(method.max_iterations);
+  return (method.spectral ? hash.add(1) : hash).value();
 }
 
 Run::Run(const Problem& problem, const Settings& settings, const Instances& instances)
@@ -42,14 +48,16 @@ Run::Run(const Problem& problem, const Settings& settings, const Instances& inst
 
 Run::Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances)
     : instances_(instances),
-      method_(settings, prepared.statement.mu),
+      method_(with_starts({settings, prepared.statement.mu}, start)),
       source_(std::move(prepared.source)),
       model_(std::move(prepared.statement), settings.scaling != Scaling::aho),
       shape_(shape_of(model_)),
       fingerprint_(method_fingerprint(model_.statement, method_)),
+      stream_{prepared.drawn_lsiplog_order, method_.mu, instances.seed, false, fingerprint_},
       solver_(model_, method_, settings) {
   if (start.given()) start_ = source_.add_array("x", {shape_.variables}, start);
   count_ = source_.count(instances);
+  solver_.expect(count_);
   if (instances.seed != 0 && !source_.draws()) warn(settings, "the seed is ignored, since nothing is drawn");
   const bool has_logdet =
       std::any_of(model_.blocks.begin(), model_.blocks.end(), [](auto& block) { return block.logdet; });
@@ -58,8 +66,8 @@ Run::Run(Prepared prepared, const Array& start, const Settings& settings, const 
 }
 
 std::int64_t Run::chunk_size() const {
-  const std::size_t numbers =
-      source_.width() + shape_.variables + std::size_t{1} * shape_.order * shape_.order;
+  const std::size_t numbers = (device_draws() ? 0 : source_.width()) + shape_.variables +
+                              std::size_t{1} * shape_.order * shape_.order;
   return std::min(count_, solver_.chunk_size(numbers * sizeof(double)));
 }
 
@@ -69,13 +77,16 @@ const double* Run::parameters(std::int64_t offset, std::int64_t count) {
   return parameters_.data();
 }
 
+std::uint64_t Run::fingerprint_of(const double* parameters) const {
+  return Hash().add_word(fingerprint_).add({parameters, static_cast<std::size_t>(source_.width())}).value();
+}
+
 std::vector<std::uint64_t> Run::fingerprints(std::int64_t offset, std::int64_t count) {
   const double* all = parameters(offset, count);
   const auto width = static_cast<std::size_t>(source_.width());
   std::vector<std::uint64_t> found(count);
   pool().for_pieces(count, 256, [&](std::int64_t first, std::int64_t last, int /*worker*/) {
-    for (std::int64_t k = first; k < last; ++k)
-      found[k] = Hash().add_word(fingerprint_).add({all + k * width, width}).value();
+    for (std::int64_t k = first; k < last; ++k) found[k] = fingerprint_of(all + k * width);
   });
   return found;
 }
@@ -86,27 +97,65 @@ Task Run::task_for(std::int64_t instance, const double* own, Result& result) con
   return {instance, own, warm ? own + start_ : nullptr, &result};
 }
 
-void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
-  std::vector<Result> results;
-  std::vector<Task> tasks;
-  for (std::int64_t done = skipped; done < count_; done += std::ssize(results)) {
-    results.resize(std::min(chunk_size(), count_ - done));
-    if (!marks_results_) parameters(done, std::ssize(results));
-    const auto marks =
-        marks_results_ ? fingerprints(done, std::ssize(results)) : std::vector<std::uint64_t>(results.size());
-    tasks.clear();
-    for (std::int64_t k = 0; k < std::ssize(results); ++k)
-      tasks.push_back(task_for(instances_.first + done + k, &parameters_[k * source_.width()], results[k]));
-    const Stopwatch watch;
-    solver_.solve(tasks, done, count_);
-    summary.solve_seconds += watch.seconds();
-    for (std::size_t k = 0; k < results.size(); ++k) {
-      results[k].fingerprint = marks[k];
-      pad_missing_answer(shape_, results[k]);
-      summary.add(results[k]);
-    }
-    sink(results);
+void Run::fill(Buffer& buffer, std::int64_t offset) {
+  const std::int64_t count = std::clamp<std::int64_t>(count_ - offset, 0, chunk_size());
+  const std::int64_t first = instances_.first + offset;
+  buffer.offset = offset;
+  buffer.results.resize(count);
+  buffer.tasks.resize(count);
+  buffer.parameters.resize(device_draws() ? 0 : count * source_.width() + 1);
+  if (!device_draws()) source_.fill(instances_.seed, first, count, buffer.parameters.data(), pool());
+  for (std::int64_t k = 0; k < count; ++k) {
+    const double* own = device_draws() ? nullptr : &buffer.parameters[k * source_.width()];
+    buffer.tasks[k] = task_for(first + k, own, buffer.results[k]);
   }
+}
+
+double Run::solve(Buffer& buffer, const std::function<void()>& meanwhile) {
+  const auto draw = [this](std::int64_t instance, std::vector<double>& own) {
+    own.resize(source_.width());
+    source_.fill(instances_.seed, instance, 1, own.data(), pool());
+  };
+  return solver_.solve(
+      {buffer.tasks, buffer.offset, count_, buffer.parameters.empty() ? &stream_ : nullptr, draw, meanwhile});
+}
+
+// A GPU that draws has given its fingerprints, except to the instances that the host took over.
+void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
+  if (buffer.results.empty()) return;
+  const bool drawn = buffer.parameters.empty();
+  pool().for_pieces(stream_.marked && !drawn ? std::ssize(buffer.tasks) : 0, 256,
+                    [&](std::int64_t first, std::int64_t last, int /*worker*/) {
+                      for (std::int64_t k = first; k < last; ++k)
+                        buffer.results[k].fingerprint = fingerprint_of(buffer.tasks[k].parameters);
+                    });
+  for (Result& result : buffer.results) {
+    if (stream_.marked && drawn && result.fingerprint == 0)
+      result.fingerprint = fingerprint_of(parameters(result.instance - instances_.first, 1));
+    pad_missing_answer(shape_, result);
+    summary.add(result);
+  }
+  sink(buffer.results);
+}
+
+// While a GPU solves one chunk, the host writes the one before and draws the one after. The CPU does better
+// with one chunk that stays in its cache.
+void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
+  Buffer solving;
+  Buffer other;
+  const bool overlapping = solver_.on_gpu();
+  fill(solving, skipped);
+  while (!solving.tasks.empty()) {
+    const std::int64_t next = solving.offset + std::ssize(solving.tasks);
+    const auto turn_over = [&](Buffer& buffer) {
+      deliver(buffer, summary, sink);
+      fill(buffer, next);
+    };
+    summary.solve_seconds +=
+        solve(solving, overlapping ? [&] { turn_over(other); } : std::function<void()>());
+    overlapping ? std::swap(solving, other) : turn_over(solving);
+  }
+  deliver(other, summary, sink);
   solver_.poll(count_, count_);
   solver_.describe(summary);
 }
@@ -114,7 +163,7 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
 Result Run::solve_again(std::int64_t instance) {
   Result result;
   const Task task = task_for(instance, parameters(instance - instances_.first, 1), result);
-  solver_.solve({&task, 1}, count_ - 1, count_);
+  solver_.solve({{&task, 1}, count_ - 1, count_});
   return result;
 }
 

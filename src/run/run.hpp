@@ -27,7 +27,7 @@ class Run {
   [[nodiscard]] std::int64_t chunk_size() const;
 
   /// Results carry their fingerprints only after this, since only files need them.
-  void mark_results() { marks_results_ = true; }
+  void mark_results() { stream_.marked = true; }
   /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
   void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
   /// Solves one of the run's instances, for what its stored result leaves out.
@@ -36,6 +36,21 @@ class Run {
  private:
   Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances);
   Task task_for(std::int64_t instance, const double* own, Result& result) const;
+
+  /// The memory of one chunk.
+  struct Buffer {
+    std::int64_t offset = 0;
+    std::vector<double> parameters;
+    std::vector<Task> tasks;
+    std::vector<Result> results;
+  };
+  /// Whether the GPU draws the instances, so that the host need not.
+  [[nodiscard]] bool device_draws() const { return stream_.m > 0 && solver_.can_draw(); }
+  /// Leaves it empty past the last instance.
+  void fill(Buffer& buffer, std::int64_t offset);
+  double solve(Buffer& buffer, const std::function<void()>& meanwhile);
+  void deliver(Buffer& buffer, Summary& summary, const std::function<void(std::span<Result>)>& sink);
+  [[nodiscard]] std::uint64_t fingerprint_of(const double* parameters) const;
 
   Instances instances_;
   Method method_;
@@ -46,7 +61,8 @@ class Run {
   std::int64_t count_ = 0;
   Shape shape_;
   std::uint64_t fingerprint_;
-  bool marks_results_ = false;
+  /// Its m is 0 unless the instances are LSIPLOG's own.
+  LsiplogStream stream_;
   BatchSolver solver_;
   std::vector<double> parameters_;
 };

@@ -34,8 +34,11 @@ class DenseStep final : public SpectralStep<Device> {
     }
     device.template map<assemble_dense_qp>(scaling, nt ? W_inverse : F_inverse, nt ? W_inverse : at.iterate.V,
                                            F_inverse, at.iterate, at.evaluation, at.multipliers, hessian_.B,
-                                           at.qp.d, at.scratch, half, at.direction.dV);
+                                           at.qp.d, half, at.direction.dV);
     if (scaling == Scaling::aho) add_aho_operator(device);
+    if (device.narrow_to(at.control.stiffness))
+      device.template map<stiffen_active_constraints>(at.multipliers, hessian_.B, at.scratch);
+    device.widen();
   }
 
   // B + shift I = R'R, with the shift raised until that exists
@@ -45,7 +48,8 @@ class DenseStep final : public SpectralStep<Device> {
     do {
       device.factor_hessian(hessian_);
       device.template map<raise_shift>(hessian_, attempts_, at.report);
-    } while (device.any(hessian_.factoring));
+    } while (device.narrow_to(hessian_.factoring));
+    device.widen();
     device.solve_forward({at.qp.d, at.tables.n, 1, at.control.active});
   }
 

@@ -1,176 +1,194 @@
 #include "solver/host_slot.hpp"
 
 #include <algorithm>
+#include <bit>
 
 namespace siplog {
 namespace {
 
-using Verdict = IterationControl::Verdict;
-
 /// After this many rounds of pins, a peak that is still there is one that the search knows of and leaves.
 constexpr int most_confirmations = 2;
 
-/// A small instance's data can be on their way to the cache while another is prepared.
-void prefetch(const double* parameters, int count) {
-  constexpr int line = 8;
-  constexpr int most = 2048;
-  for (int i = 0; i < std::min(count, most); i += line) __builtin_prefetch(parameters + i, 0, 2);
-}
-
-InstanceTraits traits_of(const Instance& instance, const Method& method) {
-  const Tables& tables = instance.model().tables;
-  InstanceTraits traits{.mu = method.mu,
-                        .tol = method.tol,
-                        .paper = method.paper,
-                        .order = tables.order,
-                        .curved_objective = tables.has_curved_objective(),
-                        .absolute = tables.absolute || !method.confirm,
-                        .objective_unit = instance[tables.record.objective_unit]};
-  for (const BlockTable& block : instance.model().blocks)
-    traits.path_order += block.logdet && method.mu > 0 ? 0 : block.order;
-  for (int r = 0; r < tables.row_count; ++r)
-    traits.least_row_norm = std::min(traits.least_row_norm, instance[tables.record.row_norm + r]);
-  return traits;
+Verdict verdict_of(Strided slot, const Orders& orders) {
+  return static_cast<Verdict>(static_cast<int>(slot[orders.verdict]));
 }
 
 }  // namespace
 
-HostSlot::HostSlot(const Model& model, const Method& method, const SlotLayout& layout,
-                   ExchangeController& controller, int number)
-    : method_(&method),
-      layout_(&layout),
-      controller_(&controller),
-      number_(number),
-      slot_(controller.index_set(number).slot()),
-      instance_(model) {}
-
-void HostSlot::load(Job& job, HostScratch& scratch) {
-  while (task_ == nullptr) {
-    const std::size_t next = job.taken.fetch_add(1, std::memory_order_relaxed);
-    if (next >= job.tasks.size()) return;
-    const Task& task = job.tasks[next];
-    if (next + 1 < job.tasks.size())
-      prefetch(job.tasks[next + 1].parameters, instance_.model().statement.parameters);
-    const bool finite = instance_.load(task.parameters, task.number);
-    const std::string fault =
-        finite ? scratch.start.prepare(instance_, *method_, task.start) : "the data hold NaN or infinity";
-    if (fault.empty() && scratch.start.suits_loop()) {
-      task_ = &task;
-      continue;
-    }
-    *task.result = {};
-    task.result->instance = task.number;
-    task.result->status = fault.empty() ? Status::numerical_error : Status::invalid_data;
-    task.result->message = fault;
-    job.finished.fetch_add(1, std::memory_order_relaxed);
-  }
-  const RecordLayout& record = layout_->tables.record;
-  const Strided to = slot_ + record.first;
-  const double* from = instance_.record();
-  for (int i = 0; i < record.size; ++i) to[i] = from[i];
-  for (int i = layout_->report.all.first; i < layout_->report.all.end; ++i) slot_[i] = 0;
-  slot_[layout_->search.rho] = method_->first_penalty;
-  control_ = {traits_of(instance_, *method_), scratch.start.barrier(), method_->max_iterations};
-  controller_->forget(number_);
-  fresh_ = true;
-  confirmations_ = 0;
+HostSlot::HostSlot(const BatchContext& context, int number) : context_(&context), number_(number) {
+  const Lockstep& lockstep = context.layout.lockstep;
+  if (!lockstep.start || !lockstep.stopping_test) instance_.emplace(context.model);
 }
 
-void HostSlot::write_control() {
-  slot_[layout_->control.active] = occupied() ? 1 : 0;
-  slot_[layout_->control.fresh] = std::exchange(fresh_, false) ? 1 : 0;
-  control_.write(slot_, layout_->control);
-}
-
-bool HostSlot::review() {
-  const auto report = IterationReport::read(slot_, layout_->report);
-  const double barrier = control_.barrier();
-  verdict_ = control_.review(report);
-  if (method_->on_iteration) {
-    method_->on_iteration({task_->number, control_.iterations(), index_set().rounds(),
-                           index_set().support().size(), report.f, report.residual, report.violation, barrier,
-                           report.step, report.shift});
-  }
-  return verdict_ != Verdict::go_on;
-}
-
-void HostSlot::pin(std::span<const FeasibilityTest::Peak> peaks) {
-  Points points(layout_->tables.indices);
-  for (const FeasibilityTest::Peak& peak : peaks) points.add(peak.row, peak.radius, peak.t.data());
-  controller_->pin(number_, points);
-  fresh_ = true;
-}
-
-void HostSlot::store_answer(Result& result) {
-  const Model& model = instance_.model();
-  const Tables& tables = model.tables;
-  result.x.assign(instance_.x().begin(), instance_.x().begin() + model.declared_variables());
-  result.z.resize(tables.equalities - (tables.lift < 0 ? 0 : 1));
-  for (int r = 0; r < std::ssize(result.z); ++r) result.z[r] = slot_[layout_->multipliers.z + r];
-  result.V.assign(std::size_t{1} * tables.order * tables.order, 0.0);
-  for (const BlockTable& block : model.blocks) {
-    const Strided from = slot_ + (tables.record.V + block.square);
-    for (int i = 0; i < block.order; ++i) {
-      double* to = &result.V[std::size_t{1} * (block.diagonal + i) * tables.order + block.diagonal];
-      for (int j = 0; j < block.order; ++j) to[j] = from[i * block.order + j];
-    }
-  }
-  const Points& support = index_set().support();
-  result.tau.clear();
-  result.y.clear();
-  result.constraint.clear();
-  for (int j = 0; j < support.size(); ++j) {
-    result.tau.insert(result.tau.end(), support.index(j), support.index(j) + tables.indices);
-    result.y.push_back(support.value(j));
-    result.constraint.push_back(model.source_of(support.row(j)).number);
-  }
-}
-
-bool HostSlot::judge(StoppingTest& test, Result& result) {
-  const Report& report = layout_->report;
-  result.message.clear();
-  result.ray.clear();
-  result.gap = not_a_number;
-  result.feasibility = Feasibility::unconfirmed;
-  result.violation = slot_[report.violation];
-  result.residual = slot_[report.residual];
-  result.status = control_.exhausted() ? Status::iteration_limit : Status::numerical_error;
-  test.take(instance_, *layout_, slot_, index_set().support(), result);
-  if (index_set().contradicted() || verdict_ == Verdict::out_of_iterations ||
-      std::isnan(slot_[report.infeasibility]))
-    return true;
-  if (!method_->confirm) {
-    if (result.residual < method_->tol) result.status = Status::solved;
+bool HostSlot::prepare(const Task& task, Strided slot, HostScratch& scratch) {
+  const auto& [model, method, layout, controller] = *context_;
+  const RecordLayout& record = layout.tables.record;
+  if (task.parameters == nullptr) return true;
+  if (!instance_) {
+    slot[record.instance] = static_cast<double>(task.number);
+    for (const auto& [at, value] : model.setup.fixed) slot[at] = value;
+    model.setup.fill(task.parameters, model.statement.parameters, scratch.setup_values, slot);
     return true;
   }
-  // With no iteration to come, the promised gap will do.
-  const bool last = verdict_ == Verdict::stalled || control_.exhausted();
-  const double goal = last || layout_->tables.absolute ? promised_gap(method_->tol, result.objective)
-                                                       : control_.goal(result.objective);
-  const std::span<const FeasibilityTest::Peak> peaks = test.run(instance_, *method_, goal, result);
-  if (result.status == Status::solved || result.status == Status::invalid_data || last) return true;
-  if (peaks.empty() && !control_.refuse()) {
-    verdict_ = Verdict::stalled;
-    return judge(test, result);
+  std::string fault = instance_->load(task.parameters, task.number) ? "" : "the data hold NaN or infinity";
+  if (fault.empty() && !layout.lockstep.start) fault = scratch.start.prepare(*instance_, method, task.start);
+  if (fault.empty() && (layout.lockstep.start || scratch.start.suits_loop())) {
+    const double* from = &(*instance_)[0];
+    for (int i = context_->loaded().first, end = record.first + record.size; i < end; ++i) slot[i] = from[i];
+    return true;
   }
-  if (peaks.empty()) return false;
-  pin(peaks);
-  control_.restart_progress();
-  if (++confirmations_ > most_confirmations) control_.refuse();
+  *task.result = {};
+  task.result->instance = task.number;
+  task.result->status = fault.empty() ? Status::numerical_error : Status::invalid_data;
+  task.result->message = fault;
   return false;
 }
 
-void HostSlot::conclude(Job& job, HostScratch& scratch) {
-  if (verdict_ == Verdict::blocked) {
-    fresh_ = true;
-    return controller_->pin_support(number_);
+void HostSlot::load(Job& job, Strided slot, HostScratch& scratch) {
+  const SlotLayout& layout = context_->layout;
+  while (task_ == nullptr) {
+    const std::size_t next = job.taken.fetch_add(1, std::memory_order_relaxed);
+    if (next >= job.tasks.size()) return write_orders(slot);
+    if (prepare(job.tasks[next], slot, scratch)) task_ = &job.tasks[next];
+    if (task_ == nullptr) job.finished.fetch_add(1, std::memory_order_relaxed);
   }
+  context_->controller.forget(number_, instance_ ? &(*instance_)[layout.scales.row_norm] : nullptr);
+  confirmations_ = 0;
+  orders_.loaded = true;
+  slot[layout.orders.number] = static_cast<double>(task_->number);
+  slot[layout.orders.first_barrier] = scratch.start.barrier();
+  write_orders(slot);
+}
+
+void HostSlot::write_orders(Strided slot) {
+  const Orders& at = context_->layout.orders;
+  slot[at.active] = occupied() ? 1 : 0;
+  slot[at.loaded] = orders_.loaded ? 1 : 0;
+  slot[at.pinned] = orders_.pinned ? 1 : 0;
+  slot[at.restarted] = orders_.restarted ? 1 : 0;
+  slot[at.refused] = orders_.refused ? 1 : 0;
+  slot[at.verdict] = static_cast<double>(verdict_ = Verdict::go_on);
+  orders_ = {};
+}
+
+void HostSlot::take_verdict(Strided slot) {
+  const auto& [model, method, layout, controller] = *context_;
+  verdict_ = verdict_of(slot, layout.orders);
+  if (!method.on_iteration) return;
+  const Report& at = layout.report;
+  method.on_iteration({task_->number, static_cast<int>(slot[at.iterations]), controller.rounds(number_),
+                       controller.support(number_).size(), slot[at.f], slot[at.residual], slot[at.violation],
+                       slot[at.barrier], slot[at.step], slot[at.shift]});
+}
+
+void HostSlot::pin_support() {
+  context_->controller.pin_support(number_);
+  orders_.pinned = true;
+}
+
+void HostSlot::take_point(Strided slot) {
+  if (context_->layout.lockstep.stopping_test) return store_point(slot, *task_->result);
+  const Range point = context_->point();
+  for (int i = point.first; i < point.end; ++i) (*instance_)[i] = slot[i];
+}
+
+void HostSlot::store_point(Strided slot, Result& result) const {
+  const Model& model = context_->model;
+  const Tables& tables = model.tables;
+  result.x.resize(model.declared_variables());
+  for (int i = 0; i < std::ssize(result.x); ++i) result.x[i] = slot[tables.record.x + i];
+  result.V.resize(std::size_t{1} * tables.order * tables.order);
+  if (tables.block_count > 1) std::fill(result.V.begin(), result.V.end(), 0.0);
+  for (const BlockTable& block : model.blocks) {
+    for (int i = 0; i < block.order; ++i) {
+      const Strided from = slot + (tables.record.V + block.square + i * block.order);
+      double* to = &result.V[std::size_t{1} * (block.diagonal + i) * tables.order + block.diagonal];
+      for (int j = 0; j < block.order; ++j) to[j] = from[j];
+    }
+  }
+}
+
+void HostSlot::store_multipliers(Strided slot, Result& result) const {
+  const Tables& tables = context_->model.tables;
+  const Multipliers& at = context_->layout.multipliers;
+  result.z.resize(tables.equalities - (tables.lift < 0 ? 0 : 1));
+  for (int r = 0; r < std::ssize(result.z); ++r) result.z[r] = slot[at.z + r];
+  result.tau.clear();
+  result.y.clear();
+  result.constraint.clear();
+  for (int j = 0; j < slot[at.support.count]; ++j) {
+    if (!(slot[at.support.value(j)] > 0)) continue;
+    for (int i = 0; i < tables.indices; ++i) result.tau.push_back(slot[at.support.index(j) + i]);
+    result.y.push_back(slot[at.support.value(j)]);
+    result.constraint.push_back(context_->model.source_of(static_cast<int>(slot[at.support.row(j)])).number);
+  }
+}
+
+bool HostSlot::judge(StoppingTest& test, Strided slot, Result& result) {
+  const auto& [model, method, layout, controller] = *context_;
+  const Report& report = layout.report;
+  const bool exhausted = slot[report.iterations] >= method.max_iterations;
+  test.take(*instance_, layout, slot, result);
+  if (verdict_ == Verdict::out_of_iterations || std::isnan(slot[report.infeasibility])) return true;
+  if (!method.confirm) {
+    if (result.residual < method.tol) result.status = Status::solved;
+    return true;
+  }
+  // With no iteration to come, the promised gap will do.
+  const bool last = verdict_ == Verdict::stalled || exhausted;
+  const double goal = last || layout.tables.absolute ? promised_gap(method.tol, result.objective)
+                                                     : gap_goal(method.tol, false, result.objective,
+                                                                (*instance_)[layout.scales.objective_unit]);
+  const std::span<const FeasibilityTest::Peak> peaks = test.run(*instance_, method, goal, result);
+  if (result.status == Status::solved || result.status == Status::invalid_data || last) return true;
+  if (peaks.empty() && slot[report.refusable] == 0) {
+    verdict_ = Verdict::stalled;
+    result.violation = slot[report.violation];
+    result.residual = slot[report.residual];
+    return judge(test, slot, result);
+  }
+  orders_.refused = peaks.empty() || ++confirmations_ > most_confirmations;
+  if (peaks.empty()) return false;
+  Points points(layout.tables.indices);
+  for (const FeasibilityTest::Peak& peak : peaks) points.add(peak.row, peak.radius, peak.t.data());
+  controller.pin(number_, points);
+  orders_.pinned = orders_.restarted = true;
+  return false;
+}
+
+bool HostSlot::take_judgement(Strided slot, Result& result) const {
+  const Answer& answer = context_->layout.answer;
+  if (verdict_ == Verdict::go_on) return false;
+  result.objective = (context_->model.statement.maximize ? -1 : 1) * slot[answer.objective];
+  result.gap = slot[answer.gap];
+  if (verdict_ != Verdict::solved) return true;
+  result.status = Status::solved;
+  result.feasibility = Feasibility::proved;
+  settle_residual(context_->method.tol, result);
+  return true;
+}
+
+void HostSlot::conclude(Job& job, Strided slot, HostScratch& scratch) {
+  const auto& [model, method, layout, controller] = *context_;
   Result& result = *task_->result;
-  if (!judge(scratch.test, result)) return;
+  verdict_ = verdict_of(slot, layout.orders);
   result.instance = task_->number;
-  result.iterations = control_.iterations();
-  result.qps = index_set().qps();
-  store_answer(result);
+  result.iterations = static_cast<int>(slot[layout.report.iterations]);
+  result.qps = controller.qps(number_);
+  result.status =
+      result.iterations >= method.max_iterations ? Status::iteration_limit : Status::numerical_error;
+  result.feasibility = Feasibility::unconfirmed;
+  result.violation = slot[layout.report.violation];
+  result.residual = slot[layout.report.residual];
+  result.gap = not_a_number;
+  result.fingerprint =
+      job.stream == nullptr ? 0 : std::bit_cast<std::uint64_t>(slot[layout.answer.fingerprint]);
+  result.message.clear();
+  result.ray.clear();
+  if (!(layout.lockstep.stopping_test ? take_judgement(slot, result) : judge(scratch.test, slot, result)))
+    return;
+  if (!layout.lockstep.stopping_test) store_point({&(*instance_)[0]}, result);
+  store_multipliers(slot, result);
   task_ = nullptr;
   job.finished.fetch_add(1, std::memory_order_relaxed);
 }

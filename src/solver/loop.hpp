@@ -1,8 +1,7 @@
 #pragma once
 
-#include "exchange/exchange_controller.hpp"
-#include "method/evaluation.hpp"
 #include "solver/choice_of_step.hpp"
+#include "solver/common_stages.hpp"
 #include "solver/host_batch.hpp"
 #include "solver/stage_clock.hpp"
 
@@ -14,16 +13,17 @@ class Loop final : public Engine {
  public:
   template <class... Options>
   Loop(const Model& model, const Method& method, const Options&... options)
-      : layout_(model.tables, method.mu, ExchangeController::runs_on_host(model.tables)),
+      : layout_(model.tables, method.mu, method.lockstep_for(model)),
         step_(make_step<Device>(method, layout_)),
+        stages_(method.control_for(model), layout_),
         device_(model, layout_, options...),
-        controller_(layout_, device_),
-        batch_(model, method, layout_, device_, controller_),
+        controller_(stages_.make_controller(device_)),
+        batch_(model, method, layout_, device_, *controller_),
         clock_(method.time_stages) {}
 
   void run(Job& job) override {
-    for (clock_.enter(Stage::refill); batch_.refill(job); clock_.enter(Stage::refill)) {
-      device_.template map<evaluate_fresh>(layout_.iterate, layout_.grid, layout_.evaluation);
+    while (retire_and_refill(job)) {
+      stages_.begin_iteration(device_);
       during(Stage::scale, &Step<Device>::scale);
       during(Stage::reduce, &Step<Device>::pose_qp);
       during(Stage::factor, &Step<Device>::convexify);
@@ -31,8 +31,8 @@ class Loop final : public Engine {
       during(Stage::direction, &Step<Device>::recover_direction);
       during(Stage::step, &Step<Device>::search_line);
       during(Stage::residual, &Step<Device>::measure_residual);
-      clock_.enter(Stage::confirm);
-      batch_.retire(job);
+      stages_.review(device_);
+      batch_.take_verdicts();
     }
     clock_.leave();
   }
@@ -43,17 +43,31 @@ class Loop final : public Engine {
   }
 
  private:
+  /// False when there is nothing left to do.
+  bool retire_and_refill(Job& job) {
+    if (job.stop != nullptr && job.stop->load(std::memory_order_relaxed)) return false;
+    clock_.enter(Stage::confirm);
+    if (batch_.due()) {
+      stages_.test(device_, batch_.waiting());
+      batch_.retire(job);
+      clock_.enter(Stage::refill);
+      if (batch_.refill(job)) stages_.start(device_);
+    }
+    device_.focus(batch_.stepping());
+    return !batch_.stepping().empty();
+  }
+
   void exchange() {
     clock_.enter(Stage::exchange);
-    for (controller_.begin(batch_.active()); controller_.exchanging(); controller_.take_peaks()) {
-      while (const int count = controller_.request_columns()) {
+    for (controller_->begin(batch_.stepping()); controller_->exchanging(); controller_->take_peaks()) {
+      while (const int count = controller_->request_columns()) {
         step_->write_columns(device_, count);
-        controller_.take_columns(count);
+        controller_->take_columns(count);
       }
-      controller_.solve_qps();
+      controller_->solve_qps();
       step_->find_peaks(device_);
     }
-    controller_.end(batch_.active());
+    controller_->end(batch_.stepping());
   }
 
   void during(Stage stage, void (Step<Device>::*part)(Device&)) {
@@ -63,8 +77,9 @@ class Loop final : public Engine {
 
   SlotLayout layout_;
   std::unique_ptr<Step<Device>> step_;
+  CommonStages<Device> stages_;
   Device device_;
-  ExchangeController controller_;
+  std::unique_ptr<ExchangeController> controller_;
   HostBatch batch_;
   StageClock clock_;
 };

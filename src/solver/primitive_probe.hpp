@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "batch/slot_memory.hpp"
 #include "method/hessian_shift.hpp"
 #include "method/lyapunov.hpp"
 #include "method/method.hpp"
@@ -22,7 +23,7 @@ class PrimitiveProbe {
  public:
   template <class... Options>
   PrimitiveProbe(const Model& model, const Method& method, const Options&... options)
-      : at_(model.tables, method.mu, false),
+      : at_(model.tables, method.mu, {}),
         kind_(method.step_for(model.tables)),
         scaling_(method.scaling),
         m_(model.tables.order),
@@ -36,7 +37,7 @@ class PrimitiveProbe {
         products_(at_.take((at_.qp.dimension + 1) * (at_.qp.dimension + 1))),
         features_(take_scaled_features(at_)),
         hessian_(kind_ == StepKind::dense ? take_hessian(at_) : Hessian{}),
-        device_(model, seen_whole(at_), options...) {}
+        device_(model, at_, options...) {}
 
   Probe run() {
     load();
@@ -55,37 +56,35 @@ class PrimitiveProbe {
   }
 
  private:
-  static const SlotLayout& seen_whole(SlotLayout& layout) {
-    layout.host_end = layout.end();
-    return layout;
-  }
-
   /// Numbers in [-1, 1] everywhere, and matrices that are well conditioned.
   void load() {
     const int first = at_.tables.record.first;
-    for (const int slot : slots_) {
-      const Strided own = device_.host(slot);
-      for (int i = first; i < at_.end(); ++i) own[i] = std::sin(0.37 * i * (i % 17 + 1) + slot);
-      for (int i = 0; i < m_; ++i) {
-        own[B_.at + i * m_ + i] += m_;
-        own[lambda_ + i] += 2;
-        for (int j = 0; j < i && kind_ == StepKind::triangular; ++j) own[B_.at + i * m_ + j] = 0;
-      }
-      if (kind_ == StepKind::dense) {
-        for (int i = 0; i < at_.tables.n; ++i) own[hessian_.added + i] += at_.tables.n + 2;
-        own[hessian_.factoring] = 1;
-      }
-      own[at_.control.active] = own[at_.packet.exchanging] = 1;
-      own[at_.packet.requests.count] = 2;
-      own[at_.report.broken] = 0;
-    }
-    device_.write(slots_, {first, at_.end()});
+    device_.write(slots_, {first, at_.end()}, SlotMemory::Work::light,
+                  [&](int slot, Strided own, int /*worker*/) {
+                    for (int i = first; i < at_.end(); ++i) own[i] = std::sin(0.37 * i * i + slot);
+                    for (int i = 0; i < m_; ++i) {
+                      own[B_.at + i * m_ + i] += m_;
+                      own[lambda_ + i] += 2;
+                      for (int j = 0; j < i && kind_ == StepKind::triangular; ++j)
+                        own[B_.at + i * m_ + j] = 0;
+                    }
+                    if (kind_ == StepKind::dense) {
+                      for (int i = 0; i < at_.tables.n; ++i) own[hessian_.added + i] += at_.tables.n + 2;
+                      own[hessian_.factoring] = 1;
+                    }
+                    own[at_.control.active] = own[at_.packet.exchanging] = 1;
+                    own[at_.packet.requests.count] = 2;
+                    own[at_.control.fresh] = 1;
+                    own[at_.report.broken] = own[at_.control.verdict] = 0;
+                  });
   }
 
   std::vector<double> fetch(int slot, int at, int count) {
-    device_.read(slots_, {at, at + count});
     std::vector<double> values(count);
-    for (int i = 0; i < count; ++i) values[i] = device_.host(slot)[at + i];
+    device_.read(slots_, {at, at + count}, SlotMemory::Work::light,
+                 [&](int visited, Strided own, int /*worker*/) {
+                   for (int i = 0; i < count && visited == slot; ++i) values[i] = own[at + i];
+                 });
     return values;
   }
 
@@ -118,21 +117,15 @@ class PrimitiveProbe {
   }
 
   void scale_features() {
-    device_.scale_features({B_,
-                            kind_ == StepKind::triangular,
-                            at_.evaluation.gradient,
-                            features_.entry_scale,
-                            features_.Z,
-                            features_.height,
-                            {A_.at},
-                            {C_.at}});
+    device_.scale_features({B_, kind_ == StepKind::triangular, at_.evaluation.gradient, features_.entry_scale,
+                            features_.Z, features_.height});
   }
 
   void probe_triangular_step() {
     scale_features();
     note("triangular congruences", features_.Z, (at_.qp.dimension + 1) * features_.height);
-    device_.template map<factor_feature_products>(features_.Z, at_.qp.u, at_.evaluation.features, products_,
-                                                  at_.qp, at_.report.broken);
+    device_.template map<factor_feature_products>(features_.Z, at_.qp.u, products_, at_.qp,
+                                                  at_.report.broken);
     note("factor of Z'Z", at_.qp.d, at_.qp.dimension + triangle(at_.qp.dimension));
   }
 
@@ -141,7 +134,7 @@ class PrimitiveProbe {
     note("Lyapunov solve", features_.entry_scale, at_.tables.n);
     scale_features();
     note("scaled features", features_.Z, at_.tables.n);
-    device_.template map<factor_features>(at_.evaluation.features, features_, at_.qp);
+    device_.template map<factor_features>(features_, at_.qp);
     note("QR", at_.qp.d, at_.qp.dimension + triangle(at_.qp.dimension));
   }
 
@@ -149,8 +142,9 @@ class PrimitiveProbe {
     const ExchangePacket& packet = at_.packet;
     device_.take_hessian(hessian_);
     device_.factor_hessian(hessian_);
-    found_["reduction"] = {device_.any(hessian_.failed) ? 1.0 : 0.0,
-                           device_.any(hessian_.factoring) ? 1.0 : 0.0};
+    found_["reduction"] = {device_.narrow_to(hessian_.failed) ? 1.0 : 0.0,
+                           device_.narrow_to(hessian_.factoring) ? 1.0 : 0.0};
+    device_.widen();
     device_.solve_forward({packet.columns + 1, packet.column_size, 2, packet.requests.count});
     note("Cholesky of B, forward solve", packet.columns, 2 * packet.column_size);
     device_.solve_backward(at_.qp.u, at_.direction.dx, packet.exchanging);

@@ -12,8 +12,7 @@ namespace siplog::SIPLOG_TARGET {
 template <class Device>
 class ReducedStep final : public SpectralStep<Device> {
   using Base = SpectralStep<Device>;
-  using Base::at, Base::blocks, Base::scaling, Base::Pt, Base::D, Base::half, Base::E, Base::lambda,
-      Base::roots;
+  using Base::at, Base::blocks, Base::scaling, Base::Pt, Base::D, Base::E, Base::lambda, Base::roots;
 
  public:
   ReducedStep(const Method& method, SlotLayout& layout)
@@ -27,10 +26,8 @@ class ReducedStep final : public SpectralStep<Device> {
                            {at.tables.linear},
                            features_.entry_scale,
                            features_.Z,
-                           features_.height,
-                           D,
-                           half});
-    device.template map<factor_features>(at.evaluation.features, features_, at.qp);
+                           features_.height});
+    device.template map<factor_features>(features_, at.qp);
   }
 
   void write_columns(Device& device, int count) override {

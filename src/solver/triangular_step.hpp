@@ -39,9 +39,8 @@ class TriangularStep final : public Step<Device> {
   void pose_qp(Device& device) override {
     device.template map<write_barrier_gradient>(at_.qp.dimension, factored_.F_inverse, pull_, gradient_,
                                                 entry_scale_);
-    device.scale_features({square(U_), true, gradient_, entry_scale_, Z_, at_.tables.n, {}, {}});
-    device.template map<factor_feature_products>(Z_, pull_.weights, at_.evaluation.features, products_,
-                                                 at_.qp, at_.report.broken);
+    device.scale_features({square(U_), true, gradient_, entry_scale_, Z_, at_.tables.n});
+    device.template map<factor_feature_products>(Z_, pull_.weights, products_, at_.qp, at_.report.broken);
   }
 
   void write_columns(Device& device, int count) override {

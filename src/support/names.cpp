@@ -10,6 +10,7 @@ namespace {
 
 constexpr std::array scalings{"nt", "hkm", "aho"};
 constexpr std::array presets{"default", "paper"};
+constexpr std::array steps{"auto", "spectral"};
 
 template <class Enum>
 Enum from_name(const std::string& name, const char* what, std::span<const char* const> names) {
@@ -23,6 +24,8 @@ Enum from_name(const std::string& name, const char* what, std::span<const char* 
 
 Scaling scaling_from_name(const std::string& name) { return from_name<Scaling>(name, "scaling", scalings); }
 Preset preset_from_name(const std::string& name) { return from_name<Preset>(name, "preset", presets); }
+StepChoice step_from_name(const std::string& name) { return from_name<StepChoice>(name, "step", steps); }
+const char* name_of(StepChoice step) { return steps.at(static_cast<int>(step)); }
 const char* name_of(Scaling scaling) { return scalings.at(static_cast<int>(scaling)); }
 const char* name_of(Preset preset) { return presets.at(static_cast<int>(preset)); }
 

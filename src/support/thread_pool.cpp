@@ -61,24 +61,29 @@ void ThreadPool::note(const std::exception_ptr& failure) {
   failed_ = static_cast<bool>(failure_);
 }
 
-void ThreadPool::run(const std::function<void(int)>& work, const std::function<void()>& poll) {
+void ThreadPool::run(const std::function<void(int)>& work, const std::function<void()>& poll,
+                     const std::function<void()>& meanwhile) {
+  const std::lock_guard turn(turn_);
   std::unique_lock lock(mutex_);
   work_ = &work;
   busy_ = size();
   failed_ = false;
   ++generation_;
   wake_.notify_all();
-  while (!done_.wait_for(lock, std::chrono::milliseconds(50), [&] { return busy_ == 0; })) {
-    if (failure_) continue;
+  const auto call_unlocked = [&](const std::function<void()>& action) {
     lock.unlock();
     std::exception_ptr failure;
     try {
-      poll ? poll() : checkpoint();
+      action ? action() : checkpoint();
     } catch (...) {
       failure = std::current_exception();
     }
     lock.lock();
     note(failure);
+  };
+  if (meanwhile) call_unlocked(meanwhile);
+  while (!done_.wait_for(lock, std::chrono::milliseconds(50), [&] { return busy_ == 0; })) {
+    if (!failure_) call_unlocked(poll);
   }
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }

@@ -28,7 +28,9 @@ class ThreadPool {
 
   /// Runs work(worker) on every thread, and `poll` on the caller's while it waits. The first
   /// exception stops the other threads at their checkpoints, and is rethrown.
-  void run(const std::function<void(int)>& work, const std::function<void()>& poll = {});
+  /// The caller first does `meanwhile`. Several callers take turns.
+  void run(const std::function<void(int)>& work, const std::function<void()>& poll = {},
+           const std::function<void()>& meanwhile = {});
   /// Calls visit(first, last, worker) on pieces that cover 0 to `count`.
   void for_pieces(std::int64_t count, std::int64_t piece,
                   const std::function<void(std::int64_t, std::int64_t, int)>& visit);
@@ -37,6 +39,7 @@ class ThreadPool {
   void serve(int worker);
   void note(const std::exception_ptr& failure);
 
+  std::mutex turn_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::condition_variable done_;

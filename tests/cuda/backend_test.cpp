@@ -38,6 +38,33 @@ TEST(Cuda, BothFamiliesWithEveryScalingAndRefill) {
   }
 }
 
+TEST(Cuda, TheLibrariesServeEveryStepAtLargerOrders) {
+  for (const Scaling scaling : {Scaling::nt, Scaling::hkm, Scaling::aho}) {
+    Settings settings = on_cpu(0.1);
+    settings.scaling = scaling;
+    expect_same_as_cpu(reference::lsiplog_with_bad_instances(scaling == Scaling::aho ? 11 : 17, 8), settings,
+                       6);
+    expect_same_as_cpu(reference::random_nsiplog(11, 3, 1), settings, 0);
+  }
+  Settings spectral = on_cpu(0.1);
+  spectral.step = StepChoice::spectral;
+  for (const int m : {6, 17}) expect_same_as_cpu(reference::random_lsiplog(m, 5, 2), spectral, 0);
+}
+
+TEST(Cuda, TheCardDrawsTheSameInstances) {
+  for (const auto& [m, mu] : {std::pair(3, 1e-3), {10, 1}, {17, 0}}) {
+    const Instances instances{.count = 40, .first = std::int64_t{1} << 40U, .seed = 7};
+    const Results cpu = solve(Problem::lsiplog(m), on_cpu(mu), instances);
+    const Results gpu = solve(Problem::lsiplog(m), on_gpu(on_cpu(mu), 21), instances);
+    for (std::size_t k = 0; k < cpu.instances.size(); ++k) {
+      ASSERT_EQ(gpu.instances[k].status, cpu.instances[k].status);
+      if (cpu.instances[k].status == Status::solved) {
+        EXPECT_NEAR(gpu.instances[k].objective, cpu.instances[k].objective, 1e-5);
+      }
+    }
+  }
+}
+
 TEST(Cuda, RaggedBatches) {
   for (const int count : {1, 67, 131})
     expect_same_as_cpu(reference::random_lsiplog(6, count, 2), on_cpu(1), 0);

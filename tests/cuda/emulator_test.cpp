@@ -3,6 +3,7 @@
 
 #include "cuda/launch.cuh"
 #include "cuda/resources.cuh"
+#include "siplog/design.hpp"
 #include "support/helpers.hpp"
 
 namespace siplog::cuda {
@@ -42,7 +43,7 @@ bool rotates(void (*kernel)(double*), bool synchronise = true) {
   stream.copy(values.get(), before.get(), threads, cudaMemcpyHostToDevice);
   check(launch(kernel, 1, threads, stream.get(), values.get()), "a launch");
   stream.copy(after.get(), values.get(), threads, cudaMemcpyDeviceToHost);
-  if (synchronise) stream.synchronize();
+  if (synchronise) stream.wait();
   return std::equal(after.get(), after.get() + threads - 1, before.get() + 1) &&
          after.get()[threads - 1] == before.get()[0];
 }
@@ -65,7 +66,7 @@ TEST_F(Emulator, CatchesAHostReadOfDeviceMemory) {
   EXPECT_DEATH(static_cast<void>(*first + 1), "");
 }
 
-TEST_F(Emulator, CatchesHostPointersBadLaunchesAndZeroStrides) {
+TEST_F(Emulator, CatchesHostPointersBadLaunchesAndBadOperands) {
   const Stream stream(0);
   const DeviceArray<double> values = device_array<double>(threads);
   std::array<double, threads> on_host{1, 0};
@@ -76,21 +77,21 @@ TEST_F(Emulator, CatchesHostPointersBadLaunchesAndZeroStrides) {
   EXPECT_TRUE(caught("host pointer"));
   EXPECT_NE(launch(rotate_kernel<true>, dim3(1, 65'536), threads, stream.get(), values.get()), cudaSuccess);
   EXPECT_TRUE(caught("limits"));
-  EXPECT_NE(cublasDgemmStridedBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(),
-                                      values.get(), 2, 0, values.get(), 2, 4, &on_host[1], values.get() + 8,
-                                      2, 4, 2),
+  std::array<double*, 1> pointers{values.get()};
+  EXPECT_NE(cublasDgemmBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(),
+                               pointers.data(), 2, pointers.data(), 2, &on_host[1], pointers.data(), 2, 1),
             CUBLAS_STATUS_SUCCESS);
-  EXPECT_TRUE(caught("strides"));
+  EXPECT_TRUE(caught("arrays of pointers"));
 }
 
 TEST_F(Emulator, TheBatchShrinksAfterAFailedAllocationAndFollowsFreeMemory) {
-  emulator::state().largest_allocation = 800'000;
+  emulator::state().largest_allocation = 1'500'000;
   EXPECT_TRUE(solve(Problem::lsiplog(7), settings(), {.count = 200}).summary.all_solved());
   EXPECT_GT(emulator::state().counters.failed_allocations, 0);
   emulator::state() = {};
   emulator::state().memory = 3'000'000;
   EXPECT_TRUE(solve(Problem::lsiplog(7), settings(), {.count = 200}).summary.all_solved());
-  EXPECT_LT(emulator::state().counters.largest_batch, 50);
+  EXPECT_LE(emulator::state().counters.largest_launch, 64 * 8);
   emulator::state().largest_allocation = 1000;
   EXPECT_TRUE(contains(error_of([] { solve(Problem::lsiplog(7), settings()); }), "out of memory"));
 }
@@ -98,33 +99,42 @@ TEST_F(Emulator, TheBatchShrinksAfterAFailedAllocationAndFollowsFreeMemory) {
 TEST_F(Emulator, AFaultyCardFailsCudaAndSendsAutoToTheCpu) {
   emulator::state().product_error = 0.01;
   EXPECT_TRUE(
-      contains(error_of([] { solve(Problem::lsiplog(6), settings(), {.count = 5}); }), "siplog selftest"));
+      contains(error_of([] { solve(Problem::lsiplog(17), settings(), {.count = 3}); }), "siplog selftest"));
   Settings automatic = settings(0, "auto");
   std::string warning;
   automatic.on_warning = [&](const std::string& message) { warning = message; };
-  const Summary summary = solve(Problem::lsiplog(6), automatic, {.count = 5}).summary;
+  setenv("SIPLOG_CUDA_ALWAYS", "1", 1);  // NOLINT(concurrency-mt-unsafe)
+  const Summary summary = solve(Problem::lsiplog(17), automatic, {.count = 3}).summary;
+  unsetenv("SIPLOG_CUDA_ALWAYS");  // NOLINT(concurrency-mt-unsafe)
   EXPECT_TRUE(summary.all_solved());
   EXPECT_EQ(summary.device, "cpu");
   EXPECT_TRUE(contains(warning, "solving on the CPU"));
 }
 
-// With one iteration allowed, each of the two streams runs one round, whatever the batch.
-TEST_F(Emulator, CallsInARoundDoNotGrowWithTheBatch) {
-  const auto calls_in_a_round = [](int count) {
+TEST_F(Emulator, AutoPassesOverTheCardForASmallJobAndSaysWhy) {
+  for (const auto& [count, reason] : {std::pair(5, "256 instances"), {1000, "before a GPU has started"}}) {
+    const Summary summary = solve(Problem::lsiplog(6), settings(0, "auto"), {.count = count}).summary;
+    EXPECT_EQ(summary.device, "cpu");
+    EXPECT_TRUE(contains(summary.device_note, reason));
+  }
+  EXPECT_EQ(emulator::state().counters.streams, 0);
+}
+
+// With one iteration allowed, launches follow the rounds of the slowest instance, not the batch.
+TEST_F(Emulator, CallsDoNotGrowWithTheBatchAndThreeBatchesAreInFlight) {
+  const auto calls = [](int count, int batch) {
     emulator::state() = {};
-    Settings one_round = settings();
-    one_round.tol = 1e9;
-    EXPECT_EQ(solve(Problem::lsiplog(10), one_round, {.count = count}).summary.iterations, count);
+    Settings one_iteration = settings(batch);
+    one_iteration.tol = 1e9;
+    EXPECT_EQ(solve(Problem::lsiplog(10), one_iteration, {.count = count}).summary.iterations, count);
     return emulator::state().counters;
   };
-  const emulator::Counters one = calls_in_a_round(1);
-  const emulator::Counters many = calls_in_a_round(300);
-  std::cout << "one round: " << one.launches << " launches, " << one.library_calls << " library calls, "
-            << one.synchronisations << " synchronisations with the set-up\n";
-  EXPECT_EQ(many.streams, 2);
+  const emulator::Counters one = calls(1, 0);
+  const emulator::Counters many = calls(300, 0);
   EXPECT_LE(many.launches, 2 * one.launches);
-  EXPECT_LE(many.library_calls, 2 * one.library_calls);
   EXPECT_LE(many.synchronisations, 2 * one.synchronisations);
+  EXPECT_EQ(many.library_calls, 0);
+  EXPECT_EQ(calls(30, 30).streams, 3);
 }
 
 // Loading and results cost the same at both limits, so the difference belongs to the iterations.
@@ -141,10 +151,29 @@ TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
   const auto [few_bytes, few_iterations] = traffic(1);
   const auto [bytes, iterations] = traffic(500);
   const std::int64_t each = (bytes - few_bytes) / (iterations - few_iterations);
-  std::cout << each << " bytes an instance an iteration; " << few_bytes / 2 - each
-            << " to load it and fetch its result\n";
-  EXPECT_GT(each, 500);
-  EXPECT_LT(each, 4096);
+  EXPECT_GT(each, 150);
+  EXPECT_LT(each, 600);
+}
+
+// The nominal design comes first, as a job of one.
+TEST_F(Emulator, AStudyHasASlotForEachDraw) {
+  const DesignProblem problem = DesignProblem::from_file(source_dir + "/examples/emax.toml");
+  const auto launches = [&](int count) {
+    emulator::state() = {};
+    EXPECT_TRUE(design(problem, settings(), {.draws = {.count = count}}).summary.all_solved());
+    return emulator::state().counters.launches;
+  };
+  EXPECT_LT(launches(100), 2 * launches(33));
+}
+
+TEST_F(Emulator, TheCallersCurrentCardStaysAsItWas) {
+  emulator::state().cards = {80, 80};
+  check(cudaSetDevice(1), "cudaSetDevice");
+  EXPECT_EQ(solve(Problem::lsiplog(4), settings(0, "cuda:0")).summary.device, "cuda:0");
+  int card = 0;
+  check(cudaGetDevice(&card), "cudaGetDevice");
+  EXPECT_EQ(card, 1);
+  check(cudaSetDevice(0), "cudaSetDevice");
 }
 
 }  // namespace

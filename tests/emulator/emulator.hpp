@@ -5,7 +5,9 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <string>
+#include <vector>
 
 // NOLINTBEGIN(bugprone-reserved-identifier)
 #undef __shared__
@@ -37,6 +39,16 @@ struct Counters {
   std::int64_t failed_allocations = 0;
   std::int64_t streams = 0;
   std::int64_t largest_batch = 0;
+  std::int64_t largest_launch = 0;
+  std::int64_t eigendecompositions = 0;
+  /// The libraries' operands, each counted once, and their operations.
+  double library_bytes = 0;
+  double library_flops = 0;
+  /// CPU time outside the doubles, and the part of it that more threads would not share.
+  double host_seconds = 0;
+  double serial_host_seconds = 0;
+  /// By card.
+  std::map<int, std::int64_t> launches_on;
 };
 
 struct State {
@@ -47,6 +59,10 @@ struct State {
   /// Stands for a faulty card or library: products come out wrong by this factor. Also set by
   /// the environment variable SIPLOG_EMULATOR_PRODUCT_ERROR.
   double product_error = 0;
+  /// The cards' compute capabilities. Also set by SIPLOG_EMULATOR_CARDS, such as "70 80 80".
+  std::vector<int> cards{80};
+  /// Off where the host is timed, since it stalls every thread.
+  bool hides_memory = true;
   Counters counters;
   /// The first broken contract. From then on every synchronisation fails.
   std::string violation;
@@ -55,6 +71,9 @@ struct State {
 /// Not to be changed while a solve runs.
 State& state();
 
+/// Queues a kernel whose threads `grid_work` runs itself.
+cudaError_t enqueue_grid(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
+                         std::function<void()> grid_work);
 /// Queues a kernel. `arguments` are the bytes of its parameters, which are searched for host addresses.
 cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
                            std::function<void()> thread);

@@ -62,8 +62,6 @@ uint3 position(unsigned number, dim3 extent) {
   return {number % extent.x, number / extent.x % extent.y, number / extent.x / extent.y};
 }
 
-}  // namespace
-
 void run_grid(dim3 grid, dim3 block, Order order, const std::function<void()>& thread) {
   // Never destroyed, since that would unwind the fibers while the program exits.
   static auto& workers = *new std::deque<Worker>;
@@ -85,6 +83,18 @@ void run_grid(dim3 grid, dim3 block, Order order, const std::function<void()>& t
       require(finished == 0 || live.empty(), "all threads of a block reach each barrier");
     }
   }
+}
+
+}  // namespace
+
+cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
+                           std::function<void()> thread) {
+  const Call call;
+  const Order order =
+      state().order == Order::rotating ? static_cast<Order>(state().counters.launches % 3) : state().order;
+  return enqueue_grid(grid, block, stream, arguments, [grid, block, order, thread = std::move(thread)] {
+    run_grid(grid, block, order, thread);
+  });
 }
 
 }  // namespace emulator

@@ -21,7 +21,6 @@ struct cusolverDnParams {};
 namespace {
 
 using namespace emulator;
-using Lock = std::lock_guard<std::recursive_mutex>;
 using Matrix = Eigen::Map<Eigen::MatrixXd, 0, Eigen::OuterStride<>>;
 
 constexpr double poison = std::numeric_limits<double>::quiet_NaN();
@@ -38,7 +37,12 @@ bool holds_doubles(const double* at, std::int64_t count) {
   return require(on_device(at, count * sizeof(double)), "a library's arrays are device memory");
 }
 
-bool begin_call(std::int64_t batch) {
+bool holds_pointers(const void* at, int count) { return on_device(at, count * sizeof(double*)); }
+
+/// For one matrix: the numbers that are read or written, and the operations by their textbook count.
+bool begin_call(std::int64_t batch, double numbers, double flops) {
+  state().counters.library_bytes += static_cast<double>(batch) * numbers * sizeof(double);
+  state().counters.library_flops += static_cast<double>(batch) * flops;
   ++state().counters.library_calls;
   state().counters.largest_batch = std::max(state().counters.largest_batch, batch);
   return require(batch >= 1 && batch <= 16'384, "a library's batch has 1 to 16384 matrices");
@@ -53,8 +57,10 @@ cusolverStatus_t enqueue_eigenproblems(cusolverDnHandle_t handle, cusolverEigMod
                                        cublasFillMode_t fill, std::int64_t n, double* a, std::int64_t lda,
                                        double* w, void* workspace, std::size_t bytes, int* info,
                                        std::int64_t batch) {
+  const bool vectors = mode == CUSOLVER_EIG_MODE_VECTOR;
+  state().counters.eigendecompositions += vectors ? batch : 0;
   const bool valid =
-      begin_call(batch) &&
+      begin_call(batch, (vectors ? 2.0 : 1.0) * n * n + n, (vectors ? 9.0 : 4.0 / 3) * n * n * n) &&
       require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the eigenproblem is well formed") &&
       holds_doubles(a, lda * n * batch) && holds_doubles(w, n * batch) &&
       require(on_device(workspace, bytes) && on_device(info, batch * sizeof(int)),
@@ -69,7 +75,7 @@ cusolverStatus_t enqueue_eigenproblems(cusolverDnHandle_t handle, cusolverEigMod
       const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(lower);
       view(w + k * n, n, 1, n) = solver.eigenvalues();
       matrix = solver.eigenvectors();
-      if (mode != CUSOLVER_EIG_MODE_VECTOR) matrix.setConstant(poison);
+      if (!vectors) matrix.setConstant(poison);
       info[k] = solver.info() == Eigen::Success ? 0 : static_cast<int>(n) + 1;
     }
   });
@@ -113,46 +119,47 @@ cusolverStatus_t cusolverDnDestroyParams(cusolverDnParams_t all) {
 }
 
 cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
-  const Lock lock(mutex());
+  const Call call;
   return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream")
              ? CUBLAS_STATUS_SUCCESS
              : CUBLAS_STATUS_INVALID_VALUE;
 }
 
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t stream) {
-  const Lock lock(mutex());
+  const Call call;
   return require(std::exchange(handle->stream, stream) == nullptr, "a handle serves one stream")
              ? CUSOLVER_STATUS_SUCCESS
              : CUSOLVER_STATUS_INVALID_VALUE;
 }
 
-cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t op_a,
-                                         cublasOperation_t op_b, int m, int n, int k, const double* alpha,
-                                         const double* a, int lda, long long stride_a, const double* b,
-                                         int ldb, long long stride_b, const double* beta, double* c, int ldc,
-                                         long long stride_c, int batch) {
-  const Lock lock(mutex());
-  const auto valid = [&](const double* at, bool plain, int rows, int columns, int leading, long long stride) {
-    const long long size = 1LL * leading * (plain ? columns : rows);
-    return require(leading >= (plain ? rows : columns) && stride >= size,
-                   "a product's strides are neither 0 nor overlapping") &&
-           holds_doubles(at, stride * (batch - 1) + size);
-  };
-  if (!begin_call(batch) || !valid(a, op_a == CUBLAS_OP_N, m, k, lda, stride_a) ||
-      !valid(b, op_b == CUBLAS_OP_N, k, n, ldb, stride_b) || !valid(c, true, m, n, ldc, stride_c) ||
-      !require(c != a && c != b && *beta == 0, "a product overwrites a buffer of its own")) {
+cublasStatus_t cublasDgemmBatched(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
+                                  int m, int n, int k, const double* alpha, const double* const a[], int lda,
+                                  const double* const b[], int ldb, const double* beta, double* const c[],
+                                  int ldc, int batch) {
+  const Call call;
+  const bool plain_a = op_a == CUBLAS_OP_N;
+  const bool plain_b = op_b == CUBLAS_OP_N;
+  if (!begin_call(batch, 1.0 * m * k + 1.0 * k * n + 1.0 * m * n, 2.0 * m * n * k) ||
+      !require(lda >= (plain_a ? m : k) && ldb >= (plain_b ? k : n) && ldc >= m && *beta == 0,
+               "a product's leading dimensions hold its matrices") ||
+      !require(holds_pointers(a, batch) && holds_pointers(b, batch) && holds_pointers(c, batch),
+               "arrays of pointers are device memory")) {
     return CUBLAS_STATUS_INVALID_VALUE;
   }
   enqueue(handle->stream, [=, factor = *alpha * (1 + state().product_error)] {
-    const auto operand = [](const double* at, cublasOperation_t op, int rows, int columns,
-                            int leading) -> Eigen::MatrixXd {
-      if (op == CUBLAS_OP_N) return view(at, rows, columns, leading);
-      return view(at, columns, rows, leading).transpose();  // NOLINT(readability-suspicious-call-argument)
-    };
     for (int i = 0; i < batch; ++i) {
-      view(c + i * stride_c, m, n, ldc) =
-          factor *
-          operand(a + i * stride_a, op_a, m, k, lda).lazyProduct(operand(b + i * stride_b, op_b, k, n, ldb));
+      const Matrix left = view(a[i], plain_a ? m : k, plain_a ? k : m, lda);
+      const Matrix right = view(b[i], plain_b ? k : n, plain_b ? n : k, ldb);
+      Matrix out = view(c[i], m, n, ldc);
+      const auto apart = [&](const Matrix& other) {
+        return holds_doubles(other.data(), other.outerStride() * other.cols()) &&
+               (other.data() + other.size() <= out.data() || out.data() + out.size() <= other.data());
+      };
+      if (!holds_doubles(c[i], 1LL * ldc * n) ||
+          !require(apart(left) && apart(right), "a product overwrites no operand"))
+        return;
+      const Eigen::MatrixXd first = plain_a ? Eigen::MatrixXd(left) : left.transpose();
+      out = factor * first.lazyProduct(plain_b ? Eigen::MatrixXd(right) : right.transpose());
     }
   });
   return CUBLAS_STATUS_SUCCESS;
@@ -162,12 +169,12 @@ cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, cublasSideMode_t side, 
                                   cublasOperation_t op, cublasDiagType_t diagonal, int m, int n,
                                   const double* alpha, const double* const a[], int lda, double* const b[],
                                   int ldb, int batch) {
-  const Lock lock(mutex());
+  const Call call;
   const bool usual = side == CUBLAS_SIDE_LEFT && fill == CUBLAS_FILL_MODE_LOWER &&
                      diagonal == CUBLAS_DIAG_NON_UNIT && *alpha == 1;
-  if (!begin_call(batch) ||
+  if (!begin_call(batch, 0.5 * m * (m + 1) + 2.0 * m * n, 1.0 * m * m * n) ||
       !require(usual && m >= 1 && n >= 1 && lda >= m && ldb >= m, "the triangular solve is well formed") ||
-      !require(on_device(a, batch * sizeof(double*)) && on_device(b, batch * sizeof(double*)),
+      !require(holds_pointers(a, batch) && holds_pointers(b, batch),
                "arrays of pointers are device memory")) {
     return CUBLAS_STATUS_INVALID_VALUE;
   }
@@ -188,10 +195,10 @@ cublasStatus_t cublasDtrsmBatched(cublasHandle_t handle, cublasSideMode_t side, 
 
 cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n, double* a[],
                                          int lda, int* info, int batch) {
-  const Lock lock(mutex());
-  if (!begin_call(batch) ||
+  const Call call;
+  if (!begin_call(batch, 1.0 * n * (n + 1), 1.0 * n * n * n / 3) ||
       !require(fill == CUBLAS_FILL_MODE_LOWER && n >= 1 && lda >= n, "the factorisation is well formed") ||
-      !require(on_device(a, batch * sizeof(double*)) && on_device(info, batch * sizeof(int)),
+      !require(holds_pointers(a, batch) && on_device(info, batch * sizeof(int)),
                "the pointers and one info a matrix are device memory")) {
     return CUSOLVER_STATUS_INVALID_VALUE;
   }
@@ -222,7 +229,7 @@ cusolverStatus_t cusolverDnDsyevjBatched(cusolverDnHandle_t handle, cusolverEigM
                                          cublasFillMode_t fill, int n, double* a, int lda, double* w,
                                          double* workspace, int doubles, int* info, syevjInfo_t /*options*/,
                                          int batch) {
-  const Lock lock(mutex());
+  const Call call;
   if (!require(n <= 32 && doubles >= static_cast<int>(jacobi_doubles_per_matrix) * batch,
                "Jacobi gets orders up to 32, and its workspace in doubles")) {
     return CUSOLVER_STATUS_INVALID_VALUE;
@@ -247,7 +254,7 @@ cusolverStatus_t cusolverDnXsyevBatched(cusolverDnHandle_t handle, cusolverDnPar
                                         cudaDataType type_a, void* a, int64_t lda, cudaDataType type_w,
                                         void* w, cudaDataType type, void* workspace, size_t bytes,
                                         void* on_host, size_t host_bytes, int* info, int64_t batch) {
-  const Lock lock(mutex());
+  const Call call;
   const bool doubles = type_a == CUDA_R_64F && type_w == CUDA_R_64F && type == CUDA_R_64F;
   const bool roomy = bytes >= workspace_per_entry * n * lda * batch && host_bytes >= host_workspace &&
                      on_host != nullptr && !on_device(on_host, 1);

@@ -1,14 +1,23 @@
 #pragma once
 
-#include <mutex>
-
 #include "emulator.hpp"
 
 // What the emulator's parts share.
 namespace emulator {
 
-/// Held by every entry point, and while queued work runs.
-std::recursive_mutex& mutex();
+/// Every entry point holds one. They take turns, and their time is not the host's.
+class Call {
+ public:
+  Call();
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+  Call(Call&&) = delete;
+  Call& operator=(Call&&) = delete;
+  ~Call();
+
+ private:
+  double start_;
+};
 
 /// Records a broken contract unless `holds`, and returns that.
 bool require(bool holds, const char* contract);
@@ -16,8 +25,5 @@ bool require(bool holds, const char* contract);
 bool on_device(const void* pointer, std::size_t bytes);
 /// Holds the work back until the stream is synchronised.
 void enqueue(cudaStream_t stream, std::function<void()> work);
-
-/// Runs every thread of every block, as fibers.
-void run_grid(dim3 grid, dim3 block, Order order, const std::function<void()>& thread);
 
 }  // namespace emulator

@@ -1,24 +1,35 @@
 // Test doubles of the CUDA runtime. Device memory is poisoned when fresh, ends at a guard page, and can be
 // touched only while queued work runs.
+#include <pthread.h>
 #include <sys/mman.h>
 
+#include <atomic>
 #include <bit>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <ctime>
+#include <iterator>
 #include <map>
+#include <mutex>
+#include <sstream>
+#include <utility>
 #include <vector>
 
 #include "machine.hpp"
 
 struct CUstream_st {
-  std::vector<std::function<void()>> queue;
+  int card;
+  std::vector<std::function<void()>> queue{};
+};
+
+struct CUevent_st {
+  cudaStream_t recorded = nullptr;
 };
 
 namespace emulator {
 namespace {
 
-using Lock = std::lock_guard<std::recursive_mutex>;
 constexpr std::size_t page = 4096;
 
 struct Allocation {
@@ -27,6 +38,44 @@ struct Allocation {
   std::size_t mapped;
 };
 using Allocations = std::map<const char*, Allocation>;
+
+thread_local int current_card = 0;
+thread_local int call_depth = 0;
+thread_local double own_seconds = 0;
+std::atomic<double> all_seconds = 0;
+
+double seconds_of(clockid_t clock) {
+  timespec now{};
+  clock_gettime(clock, &now);
+  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+std::recursive_mutex& mutex() {
+  static std::recursive_mutex one;
+  return one;
+}
+
+/// The host's CPU time outside the doubles, from the search for cards to the end of the last stream. That of
+/// the searching thread and of the streams' own threads is serial.
+struct {
+  double process_start = 0;
+  clockid_t caller = CLOCK_THREAD_CPUTIME_ID;
+  double caller_start = 0;
+  double streams = 0;
+
+  void start() {
+    pthread_getcpuclockid(pthread_self(), &caller);
+    caller_start = seconds_of(caller);
+    process_start = seconds_of(CLOCK_PROCESS_CPUTIME_ID) - all_seconds;
+  }
+
+  void end_stream() {
+    const std::lock_guard lock(mutex());
+    streams += seconds_of(CLOCK_THREAD_CPUTIME_ID) - own_seconds;
+    state().counters.host_seconds = seconds_of(CLOCK_PROCESS_CPUTIME_ID) - all_seconds - process_start;
+    state().counters.serial_host_seconds = streams + seconds_of(caller) - caller_start;
+  }
+} host_time;
 
 Allocations device_memory;
 Allocations pinned_memory;
@@ -39,12 +88,13 @@ bool within(const Allocations& all, const void* pointer, std::size_t bytes) {
 }
 
 void open_device_memory(bool open) {
+  if (!state().hides_memory) return;
   for (const auto& [start, allocation] : device_memory)
     mprotect(allocation.pages, allocation.mapped, open ? PROT_READ | PROT_WRITE : PROT_NONE);
 }
 
 cudaError_t allocate(Allocations& all, void** pointer, std::size_t bytes) {
-  const Lock lock(mutex());
+  const Call call;
   if (bytes > state().largest_allocation) {
     ++state().counters.failed_allocations;
     return cudaErrorMemoryAllocation;
@@ -55,8 +105,9 @@ cudaError_t allocate(Allocations& all, void** pointer, std::size_t bytes) {
   // All bits set is NaN as a double, and -1 as an int.
   std::memset(pages, 0xFF, mapped);
   mprotect(pages + mapped, page, PROT_NONE);
-  if (&all == &device_memory) mprotect(pages, mapped, PROT_NONE);
-  char* start = pages + (mapped - bytes) / 8 * 8;
+  if (&all == &device_memory && state().hides_memory) mprotect(pages, mapped, PROT_NONE);
+  // Kernels may count on 16 bytes of the alignment that cudaMalloc promises.
+  char* start = pages + (mapped - bytes) / 16 * 16;
   all[start] = {bytes, pages, mapped};
   *pointer = start;
   return cudaSuccess;
@@ -76,7 +127,7 @@ cudaError_t run_queue(cudaStream_t stream) {
 
 // Like the real calls, freeing waits for all queued work.
 cudaError_t release(Allocations& all, void* pointer) {
-  const Lock lock(mutex());
+  const Call call;
   for (cudaStream_t stream : streams) run_queue(stream);
   const auto found = all.find(static_cast<const char*>(pointer));
   if (!require(found != all.end(), "only what was allocated is freed")) return cudaErrorInvalidValue;
@@ -94,9 +145,13 @@ bool is_host_address(std::uintptr_t word) {
 
 }  // namespace
 
-std::recursive_mutex& mutex() {
-  static std::recursive_mutex one;
-  return one;
+Call::Call() : start_(call_depth++ == 0 ? seconds_of(CLOCK_THREAD_CPUTIME_ID) : 0) { mutex().lock(); }
+
+Call::~Call() {
+  mutex().unlock();
+  const double seconds = --call_depth == 0 ? seconds_of(CLOCK_THREAD_CPUTIME_ID) - start_ : 0;
+  own_seconds += seconds;
+  all_seconds += seconds;
 }
 
 State& state() {
@@ -104,6 +159,10 @@ State& state() {
     State made;
     const char* error = std::getenv("SIPLOG_EMULATOR_PRODUCT_ERROR");  // NOLINT(concurrency-mt-unsafe)
     made.product_error = error == nullptr ? 0 : std::strtod(error, nullptr);
+    if (const char* cards = std::getenv("SIPLOG_EMULATOR_CARDS")) {  // NOLINT(concurrency-mt-unsafe)
+      std::istringstream listed(cards);
+      made.cards.assign(std::istream_iterator<int>(listed), {});
+    }
     return made;
   }();
   return one;
@@ -120,13 +179,14 @@ bool require(bool holds, const char* contract) {
 bool on_device(const void* pointer, std::size_t bytes) { return within(device_memory, pointer, bytes); }
 
 void enqueue(cudaStream_t stream, std::function<void()> work) {
-  if (require(stream != nullptr, "all work goes to a stream of its own"))
+  if (require(stream != nullptr, "all work goes to a stream of its own") &&
+      require(stream->card == current_card, "a stream belongs to the current card"))
     stream->queue.push_back(std::move(work));
 }
 
-cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
-                           std::function<void()> thread) {
-  const Lock lock(mutex());
+cudaError_t enqueue_grid(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
+                         std::function<void()> grid_work) {
+  const Call call;
   const std::size_t threads = std::size_t{block.x} * block.y * block.z;
   const bool fits = threads >= 1 && threads <= 1024 && block.z <= 64 && grid.x >= 1 && grid.x <= INT32_MAX &&
                     grid.y >= 1 && grid.y <= 65'535 && grid.z >= 1 && grid.z <= 65'535 &&
@@ -137,9 +197,11 @@ cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std
     std::memcpy(&word, &arguments[at], sizeof word);
     if (!require(!is_host_address(word), "no host pointer reaches a kernel")) return cudaErrorInvalidValue;
   }
-  const std::int64_t number = state().counters.launches++;
-  const Order order = state().order == Order::rotating ? static_cast<Order>(number % 3) : state().order;
-  enqueue(stream, [grid, block, order, thread = std::move(thread)] { run_grid(grid, block, order, thread); });
+  Counters& counters = state().counters;
+  ++counters.launches;
+  ++counters.launches_on[current_card];
+  counters.largest_launch = std::max(counters.largest_launch, static_cast<std::int64_t>(threads * grid.x));
+  enqueue(stream, std::move(grid_work));
   return cudaSuccess;
 }
 
@@ -153,14 +215,25 @@ cudaError_t cudaMallocHost(void** pointer, size_t bytes) { return allocate(pinne
 cudaError_t cudaFree(void* pointer) { return release(device_memory, pointer); }
 cudaError_t cudaFreeHost(void* pointer) { return release(pinned_memory, pointer); }
 cudaError_t cudaGetLastError() { return cudaSuccess; }
-cudaError_t cudaSetDevice(int card) { return card == 0 ? cudaSuccess : cudaErrorInvalidDevice; }
+
+cudaError_t cudaSetDevice(int card) {
+  if (card < 0 || card >= std::ssize(state().cards)) return cudaErrorInvalidDevice;
+  current_card = card;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDevice(int* card) {
+  *card = current_card;
+  return cudaSuccess;
+}
 
 const char* cudaGetErrorString(cudaError_t error) {
   return error == cudaErrorMemoryAllocation ? "out of memory" : state().violation.c_str();
 }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  *count = 1;
+  host_time.start();
+  *count = static_cast<int>(state().cards.size());
   return cudaSuccess;
 }
 
@@ -169,30 +242,31 @@ cudaError_t cudaDriverGetVersion(int* version) {
   return cudaSuccess;
 }
 
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*card*/) {
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int card) {
   std::snprintf(properties->name, sizeof properties->name, "emulated on the CPU");
-  properties->major = 8;
-  properties->minor = 0;
+  properties->major = state().cards.at(card) / 10;
+  properties->minor = state().cards.at(card) % 10;
   properties->totalGlobalMem = state().memory;
   return cudaSuccess;
 }
 
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
-  const Lock lock(mutex());
+  const Call call;
   *free = *total = state().memory;
   for (const auto& [start, allocation] : device_memory) *free -= std::min(*free, allocation.bytes);
   return cudaSuccess;
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
-  const Lock lock(mutex());
+  const Call call;
   ++state().counters.streams;
-  *stream = streams.emplace_back(new CUstream_st);
+  *stream = streams.emplace_back(new CUstream_st{current_card});
   return cudaSuccess;
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
-  const Lock lock(mutex());
+  host_time.end_stream();
+  const Call call;
   run_queue(stream);
   std::erase(streams, stream);
   delete stream;
@@ -200,13 +274,35 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  const Lock lock(mutex());
+  const Call call;
   ++state().counters.synchronisations;
   return run_queue(stream);
 }
 
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned flags) {
+  const Call call;
+  *event = new CUevent_st;
+  return require((flags & cudaEventBlockingSync) != 0, "no wait spins a core") ? cudaSuccess
+                                                                               : cudaErrorInvalidValue;
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  delete event;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  event->recorded = stream;
+  return cudaSuccess;
+}
+
+cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+  return event->recorded == nullptr ? cudaSuccess
+                                    : cudaStreamSynchronize(std::exchange(event->recorded, nullptr));
+}
+
 cudaError_t cudaMemsetAsync(void* pointer, int value, size_t bytes, cudaStream_t stream) {
-  const Lock lock(mutex());
+  const Call call;
   if (!require(on_device(pointer, bytes), "cudaMemsetAsync writes device memory"))
     return cudaErrorInvalidValue;
   enqueue(stream, [=] { std::memset(pointer, value, bytes); });
@@ -216,7 +312,7 @@ cudaError_t cudaMemsetAsync(void* pointer, int value, size_t bytes, cudaStream_t
 // Pinned memory is read when the copy runs, so reusing it too early shows. Other memory is read at once.
 cudaError_t cudaMemcpyAsync(void* to, const void* from, size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
-  const Lock lock(mutex());
+  const Call call;
   const bool upward = kind == cudaMemcpyHostToDevice;
   const bool valid =
       upward ? on_device(to, bytes) && !on_device(from, 1)

@@ -1,31 +1,34 @@
 #include "method/gamma_schedule.hpp"
-#include <gtest/gtest.h>
 
-namespace siplog {
+#include "support/tile.hpp"
+
+namespace siplog::baseline {
 namespace {
 
 TEST(GammaSchedule, ThePapersHalvesDownToItsFloor) {
-  GammaSchedule schedule({.tol = 1e-6, .paper = true});
+  const ControlRule rule{.tol = 1e-6, .paper = true};
+  GammaSchedule schedule(rule, splat(1));
   for (int r = 1; r <= 40; ++r) {
-    schedule.update(r, 0, true, 1);
-    EXPECT_DOUBLE_EQ(schedule.gamma(), std::max(0.1 / std::pow(2, r), 1e-8));
+    schedule.update(rule, splat(0), in_all_lanes(true), splat(1));
+    EXPECT_DOUBLE_EQ(schedule.gamma()[0], std::max(0.1 / std::pow(2, r), 1e-8));
   }
 }
 
 TEST(GammaSchedule, FollowsTheErrorAndTheStrictestRow) {
-  GammaSchedule schedule({.tol = 1e-6, .least_row_norm = 1e-3});
-  schedule.update(1, 1e-3, false, 1);
-  EXPECT_DOUBLE_EQ(schedule.gamma(), 1e-5);
-  schedule.update(2, 1e-3, true, 1);
-  EXPECT_DOUBLE_EQ(schedule.gamma(), 1e-8);
-  schedule.update(3, 0, true, 1);
-  EXPECT_DOUBLE_EQ(schedule.gamma(), 1e-11);
-  schedule.lower_floor();
-  schedule.update(4, 0, true, 1);
-  EXPECT_DOUBLE_EQ(schedule.gamma(), 1e-13);
-  schedule.update(5, 0, true, 1e6);
-  EXPECT_DOUBLE_EQ(schedule.gamma(), 1e-9);
+  const ControlRule rule{.tol = 1e-6};
+  GammaSchedule schedule(rule, splat(1e-3));
+  schedule.update(rule, splat(1e-3), in_all_lanes(false), splat(1));
+  EXPECT_DOUBLE_EQ(schedule.gamma()[0], 1e-5);
+  schedule.update(rule, splat(1e-3), in_all_lanes(true), splat(1));
+  EXPECT_DOUBLE_EQ(schedule.gamma()[0], 1e-8);
+  schedule.update(rule, splat(0), in_all_lanes(true), splat(1));
+  EXPECT_DOUBLE_EQ(schedule.gamma()[0], 1e-11);
+  schedule.lower_floor(in_all_lanes(true));
+  schedule.update(rule, splat(0), in_all_lanes(true), splat(1));
+  EXPECT_DOUBLE_EQ(schedule.gamma()[0], 1e-13);
+  schedule.update(rule, splat(0), in_all_lanes(true), splat(1e6));
+  EXPECT_DOUBLE_EQ(schedule.gamma()[0], 1e-9);
 }
 
 }  // namespace
-}  // namespace siplog
+}  // namespace siplog::baseline

@@ -1,49 +1,59 @@
 #include "method/iteration_control.hpp"
-#include <gtest/gtest.h>
+#include "support/tile.hpp"
 
-namespace siplog {
+namespace siplog::baseline {
 namespace {
 
-using Verdict = IterationControl::Verdict;
+struct ControlAtMu {
+  ControlRule rule{.mu = 1, .tol = 1e-6, .order = 3, .absolute = true};
+  IterationControl control{rule, splat(1), splat(1), splat(1)};
 
-IterationControl control_at_mu(int max_iterations = 500) {
-  return {{.mu = 1, .tol = 1e-6, .order = 3, .absolute = true}, 1, max_iterations};
-}
+  Verdict review(const IterationReport& report) {
+    return static_cast<Verdict>(static_cast<int>(control.review(rule, report)[0]));
+  }
+  bool refuse() {
+    const bool goes_on = any(control.refusable());
+    control.refuse(in_all_lanes(true));
+    return goes_on;
+  }
+};
 
 TEST(IterationControl, ConvergesByTheResidualAndRunsOutOfRefusals) {
-  IterationControl control = control_at_mu();
-  EXPECT_EQ(control.review({.residual = 1e-2, .decrement = 1}), Verdict::go_on);
-  EXPECT_TRUE(control.refuse());
-  EXPECT_EQ(control.review({.residual = 1e-7}), Verdict::converged);
+  ControlAtMu at;
+  EXPECT_EQ(at.review({.residual = splat(1e-2), .decrement = splat(1)}), Verdict::go_on);
+  EXPECT_TRUE(at.refuse());
+  EXPECT_EQ(at.review({.residual = splat(1e-7)}), Verdict::converged);
   int refusals = 0;
-  while (control.refuse() && refusals < 100) ++refusals;
+  while (at.refuse() && refusals < 100) ++refusals;
   EXPECT_EQ(refusals, 4);
 }
 
 TEST(IterationControl, TinyStepsFirstBlockAndThenStall) {
-  IterationControl control = control_at_mu();
-  for (int k = 0; k < 3; ++k) EXPECT_EQ(control.review({.residual = 1, .step = 1e-5}), Verdict::blocked);
-  EXPECT_EQ(control.review({.residual = 1, .step = 1e-5}), Verdict::stalled);
+  ControlAtMu at;
+  for (int k = 0; k < 3; ++k)
+    EXPECT_EQ(at.review({.residual = splat(1), .step = splat(1e-5)}), Verdict::blocked);
+  EXPECT_EQ(at.review({.residual = splat(1), .step = splat(1e-5)}), Verdict::stalled);
 }
 
 TEST(IterationControl, OnlyProgressKeepsItGoing) {
   const auto last_iteration = [](double fall, Verdict expected) {
-    IterationControl control = control_at_mu(60);
+    ControlAtMu at;
+    at.rule.max_iterations = 60;
     Verdict verdict = Verdict::go_on;
     while (verdict == Verdict::go_on)
-      verdict = control.review({.f = -fall * control.iterations(), .residual = 1});
+      verdict = at.review({.f = -fall * at.control.iterations(), .residual = splat(1)});
     EXPECT_EQ(verdict, expected);
-    return control.iterations();
+    return at.control.iterations()[0];
   };
   EXPECT_EQ(last_iteration(0, Verdict::stalled), 26);
   EXPECT_EQ(last_iteration(1, Verdict::out_of_iterations), 60);
 }
 
 TEST(IterationControl, ABrokenOrDivergingIterateStalls) {
-  EXPECT_EQ(control_at_mu().review({.broken = true}), Verdict::stalled);
-  EXPECT_EQ(control_at_mu().review({.residual = NAN}), Verdict::stalled);
-  EXPECT_EQ(control_at_mu().review({.growth = 1e12}), Verdict::stalled);
+  EXPECT_EQ(ControlAtMu().review({.broken = splat(1)}), Verdict::stalled);
+  EXPECT_EQ(ControlAtMu().review({.residual = splat(NAN)}), Verdict::stalled);
+  EXPECT_EQ(ControlAtMu().review({.growth = splat(1e12)}), Verdict::stalled);
 }
 
 }  // namespace
-}  // namespace siplog
+}  // namespace siplog::baseline

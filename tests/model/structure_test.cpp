@@ -1,4 +1,4 @@
-#include "exchange/exchange_controller.hpp"
+#include "method/method.hpp"
 #include "run/run.hpp"
 #include "support/helpers.hpp"
 #include "support/reference.hpp"
@@ -11,7 +11,7 @@ TEST(Structure, LsiplogAsAFileTakesTheFastStep) {
   Problem written = Problem::from_file(source_dir + "/examples/lsiplog.toml");
   for (const auto& [name, values] : batch.problem.content().bindings) written.set(name, values);
   const siplog::Run run(written, on_cpu(), {});
-  EXPECT_TRUE(ExchangeController::runs_on_host(run.model().tables));
+  EXPECT_TRUE(Method({}, 1).lockstep_for(run.model()).stopping_test);
   for (const Result& result : solve(written, on_cpu()).instances)
     EXPECT_LT(reference::residual(batch.instances[result.instance], result, 1), 1e-6);
 }

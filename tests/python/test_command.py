@@ -250,6 +250,7 @@ def test_bench_info_and_selftest():
         for case in cases
     )
     assert "svg" in Tags("r.html").tags
+    assert "nt spectral" in run("bench", "--family", "lsiplog", "--m", 6, "--mu", 1, "--count", 16).stdout
     assert (
         "Table 1" in run("bench", "--paper", "--family", "lsiplog", "--m", 10, "--mu", 1, "--count", 8).stdout
     )

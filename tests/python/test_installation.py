@@ -35,6 +35,8 @@ def test_pip_installs_the_package_and_the_command(source):
             "build-dir=build-wheel",
             "-C",
             "cmake.define.SIPLOG_WERROR=ON",
+            "-C",
+            "cmake.define.SIPLOG_CUDA_CARDS=80",
             f"git+file://{ROOT}",
         )
     assert (

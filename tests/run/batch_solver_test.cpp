@@ -106,7 +106,7 @@ TEST(Batches, AWarmStartSavesIterationsAndABadOneDoesNoHarm) {
   const Result cold = solve_one(problem, on_cpu(1e-3));
   const Result warm = solve_one(problem.warm_start(cold.x), on_cpu(1e-3));
   EXPECT_EQ(warm.status, Status::solved);
-  EXPECT_LT(warm.iterations, cold.iterations / 2);
+  EXPECT_LT(warm.iterations, std::min(5, cold.iterations));
   for (const double bad : {-1e30, not_a_number}) {
     const Result result = solve_one(problem.warm_start(std::vector(cold.x.size(), bad)), on_cpu(1e-3));
     EXPECT_EQ(result.status, Status::solved);

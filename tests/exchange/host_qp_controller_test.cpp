@@ -1,35 +1,9 @@
-#include "exchange/exchange_controller.hpp"
+#include "exchange/host_qp_controller.hpp"
 #include "support/compiled.hpp"
+#include "support/separate_memory.hpp"
 
 namespace siplog {
 namespace {
-
-/// Two slots, of which the device sees only what the host has sent.
-class SeparateMemory final : public SlotMemory {
- public:
-  explicit SeparateMemory(const SlotLayout& layout) {
-    for (auto& side : sides_) side.fill(std::vector<double>(layout.end()));
-  }
-
-  [[nodiscard]] int slots() const override { return 2; }
-  [[nodiscard]] int workers() const override { return 1; }
-  Strided host(int slot) override { return {sides_[0].at(slot).data()}; }
-  Strided device(int slot) { return {sides_[1].at(slot).data()}; }
-  void read(Slots listed, Range range) override { move(listed, range, 1); }
-  void write(Slots listed, Range range) override { move(listed, range, 0); }
-  void for_each(Slots listed, const std::function<void(int, int)>& visit) override {
-    for (const int slot : listed) visit(slot, 0);
-  }
-
- private:
-  void move(Slots listed, Range range, int from) {
-    for (const int slot : listed)
-      std::copy_n(&sides_.at(from).at(slot)[range.first], range.count(),
-                  &sides_.at(1 - from).at(slot)[range.first]);
-  }
-
-  std::array<std::array<std::vector<double>, 2>, 2> sides_;
-};
 
 /// The test plays the device, for the point of the disc u . (cos t, sin t) <= 1 that is nearest to a target.
 class ExchangeOnADisc : public testing::Test {
@@ -38,12 +12,12 @@ class ExchangeOnADisc : public testing::Test {
       : problem(
             "variables = ['a', 'b']\nminimize = 'a^2 + b^2'\n"
             "constraint = { require = 'a*cos(t) + b*sin(t) <= 1', for_all = { t = [-4, 4] } }"),
-        layout(problem.model.tables, 0, false),
+        layout(problem.model.tables, 0, {}),
         memory(layout),
         controller(layout, memory) {
     for (const int slot : both) {
-      memory.host(slot)[layout.tables.record.row_norm] = 1;
-      memory.host(slot)[layout.control.gamma] = 1e-9;
+      controller.forget(slot, &row_norm);
+      memory.device(slot)[layout.control.gamma] = 1e-9;
     }
   }
 
@@ -69,6 +43,7 @@ class ExchangeOnADisc : public testing::Test {
     const double t = std::atan2(b, a);
     if (std::hypot(a, b) + offset > 1e-9 || offset > 0) peaks.add(0, 0, &t);
     peaks.write_to(slot, layout.packet.peaks, 0, peaks.size());
+    slot[layout.packet.exchanging] = 0;
   }
 
   void iterate() {
@@ -98,7 +73,8 @@ class ExchangeOnADisc : public testing::Test {
   Compiled problem;
   SlotLayout layout;
   SeparateMemory memory;
-  ExchangeController controller;
+  HostQpController controller;
+  const double row_norm = 1;
   double offset = -1;
 };
 
@@ -113,20 +89,20 @@ TEST_F(ExchangeOnADisc, EachSlotGetsItsOwnSupportAndStep) {
   EXPECT_NEAR(memory.device(0)[layout.qp.u], 0.6, 1e-12);
   EXPECT_EQ(support_on_device(1).size(), 0);
   EXPECT_EQ(memory.device(1)[layout.qp.u], 0.3);
-  EXPECT_EQ(controller.index_set(1).rounds(), 1);
+  EXPECT_EQ(controller.rounds(1), 1);
 }
 
 TEST_F(ExchangeOnADisc, TheSupportIsKeptWhileItHasMultipliers) {
   aim(0, 3, 4);
   iterate();
-  EXPECT_EQ(controller.index_set(0).rounds(), 2);
+  EXPECT_EQ(controller.rounds(0), 2);
   iterate();
-  EXPECT_EQ(controller.index_set(0).rounds(), 1);
+  EXPECT_EQ(controller.rounds(0), 1);
   aim(0, -2, 0.1);
   iterate();
   ASSERT_EQ(support_on_device(0).size(), 1);
   EXPECT_NEAR(*support_on_device(0).index(0), std::atan2(0.1, -2), 1e-12);
-  EXPECT_EQ(controller.index_set(0).qps(), 5);
+  EXPECT_EQ(controller.qps(0), 5);
 }
 
 TEST_F(ExchangeOnADisc, AContradictionEndsTheExchangeWithoutAStep) {
@@ -134,10 +110,12 @@ TEST_F(ExchangeOnADisc, AContradictionEndsTheExchangeWithoutAStep) {
   aim(0, 3, 0);
   aim(1, 1, 1);
   iterate();
-  EXPECT_TRUE(controller.index_set(0).contradicted());
+  EXPECT_LT(controller.rounds(0), 5);
   EXPECT_TRUE(std::isnan(memory.device(0)[layout.qp.u]));
-  controller.forget(0);
-  EXPECT_FALSE(controller.index_set(0).contradicted());
+  controller.forget(0, &row_norm);
+  offset = -1;
+  iterate();
+  EXPECT_NEAR(memory.device(0)[layout.qp.u], 1, 1e-12);
 }
 
 TEST_F(ExchangeOnADisc, NewPinsComeFirstAndLeaveRoomForOldOnes) {

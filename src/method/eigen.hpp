@@ -3,17 +3,16 @@
 #include <algorithm>
 
 #include "batch/lane_algebra.hpp"
-#include "support/interruption.hpp"
 
 // Symmetric eigenproblems across lanes: Householder reduction, then the QL method.
 namespace siplog::SIPLOG_TARGET {
 
 /// Reduces the upper triangle of A to tridiagonal form. Row k is left holding reflection k right of the
 /// diagonal, and its factor on it. `work` holds m numbers.
-inline void tridiagonalize(Real* a, int m, Real* diagonal, Real* off, Real* work) {
+SIPLOG_STAGE void tridiagonalize(Row a, int m, Row diagonal, Row off, Row work) {
   for (int k = 0; k + 2 < m; ++k) {
     checkpoint_at_order(m);
-    Real* v = a + k * m;
+    Row v = a + k * m;
     const Real norm = sqrt(dot(v + k + 1, v + k + 1, m - k - 1));
     diagonal[k] = v[k];
     off[k] = select(v[k + 1] > 0, -norm, norm);
@@ -25,8 +24,8 @@ inline void tridiagonalize(Real* a, int m, Real* diagonal, Real* off, Real* work
     fill(work + k + 1, m - k - 1, 0);
     int i = k + 1;
     for (; i + 1 < m; i += 2) {
-      const Real* first = a + i * m;
-      const Real* second = first + m;
+      ConstRow first = a + i * m;
+      ConstRow second = first + m;
       const Real v_first = v[i];
       const Real v_second = v[i + 1];
       Real sum_first = first[i] * v_first + first[i + 1] * v_second;
@@ -43,34 +42,34 @@ inline void tridiagonalize(Real* a, int m, Real* diagonal, Real* off, Real* work
     const Real along = 0.5 * factor * dot(work + k + 1, v + k + 1, m - k - 1);
     for (int j = k + 1; j < m; ++j) work[j] = factor * (work[j] - along * v[j]);
     for (i = k + 1; i < m; ++i) {
-      Real* row = a + i * m;
+      Row row = a + i * m;
       const Real v_i = v[i];
       const Real w_i = work[i];
       for (int j = i; j < m; ++j) row[j] = row[j] - v_i * work[j] - w_i * v[j];
     }
   }
-  for (int k = std::max(m - 2, 0); k < m; ++k) {
+  for (int k = m > 2 ? m - 2 : 0; k < m; ++k) {
     diagonal[k] = a[k * m + k];
     off[k] = k + 1 < m ? a[k * m + k + 1] : splat(0);
   }
 }
 
 /// Replaces the reflections that `tridiagonalize` left with the rows of the basis that they make.
-inline void form_basis(Real* a, int m) {
+SIPLOG_STAGE void form_basis(Row a, int m) {
   for (int k = m - 1; k >= 0; --k) {
     checkpoint_at_order(m);
     // Rows and columns from k on become the product of reflections k - 1 onwards.
     for (int j = k + 1; j < m; ++j) a[k * m + j] = a[j * m + k] = splat(0);
     a[k * m + k] = splat(1);
     if (k == 0 || k == m - 1) continue;
-    Real* v = a + (k - 1) * m + k;
+    Row v = a + (k - 1) * m + k;
     for (int i = k; i < m; ++i) add_scaled(-v[-1] * dot(a + i * m + k, v, m - k), v, a + i * m + k, m - k);
   }
 }
 
 /// One QL sweep from the bottom to row l, with an explicit shift, which is not lost where the matrix has
 /// split. Lanes outside `moving` keep every bit.
-inline void ql_sweep(Real* basis, int m, int l, Mask moving, Real* d, Real* e) {
+SIPLOG_STAGE void ql_sweep(Row basis, int m, int l, Mask moving, Row d, Row e) {
   // Wilkinson's shift: the eigenvalue of the top 2 by 2 block that is nearer to d[l].
   const Real half_gap = 0.5 * (d[l + 1] - d[l]);
   const Real root = sqrt(half_gap * half_gap + e[l] * e[l]);
@@ -90,8 +89,8 @@ inline void ql_sweep(Real* basis, int m, int l, Mask moving, Real* d, Real* e) {
     cosine = select(turns, p * inverse, splat(1));
     p = cosine * own - sine * g;
     d[i + 1] = select(moving, h + sine * (cosine * g + sine * own) + shift, d[i + 1]);
-    Real* upper = basis + i * m;
-    Real* lower = upper + m;
+    Row upper = basis + i * m;
+    Row lower = upper + m;
     for (int j = 0; j < m; ++j) {
       const Real top = upper[j];
       const Real bottom = lower[j];
@@ -105,8 +104,8 @@ inline void ql_sweep(Real* basis, int m, int l, Mask moving, Real* d, Real* e) {
 
 /// Replaces A with its eigenvectors, as rows, in no particular order. `work` holds 2 m numbers.
 /// Off-diagonal entries may remain that are `accuracy` times their diagonal neighbours.
-inline void eigendecompose(Real* a, int m, Real* eigenvalues, Real* work, Mask wanted, double accuracy = 0) {
-  Real* off = work + m;
+SIPLOG_STAGE void eigendecompose(Row a, int m, Row eigenvalues, Row work, Mask wanted, double accuracy = 0) {
+  Row off = work + m;
   tridiagonalize(a, m, eigenvalues, off, work);
   form_basis(a, m);
   Real size = splat(0);

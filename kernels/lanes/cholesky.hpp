@@ -1,7 +1,6 @@
 #pragma once
 
-#include "cpu/product.hpp"
-#include "support/interruption.hpp"
+#include "lanes/product.hpp"
 
 // Cholesky factors A = R'R and triangular solves across lanes.
 namespace siplog::SIPLOG_TARGET {
@@ -9,63 +8,63 @@ namespace siplog::SIPLOG_TARGET {
 /// Upper triangles by rows: row(k)[j] is entry (k, j), and row k + 1 starts step(k) further on.
 struct PackedRows {
   int order;
-  [[nodiscard]] int start(int k) const { return packed(k, 0, order); }
-  [[nodiscard]] int step(int k) const { return order - k - 1; }
+  [[nodiscard]] SIPLOG_STAGE int start(int k) const { return packed(k, 0, order); }
+  [[nodiscard]] SIPLOG_STAGE int step(int k) const { return order - k - 1; }
 };
 
 struct SquareRows {
   int order;
-  [[nodiscard]] int start(int k) const { return k * order; }
-  [[nodiscard]] int step(int /*k*/) const { return order; }
+  [[nodiscard]] SIPLOG_STAGE int start(int k) const { return k * order; }
+  [[nodiscard]] SIPLOG_STAGE int step(int /*k*/) const { return order; }
 };
 
-/// Factors A + diag(added) into r, which may be a itself. `added` may be null. `inverse` receives 1 / R_kk.
+/// Factors A + diag(added) into r, which may be a itself. `added(k)` is entry k. `inverse` receives 1 / R_kk.
 /// Lanes that are not positive definite are returned, and hold no factor.
 /// It reads up to block_side entries past the end of r.
-template <class Rows>
-Mask cholesky(const Real* a, const Real* added, Real* r, Real* inverse, Rows rows) {
+template <class Added, class Rows>
+SIPLOG_STAGE Mask cholesky(ConstRow a, Added added, Row r, Row inverse, Rows rows) {
   constexpr int s = block_side;
   const int n = rows.order;
   Mask failed{};
   for (int i0 = 0; i0 < n; i0 += s) {
     checkpoint_at_order(n);
-    const int height = std::min(s, n - i0);
+    const int height = n - i0 < s ? n - i0 : s;
     for (int j0 = i0; j0 < n; j0 += s) {
       Real sum[s][s] = {};
-      const Real* above = r;
-      for (int k = 0; k < i0; above += rows.step(k++)) {
+      ConstRow above = r;
+      for (int k = 0; k < i0; above = above + rows.step(k++)) {
         Real row[s];
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int j = 0; j < s; ++j) row[j] = above[j0 + j];
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int i = 0; i < s; ++i) {
           const Real factor = above[i0 + i];
-#pragma GCC unroll 8
+          SIPLOG_UNROLL
           for (int j = 0; j < s; ++j) sum[i][j] += factor * row[j];
         }
       }
-      const int width = std::min(s, n - j0);
-#pragma GCC unroll 8
+      const int width = n - j0 < s ? n - j0 : s;
+      SIPLOG_UNROLL
       for (int i = 0; i < s; ++i) {
         if (i >= height) break;
         const int start = rows.start(i0 + i);
         if (j0 == i0) {
-          const Real pivot = a[start + i0 + i] - sum[i][i] + (added == nullptr ? Real{} : added[i0 + i]);
+          const Real pivot = a[start + i0 + i] - sum[i][i] + added(i0 + i);
           const Mask good = pivot > 1e-300 && pivot < huge;
           failed = failed || !good;
           inverse[i0 + i] = inverse_sqrt(select(good, pivot, splat(1)));
           r[start + i0 + i] = pivot * inverse[i0 + i];
         }
         Real row[s] = {};
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int j = 0; j < s; ++j) {
           if (j < width && (j0 > i0 || j > i))
             r[start + j0 + j] = row[j] = (a[start + j0 + j] - sum[i][j]) * inverse[i0 + i];
         }
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int later = i + 1; later < s; ++later) {
           const Real factor = r[start + i0 + later];
-#pragma GCC unroll 8
+          SIPLOG_UNROLL
           for (int j = 0; j < s; ++j) sum[later][j] += factor * row[j];
         }
       }
@@ -75,13 +74,13 @@ Mask cholesky(const Real* a, const Real* added, Real* r, Real* inverse, Rows row
 }
 
 /// b = R^-T b, four rows of R at a time so that b is read and written less often
-inline void solve_forward(const Real* r, const Real* inverse, int n, Real* b) {
+SIPLOG_STAGE void solve_forward(ConstRow r, ConstRow inverse, int n, Row b) {
   const PackedRows rows{n};
   int k = 0;
   for (; k + 4 <= n; k += 4) {
-    const Real* row[4];
+    ConstRow row[4];
     Real known[4];
-#pragma GCC unroll 4
+    SIPLOG_UNROLL
     for (int i = 0; i < 4; ++i) {
       row[i] = r + rows.start(k + i);
       Real rest = b[k + i];
@@ -98,10 +97,10 @@ inline void solve_forward(const Real* r, const Real* inverse, int n, Real* b) {
 }
 
 /// x = R^-1 b
-inline void solve_backward(Real* r, const Real* inverse, int n, const Real* b, Real* x) {
+SIPLOG_STAGE void solve_backward(ConstRow r, ConstRow inverse, int n, ConstRow b, Row x) {
   for (int k = n - 1; k >= 0; --k) {
     // The newest unknown comes last, so the rest of the sum need not wait for it.
-    Real* row = r + packed(k, k, n);
+    ConstRow row = r + packed(k, k, n);
     Real rest = k + 2 < n ? b[k] - dot(row + 2, x + k + 2, n - k - 2) : b[k];
     if (k + 1 < n) rest -= row[1] * x[k + 1];
     x[k] = rest * inverse[k];
@@ -109,19 +108,19 @@ inline void solve_backward(Real* r, const Real* inverse, int n, const Real* b, R
 }
 
 /// X = X R^-T, for squares
-inline void solve_rows(const Real* r, int m, Real* x) {
+SIPLOG_STAGE void solve_rows(ConstRow r, int m, Row x) {
   for (int k = m - 1; k >= 0; --k) {
     checkpoint_at_order(m);
-    const Real* row = r + k * m;
+    ConstRow row = r + k * m;
     const Real inverse = 1 / row[k];
     int i = 0;
     for (; i + block_side <= m; i += block_side) {
       Real sum[block_side] = {};
       for (int j = m - 1; j > k; --j) {
-#pragma GCC unroll 8
+        SIPLOG_UNROLL
         for (int c = 0; c < block_side; ++c) sum[c] += row[j] * x[(i + c) * m + j];
       }
-#pragma GCC unroll 8
+      SIPLOG_UNROLL
       for (int c = 0; c < block_side; ++c) x[(i + c) * m + k] = (x[(i + c) * m + k] - sum[c]) * inverse;
     }
     for (; i < m; ++i) {

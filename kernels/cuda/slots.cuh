@@ -1,0 +1,194 @@
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "batch/slot_memory.hpp"
+#include "cuda/kernels.cuh"
+#include "cuda/launch.cuh"
+#include "cuda/resources.cuh"
+#include "support/thread_pool.hpp"
+
+namespace siplog::cuda {
+
+/// The slots of a batch in a GPU's memory, with the stream that works on them. Packets are filled and read in
+/// pinned memory, and only a read waits for the stream.
+class CudaSlots : public SlotMemory {
+ public:
+  CudaSlots(int card, ThreadPool* pool) : stream_(card), pool_(pool) {}
+  CudaSlots(const CudaSlots&) = delete;
+  CudaSlots& operator=(const CudaSlots&) = delete;
+  CudaSlots(CudaSlots&&) = delete;
+  CudaSlots& operator=(CudaSlots&&) = delete;
+  ~CudaSlots() override = default;
+
+  /// `stride` slots are interleaved. All start as zeros.
+  void allocate(const SlotLayout& layout, int count, int stride) {
+    const std::size_t size = std::size_t{1} * blocks_for(count, stride) * stride * layout.size();
+    arena_.reset();
+    arena_ = device_array<double>(size);
+    list_ = device_array<int>(count);
+    stream_.zero(arena_.get(), size * sizeof(double));
+    focus_ = {arena_.get() + std::ptrdiff_t{layout.tables.temporaries} * stride, layout.size(), stride,
+              list_.get(), 0};
+    slots_ = count;
+  }
+
+  [[nodiscard]] int slots() const final { return slots_; }
+  [[nodiscard]] int workers() const final { return pool_ == nullptr ? 1 : pool_->size(); }
+  [[nodiscard]] bool is_one_tile() const final { return false; }
+  [[nodiscard]] int in_focus() const { return focus_.count; }
+  [[nodiscard]] const Focus& focus() const { return focus_; }
+  [[nodiscard]] const Stream& stream() const { return stream_; }
+
+  void focus(Slots slots) final {
+    if (std::equal(slots.begin(), slots.end(), listed_.begin(), listed_.end())) return;
+    listed_.assign(slots.begin(), slots.end());
+    focus_.count = static_cast<int>(slots.size());
+    int* pinned = reinterpret_cast<int*>(claim(doubles_for_ints(focus_.count)));
+    std::copy(slots.begin(), slots.end(), pinned);
+    stream_.copy(list_.get(), pinned, slots.size(), cudaMemcpyHostToDevice);
+  }
+
+  void read(Slots slots, Range range, Work work, Visit take) final {
+    in_pieces(slots, range.count(), [&](Slots own, const Focus& part) {
+      const std::size_t size = own.size() * range.count();
+      double* pinned = claim(size);
+      const Packet packet{packet_.get(), range.first, range.count(), nullptr};
+      run(packet_kernel<true>, packet.threads(part.count), part, packet);
+      stream_.copy(pinned, packet_.get(), size, cudaMemcpyDeviceToHost);
+      wait();
+      visit(own, work, range.count(), take,
+            [&](std::ptrdiff_t k) { return pinned + k * range.count() - range.first; });
+    });
+  }
+
+  void write(Slots slots, Range range, Work work, Visit fill) final {
+    in_pieces(slots, range.count(), [&](Slots own, const Focus& part) {
+      const std::size_t size = own.size() * range.count();
+      double* pinned = claim(size);
+      visit(own, work, range.count(), fill,
+            [&](std::ptrdiff_t k) { return pinned + k * range.count() - range.first; });
+      stream_.copy(packet_.get(), pinned, size, cudaMemcpyHostToDevice);
+      const Packet packet{packet_.get(), range.first, range.count(), nullptr};
+      run(packet_kernel<false>, packet.threads(part.count), part, packet);
+    });
+  }
+
+  void write_list(Slots slots, int first, const PointList& list, FunctionRef<int(int)> points,
+                  Visit fill) final {
+    in_pieces(slots, list.row(list.capacity) - first, [&](Slots own, const Focus& part) {
+      int longest = 0;
+      starts_.resize(own.size() + 1);
+      for (std::size_t k = 0; k < own.size(); ++k) {
+        const int length = list.row(points(own[k])) - first;
+        longest = std::max(longest, length);
+        starts_[k + 1] = starts_[k] + length;
+      }
+      const std::size_t head = doubles_for_ints(part.count + 1);
+      double* pinned = claim(head + starts_.back());
+      std::copy(starts_.begin(), starts_.end(), reinterpret_cast<int*>(pinned));
+      visit(own, Work::light, longest, fill,
+            [&](std::ptrdiff_t k) { return pinned + head + starts_[k] - first; });
+      stream_.copy(packet_.get(), pinned, head + starts_.back(), cudaMemcpyHostToDevice);
+      const Packet packet{packet_.get() + head, first, longest, reinterpret_cast<const int*>(packet_.get())};
+      run(packet_kernel<false>, packet.threads(part.count), part, packet);
+    });
+  }
+
+  /// Leaves only the slots in focus whose flag is set, unless there is none.
+  bool narrow_to(int flag) {
+    const std::vector<int> before = listed_;
+    if (wide_.empty()) wide_ = before;
+    flags_.resize(slots_);
+    read(before, {flag, flag + 1}, Work::light,
+         [&](int slot, Strided own, int /*worker*/) { flags_[slot] = own[flag]; });
+    std::vector<int> kept;
+    std::copy_if(before.begin(), before.end(), std::back_inserter(kept),
+                 [&](int slot) { return flags_[slot] > 0; });
+    if (!kept.empty()) focus(kept);
+    return !kept.empty();
+  }
+
+  /// Undoes all narrowing.
+  void widen() { focus(std::exchange(wide_, {})); }
+
+  template <class... Parameters>
+  void run(void (*kernel)(Parameters...), std::ptrdiff_t threads,
+           std::type_identity_t<Parameters>... arguments) {
+    if (threads == 0) return;
+    check(launch(kernel, blocks_for(threads, block_threads), block_threads, stream_.get(), arguments...),
+          "a kernel launch");
+  }
+
+ private:
+  /// A transfer goes in pieces of at most this many numbers, if its slots allow.
+  static constexpr int longest_packet = 1 << 22;
+  /// Moving fewer numbers than this takes less time than waking a thread.
+  static constexpr int numbers_for_a_thread = 1 << 14;
+  static constexpr int heavy_visits_for_a_thread = 16;
+
+  static std::size_t doubles_for_ints(int count) { return (count + 1) / 2; }
+
+  void wait() {
+    stream_.wait();
+    claimed_ = 0;
+  }
+
+  /// A part of the pinned buffer that no queued copy reads.
+  double* claim(std::size_t size) {
+    if (claimed_ + size > capacity_) wait();
+    if (size > capacity_) {
+      capacity_ = 0;
+      pinned_.reset();
+      packet_.reset();
+      pinned_ = pinned_array<double>(2 * size);
+      packet_ = device_array<double>(2 * size);
+      capacity_ = 2 * size;
+    }
+    return pinned_.get() + std::exchange(claimed_, claimed_ + size);
+  }
+
+  template <class Move>
+  void in_pieces(Slots slots, int length, Move move) {
+    if (slots.empty()) return;
+    focus(slots);
+    const int piece = std::max(1, longest_packet / std::max(length, 1));
+    for (int first = 0; first < focus_.count; first += piece) {
+      Focus part = focus_;
+      part.slots += first;
+      part.count = std::min(piece, focus_.count - first);
+      move(slots.subspan(first, part.count), part);
+    }
+  }
+
+  template <class Origin>
+  void visit(Slots slots, Work work, int length, Visit action, Origin origin) {
+    const auto some = [&](std::int64_t first, std::int64_t last, int worker) {
+      for (std::int64_t k = first; k < last; ++k) action(slots[k], {origin(k)}, worker);
+    };
+    if (pool_ == nullptr) return some(0, std::ssize(slots), 0);
+    const int piece =
+        work == Work::heavy ? heavy_visits_for_a_thread : 1 + numbers_for_a_thread / std::max(length, 1);
+    pool_->for_pieces(std::ssize(slots), piece, some);
+  }
+
+  Stream stream_;
+  ThreadPool* pool_;
+  DeviceArray<double> arena_;
+  int slots_ = 0;
+  Focus focus_{};
+  /// The slots in focus, on either side; and those from before the narrowing.
+  DeviceArray<int> list_;
+  std::vector<int> listed_;
+  std::vector<int> wide_;
+  std::vector<double> flags_;
+  /// What crosses the bus, on either side.
+  DeviceArray<double> packet_;
+  PinnedArray<double> pinned_;
+  std::size_t capacity_ = 0;
+  std::size_t claimed_ = 0;
+  std::vector<int> starts_;
+};
+
+}  // namespace siplog::cuda

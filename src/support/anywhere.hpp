@@ -1,0 +1,8 @@
+#pragma once
+
+/// Marks a function that a GPU may call too.
+#ifdef __CUDACC__
+#define SIPLOG_ANYWHERE __host__ __device__
+#else
+#define SIPLOG_ANYWHERE
+#endif
