@@ -158,6 +158,9 @@ Settings settings_of(const nb::dict& options) {
   Settings settings;
   std::string scaling = "nt";
   std::string preset = "default";
+  std::string step = "auto";
+  take(options, "step", step);
+  settings.step = step_from_name(step);
   take(options, "scaling", scaling);
   take(options, "preset", preset);
   settings.scaling = scaling_from_name(scaling);

@@ -15,6 +15,7 @@ from siplog._results import Results, Study
 Progress = bool | Callable[[int, int], object]
 Scaling = Literal["nt", "hkm", "aho"]
 Preset = Literal["default", "paper"]
+Step = Literal["auto", "spectral"]
 
 
 @contextlib.contextmanager
@@ -55,6 +56,7 @@ def solve(
     warm_start: ArrayLike | None = None,
     scaling: Scaling = "nt",
     preset: Preset = "default",
+    step: Step | ArrayLike = "auto",
     tol: float = 1e-6,
     max_iterations: int | None = None,
     device: str = "auto",
@@ -73,12 +75,16 @@ def solve(
     `data` (a .npz path) and `parameters` (a CSV path) may each be a mapping or a DataFrame instead.
     The other options are those of the command line. Bad input raises ValueError.
     """
+    if not isinstance(step, str):
+        # Numbers are meant for a problem's own parameter of that name.
+        arrays, step = arrays | {"step": step}, "auto"
     inputs = Inputs()
     stated = inputs.problem(problem, m, data, parameters, arrays)
     if warm_start is not None:
         stated.warm_start(inputs.numbers("warm_start", warm_start))
     options = given(mu=mu, count=count, seed=seed, first=first, scaling=scaling, preset=preset, tol=tol)
     options |= given(max_iterations=max_iterations, device=device, threads=threads, isa=isa, batch=batch)
+    options |= given(step=step)
     with reporting(progress) as callbacks:
         return Results._from_core(*stated.solve(options | callbacks))
 
@@ -95,6 +101,7 @@ def design(
     robust_draws: int = 1000,
     scaling: Scaling = "nt",
     preset: Preset = "default",
+    step: Step = "auto",
     tol: float = 1e-6,
     max_iterations: int | None = None,
     device: str = "auto",
@@ -116,6 +123,7 @@ def design(
     options |= given(
         scaling=scaling,
         preset=preset,
+        step=step,
         max_iterations=max_iterations,
         device=device,
         threads=threads,

@@ -80,6 +80,7 @@ class Results:
             "seconds": sum(part.summary["seconds"] for part in parts),
             "device": ", ".join(sorted({part.summary["device"] for part in parts})),
             "processor": ", ".join(sorted({part.summary["processor"] for part in parts})),
+            "device_note": "; ".join(sorted({part.summary.get("device_note", "") for part in parts} - {""})),
         }
         return cls(arrays, parts[0]._columns, summary)
 

@@ -7,11 +7,13 @@ and a task that is lost gives the same bits when Dask runs it again.
 import contextlib
 import fcntl
 import inspect
+import itertools
 import json
 import numbers
 import os
 import pathlib
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -33,12 +35,39 @@ __all__ = ["design", "solve"]
 
 Options = dict[str, Any]
 
+_rank_lock = threading.Lock()
+
+
+def _take_card_in_turn(options: Options) -> None:
+    """Gives this process the lowest rank that no other on its machine holds. "auto" and "cuda" go by it."""
+    with _rank_lock:
+        if "SIPLOG_CUDA_RANK" in os.environ or str(options.get("device", "auto")).lower() not in (
+            "auto",
+            "cuda",
+        ):
+            return
+        for rank in itertools.count():
+            path = pathlib.Path(tempfile.gettempdir(), f"siplog-{os.getuid()}-rank-{rank}")
+            try:
+                descriptor = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+                # The lock lasts as long as the process.
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(descriptor)
+                continue
+            except OSError:
+                rank = os.getpid()
+            os.environ["SIPLOG_CUDA_RANK"] = str(rank)
+            return
+
 
 def _solve_range(options: Options, first: int, count: int) -> Results:
+    _take_card_in_turn(options)
     return siplog.solve(**{**options, "first": first, "count": count})
 
 
 def _design_range(options: Options, first: int, count: int) -> Study:
+    _take_card_in_turn(options)
     inputs = Inputs()
     problem = inputs.design(options["problem"], options.get("data"), options.get("parameters"))
     return Study._from_core(*problem.study({**options, "first": first, "count": count}, False))
@@ -121,7 +150,7 @@ def _compute(
 
 def _check_here(options: Options) -> Options:
     """The options for checking a problem on the client, which need not have the workers' hardware."""
-    return {**options, "device": "cpu", "isa": "auto", "on_warning": warnings.warn}
+    return {**options, "device": "cpu", "isa": "auto", "step": "auto", "on_warning": warnings.warn}
 
 
 def solve(
@@ -143,6 +172,7 @@ def solve(
         name: value
         for name, value in options.items()
         if name not in inspect.signature(siplog.solve).parameters
+        or (name == "step" and not isinstance(value, str))
     }
     inputs = Inputs()
     stated = inputs.problem(problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
