@@ -1,0 +1,117 @@
+"""The CUDA back end as users meet it: emulated, and on the interpreter of nvcc's PTX."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import PROGRAM, ROOT, run
+
+LIBRARIES = ROOT / "build" / "lib"
+pytestmark = pytest.mark.skipif(not (LIBRARIES / "libsiplog_cuda_ptx.so").exists(), reason="there is no nvcc")
+
+
+def using(module, **variables):
+    return {
+        "env": os.environ | {"SIPLOG_CUDA_MODULE": str(LIBRARIES / f"libsiplog_cuda_{module}.so")} | variables
+    }
+
+
+def costs(arguments):
+    command = [sys.executable, ROOT / "scripts/gpu_costs.py", ROOT / "build", *arguments.split()]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve lsiplog --count 70 --mu 1e-3",
+        "solve lsiplog --count 5 --m 17 --step spectral",
+        "solve nsiplog --m 4 --count 40 --scaling hkm",
+        "solve examples/lsiplog.toml --count 33",
+        "solve examples/approximation.toml --count 33",
+        "design examples/pharmacokinetics.toml --count 9",
+    ],
+)
+def test_the_compilers_ptx_matches_the_cpu(command):
+    run(*command.split(), "--device", "cpu", "--out", "cpu.npz")
+    run(*command.split(), "--device", "cuda", "--out", "gpu.npz", **using("ptx"))
+    cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
+    np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-6, atol=1e-6)
+    assert list(gpu["fingerprint"]) == list(cpu["fingerprint"])
+    # The CPU's rescue must not stand in for the device.
+    assert gpu["iterations"].mean() == pytest.approx(cpu["iterations"].mean(), rel=0.1)
+
+
+def test_an_lsiplog_instance_stays_within_its_budgets():
+    found = costs("lsiplog --m 10 --mu 1 --count 512")
+    assert found["status"] == {"solved": 512} and found["rescued"] <= 5
+    assert 1_240 < found["bus_bytes"] <= 4_000
+    assert 100_000 < found["device_bytes"] <= 800_000
+    assert found["transpose_share"] == found["library_calls"] == 0
+    assert 0 < found["serial_host_seconds"] <= found["host_seconds"]
+
+
+def test_at_larger_orders_the_libraries_do_the_cubic_work():
+    found = costs("lsiplog --m 25 --scaling hkm --count 32")
+    assert found["library_eigendecompositions"] == found["mean_iterations"]
+    assert 0 < found["transpose_share"] < 0.1
+
+
+def test_chunks_overlap_and_arrive_in_order():
+    command = ["solve", "lsiplog", "--m", 2, "--count", 50_000, "--max-iterations", 1, "--out"]
+    run(*command, "cpu.csv", "--device", "cpu", code=1)
+    run(*command, "gpu.csv", "--device", "cuda", code=1, **using("emulated"))
+    with open("cpu.csv") as cpu, open("gpu.csv") as gpu:
+        for one, other in zip(csv.DictReader(cpu), csv.DictReader(gpu), strict=True):
+            assert (one["instance"], one["fingerprint"]) == (other["instance"], other["fingerprint"])
+
+
+@pytest.mark.parametrize(
+    ("device", "rank", "expected"),
+    [("cuda", "0", "cuda:1"), ("cuda", "3", "cuda:2"), ("cuda:all", "0", "cuda:all")],
+)
+def test_only_cards_that_are_new_enough_are_used(device, rank, expected):
+    cards = using("emulated", SIPLOG_EMULATOR_CARDS="70 80 90", SIPLOG_CUDA_RANK=rank)
+    done = run("solve", "lsiplog", "--count", 24, "--batch", 12, "--device", device, "--json", **cards)
+    assert json.loads(done.stdout)["device"] == expected
+    assert "older than sm_75" in run("solve", "lsiplog", "--device", "cuda:0", code=2, **cards).stderr
+
+
+def test_a_module_that_does_not_load_is_not_passed_over_in_silence():
+    with open("broken.so", "w") as module:
+        module.write("not a library")
+    broken = {
+        "env": os.environ | {"SIPLOG_CUDA_MODULE": os.path.abspath("broken.so"), "SIPLOG_CUDA_ALWAYS": "1"}
+    }
+    done = run("solve", "lsiplog", **broken)
+    assert "does not load" in done.stderr and "not on a GPU" in done.stdout
+    assert re.search("FAILED +the GPU", run("selftest", code=1, **broken).stdout)
+
+
+def test_dask_workers_spread_over_the_cards(tmp_path):
+    program = """
+import distributed, siplog.dask
+if __name__ == "__main__":
+    with distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        print(siplog.dask.solve("lsiplog", count=64, chunk=4, device="cuda", client=client).summary["device"])
+"""
+    (tmp_path / "spread.py").write_text(program)
+    cards = using("emulated", SIPLOG_EMULATOR_CARDS="80 80", TMPDIR=str(tmp_path))
+    cards["env"].pop("SIPLOG_CUDA_RANK", None)
+    done = subprocess.run(
+        [sys.executable, "spread.py"], stdout=subprocess.PIPE, text=True, check=True, **cards
+    )
+    assert done.stdout == "cuda:0, cuda:1\n"
+
+
+@pytest.mark.parametrize("binary", [PROGRAM, LIBRARIES / "libsiplog.so", LIBRARIES / "libsiplog_cuda.so"])
+def test_libraries_are_never_sought_in_the_current_folder(binary):
+    dynamic = subprocess.run(["readelf", "-d", binary], stdout=subprocess.PIPE, text=True).stdout
+    folders = re.search(r"runpath: \[(.*)\]", dynamic)[1].split(":")
+    assert all(folder.startswith(("/", "$ORIGIN")) for folder in folders)
+    assert "cuda" not in binary.name or any(os.path.exists(f"{folder}/libcublas.so") for folder in folders)
