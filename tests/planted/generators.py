@@ -192,7 +192,7 @@ def no_interior(p):
         p.linear_rows(0, 3)
 
 
-def polynomial(p):
+def polynomial_row(p):
     contacts = p.rng.random(p.rng.integers(1, 3))
     touching = np.polynomial.Polynomial.fromroots(np.repeat(contacts, 2)).coef
     touching = np.append(touching, np.zeros(p.rng.integers(0, 3)))
@@ -204,6 +204,10 @@ def polynomial(p):
         [math.comb(k, j) * (-lower) ** max(k - j, 0) / (upper - lower) ** k for k in powers] for j in powers
     ]
     g.forms = np.array(change) @ g.forms
+
+
+def polynomial(p):
+    polynomial_row(p)
     if p.chance(0.5):
         p.rng.choice([least_squares, logdet])(p)
 
@@ -230,7 +234,21 @@ def semi_infinite(indices):
     return plant
 
 
-def covariance(rng, outcome):
+def few_rows(p, _diagonal):
+    p.linear_rows(p.outcome == "infeasible", 2)
+
+
+def rows_of_lsiplog(p, diagonal):
+    """A polynomial, perhaps with equalities or a fixed trace."""
+    polynomial_row(p)
+    if p.ray is None and p.chance(0.5):
+        p.equalities.append(np.append(diagonal, 0.0))
+        p.holding += p.rng.normal() * diagonal
+    elif p.chance(0.5):
+        p.equal(p.rng.integers(1, 3))
+
+
+def covariance(rng, outcome, add_rows=few_rows):
     """A matrix variable I + U, in which the natural coordinates are U's upper triangle."""
     m = int(rng.integers(2, 6))
     rows, columns = np.triu_indices(m)
@@ -244,7 +262,7 @@ def covariance(rng, outcome):
         factor = rng.normal(size=(m, rng.integers(1, m)))
         p.ray = (factor @ factor.T)[rows, columns]
         p.ray /= np.linalg.norm(p.ray)
-    p.linear_rows(outcome == "infeasible", 2)
+    add_rows(p, 1.0 * (rows == columns))
     problem = p.finish()
     if outcome == "unbounded" and p.chance(0.7):
         outside = np.eye(m) - factor @ np.linalg.pinv(factor)
@@ -253,9 +271,14 @@ def covariance(rng, outcome):
     return problem
 
 
+def matrix_polynomial(rng, outcome):
+    """The structure that runs wholly in lockstep."""
+    return covariance(rng, outcome, rows_of_lsiplog)
+
+
 KINDS = {
     **{plant.__name__: plant for plant in (lp, sdp, logdet, least_squares, norms, exp_log, equalities)},
-    **{plant.__name__: plant for plant in (no_interior, covariance, polynomial)},
+    **{plant.__name__: plant for plant in (no_interior, covariance, polynomial, matrix_polynomial)},
     **{f"semi_infinite_{indices}": semi_infinite(indices) for indices in (1, 2, 3)},
 }
 
@@ -267,6 +290,8 @@ def change_of_variables(rng, problem, decades):
         F = problem.blocks[0]
         m = len(F)
         mixing = rotation(rng, m) @ np.diag(10 ** rng.uniform(-1, 0, m)) @ rotation(rng, m)
+        # Only units keep a trace diagonal.
+        mixing = np.eye(m) if len(problem.equalities) and rng.random() < 0.5 else mixing
         C = mixing * 10 ** rng.uniform(-decades, decades, m)
         image = np.einsum("ia,abk,jb->ijk", C, F[:, :, :-1], C)
         natural = np.concatenate([image, -np.eye(m)[:, :, None]], axis=2)[np.triu_indices(m)]
@@ -287,8 +312,8 @@ def change_of_variables(rng, problem, decades):
 def planted(kind, outcome, seed):
     """Variables, rows and the objective each get units that span up to eight decades."""
     rng = np.random.default_rng([zlib.crc32(f"{kind} {outcome}".encode()), seed])
-    if kind == "covariance":
-        problem = covariance(rng, outcome)
+    if kind in ("covariance", "matrix_polynomial"):
+        problem = KINDS[kind](rng, outcome)
     else:
         planter = Planter(rng, outcome)
         KINDS[kind](planter)

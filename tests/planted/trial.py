@@ -40,7 +40,7 @@ def cases(count, first=0, kinds=KINDS):
 
 def main():
     parser = argparse.ArgumentParser(prog="scripts/planted", description=__doc__)
-    parser.add_argument("--count", type=int, default=20_800)
+    parser.add_argument("--count", type=int, default=22_400)
     parser.add_argument("--first", type=int, default=0, help="the first seed of each kind")
     parser.add_argument("--kind", choices=KINDS, action="append")
     parser.add_argument("--scaling", default="nt")

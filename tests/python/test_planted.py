@@ -21,7 +21,7 @@ from judge import false_claim
     [(0, {}), (10, {"scaling": "hkm", "warm": True}), (20, {"tol": 1e-3}), (30, {"tol": 1e-9})],
 )
 def test_no_claim_is_false(first, options):
-    verdicts = {case: trial.attempt(case, device="cpu", **options) for case in trial.cases(156, first)}
+    verdicts = {case: trial.attempt(case, device="cpu", **options) for case in trial.cases(168, first)}
     assert not {case: reason for case, (verdict, reason, _) in verdicts.items() if verdict == "false"}
     counts = collections.Counter(verdict for verdict, _, _ in verdicts.values())
     assert counts["right"] >= (0.9 if options.get("tol") == 1e-9 else 0.98) * len(verdicts)
@@ -57,6 +57,14 @@ def test_a_ray_does_not_rest_on_round_off(case, options):
 )
 def test_a_loose_tolerance_hides_no_ray(kind, seed):
     assert trial.attempt((kind, "unbounded", seed), device="cpu", tol=1e-3)[0] != "false"
+
+
+def test_round_off_in_the_data_is_no_contradiction():
+    assert trial.attempt(("equalities", "unbounded", 2227), device="cpu")[0] != "false"
+
+
+def test_a_proof_of_infeasibility_has_the_slopes_of_the_exponentials_as_written():
+    assert trial.attempt(("exp_log", "infeasible", 6304), device="cpu")[0] == "right"
 
 
 def test_a_row_without_a_multiplier_buys_no_objective():
