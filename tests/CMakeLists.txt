@@ -47,7 +47,7 @@ target_compile_options(fuzz_targets_check PRIVATE -O0)
 target_link_libraries(fuzz_targets_check PRIVATE siplog_options)
 
 find_package(benchmark REQUIRED)
-add_executable(primitives_benchmark EXCLUDE_FROM_ALL ../bench/primitives.cpp)
+add_executable(primitives_benchmark EXCLUDE_FROM_ALL ../bench/primitives.cpp ../src/support/interruption.cpp)
 target_compile_options(primitives_benchmark PRIVATE -march=native -ffp-contract=fast)
 target_compile_definitions(primitives_benchmark PRIVATE SIPLOG_TARGET=native SIPLOG_LANES="cpu/lanes.hpp")
 target_link_libraries(primitives_benchmark PRIVATE siplog_options Eigen3::Eigen benchmark::benchmark)
