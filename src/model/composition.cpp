@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <numbers>
 #include <optional>
 
 namespace siplog {
@@ -184,6 +185,20 @@ Partials Composition::partials(const Call& call, std::span<const Wide> values) c
     case Op::tan: return {.value = y, .a = 1 + y * y, .aa = 2 * y * (1 + y * y)};
     case Op::tanh: return {.value = y, .a = 1 - y * y, .aa = -2 * y * (1 - y * y)};
     case Op::atan: return {.value = y, .a = 1 / (1 + a * a), .aa = -2 * a / ((1 + a * a) * (1 + a * a))};
+    case Op::asin:
+    case Op::acos: {
+      const Wide slope = (call.op == Op::asin ? 1 : -1) / std::sqrt(1 - a * a);
+      return {.value = y, .a = slope, .aa = slope * a / (1 - a * a)};
+    }
+    case Op::sinh: return {.value = y, .a = std::cosh(a), .aa = y};
+    case Op::erf: {
+      const Wide slope = 2 * std::numbers::inv_sqrtpi_v<Wide> * std::exp(-a * a);
+      return {.value = y, .a = slope, .aa = -2 * a * slope};
+    }
+    case Op::pnorm: {
+      const Wide slope = std::exp(-a * a / 2) / std::sqrt(2 * std::numbers::pi_v<Wide>);
+      return {.value = y, .a = slope, .aa = -a * slope};
+    }
     default: return {.value = y};
   }
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <numbers>
 #include <utility>
 
 #include "siplog/error.hpp"
@@ -135,8 +136,37 @@ NodeId Graph::apply(Op op, NodeId a, NodeId b) {
   if ((op == Op::add || op == Op::multiply) && (is_constant(b) || (!is_constant(a) && b < a)))
     std::swap(a, b);
   if (const NodeId simpler = simplify(op, a, b); simpler != unchanged) return simpler;
-  const auto depends = static_cast<std::uint8_t>(nodes_[a].depends | nodes_[b].depends);
+  auto depends = static_cast<std::uint8_t>(nodes_[a].depends | nodes_[b].depends);
+  if ((op == Op::abs || op == Op::max || op == Op::norm) && (depends & on_variables) != 0)
+    depends |= on_nonsmooth;
   return intern({.op = op, .depends = depends, .a = a, .b = b});
+}
+
+NodeId Graph::with_terms(Op op, std::span<const Term> terms, int depends) {
+  if (terms_.size() + terms.size() > max_terms)
+    throw TooManyOperations(fmt::format("products with the variables pass the limit of {} terms", max_terms));
+  check_room(1);
+  for (const Term& term : terms) depends |= nodes_[term.factor].depends | nodes_[term.operand].depends;
+  nodes_.push_back({op, static_cast<std::uint8_t>(depends), static_cast<int>(terms_.size()),
+                    static_cast<int>(terms.size())});
+  first_users_.push_back(-1);
+  terms_.insert(terms_.end(), terms.begin(), terms.end());
+  return size() - 1;
+}
+
+NodeId Graph::dot(std::span<const Term> terms) {
+  if (terms.size() > 1) return with_terms(Op::dot, terms, on_dots);
+  return terms.empty() ? zero : multiply(terms[0].factor, terms[0].operand);
+}
+
+NodeId Graph::of_matrix(Op op, std::span<const NodeId> entries) {
+  std::vector<Term> terms;
+  for (const NodeId entry : entries) terms.push_back({one, entry});
+  return with_terms(op, terms, on_variables | on_nonsmooth);
+}
+
+NodeId Graph::written_out(NodeId root) {
+  return depends(root, on_dots) ? substitute(root, [](NodeId /*id*/) { return unchanged; }) : root;
 }
 
 NodeId Graph::simplify(Op op, NodeId a, NodeId b) {
@@ -186,6 +216,13 @@ std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots,
     const NodeId id = seen.ids[next++];
     const Node& node = nodes_[id];
     if (is_leaf(node.op) || (stop && stop(id))) continue;
+    if (has_terms(node.op)) {
+      for (const Term& term : terms(id)) {
+        seen.add(term.factor);
+        seen.add(term.operand);
+      }
+      continue;
+    }
     seen.add(node.a);
     if (is_binary(node.op)) seen.add(node.b);
   }
@@ -197,7 +234,13 @@ NodeId Graph::substitute(NodeId root, const std::function<NodeId(NodeId)>& repla
   for (const NodeId id : reachable({&root, 1})) {
     const Node node = nodes_[id];
     NodeId made = replacement(id);
-    if (made == unchanged) made = is_leaf(node.op) ? id : apply(node.op, image.at(node.a), image.at(node.b));
+    if (made == unchanged && node.op == Op::dot) {
+      made = zero;
+      for (const Term& term : terms(id))
+        made = add(made, multiply(image.at(term.factor), image.at(term.operand)));
+    }
+    if (made == unchanged && (is_leaf(node.op) || has_terms(node.op))) made = id;
+    if (made == unchanged) made = apply(node.op, image.at(node.a), image.at(node.b));
     image[id] = made;
   }
   return image.at(root);
@@ -232,6 +275,22 @@ NodeId Graph::chain(NodeId id, bool second, NodeId weight) {
     case Op::tan: return multiply(weight, add(one, apply(Op::square, id)));
     case Op::tanh: return multiply(weight, subtract(one, apply(Op::square, id)));
     case Op::atan: return divide(weight, add(one, apply(Op::square, a)));
+    case Op::max:
+      return multiply(
+          weight, scale(0.5, apply(second ? Op::subtract : Op::add, one, apply(Op::sign, subtract(a, b)))));
+    case Op::log1p: return divide(weight, add(one, a));
+    case Op::expm1: return multiply(weight, apply(Op::exp, a));
+    case Op::asin:
+    case Op::acos:
+      return divide(node.op == Op::asin ? weight : negate(weight),
+                    apply(Op::sqrt, subtract(one, apply(Op::square, a))));
+    case Op::sinh: return multiply(weight, scale(0.5, add(apply(Op::exp, a), apply(Op::exp, negate(a)))));
+    case Op::erf:
+      return multiply(weight,
+                      scale(2 * std::numbers::inv_sqrtpi, apply(Op::exp, negate(apply(Op::square, a)))));
+    case Op::pnorm:
+      return multiply(weight, scale(std::numbers::inv_sqrtpi / std::numbers::sqrt2,
+                                    apply(Op::exp, scale(-0.5, apply(Op::square, a)))));
     default: return zero;
   }
 }
@@ -277,17 +336,23 @@ NodeId Graph::slope(NodeId root, int index) {
 }
 
 std::uint64_t Graph::hash(std::span<const NodeId> roots) const {
-  std::unordered_map<NodeId, std::uint64_t> of;
+  std::vector<std::uint64_t> of(nodes_.size());
   for (const NodeId id : reachable(roots)) {
     const Node& node = nodes_[id];
-    std::uint64_t first = is_leaf(node.op) ? node.a : of.at(node.a);
-    std::uint64_t second = is_binary(node.op) ? of.at(node.b) : 0;
-    if ((node.op == Op::add || node.op == Op::multiply) && first > second) std::swap(first, second);
-    of[id] =
-        Hash().add_word(static_cast<int>(node.op)).add_word(first).add_word(second).add(node.value).value();
+    Hash own;
+    own.add_word(static_cast<int>(node.op));
+    if (has_terms(node.op)) {
+      for (const Term& term : terms(id)) own.add_word(of[term.factor]).add_word(of[term.operand]);
+    } else {
+      std::uint64_t first = is_leaf(node.op) ? node.a : of[node.a];
+      std::uint64_t second = is_binary(node.op) ? of[node.b] : 0;
+      if ((node.op == Op::add || node.op == Op::multiply) && first > second) std::swap(first, second);
+      own.add_word(first).add_word(second).add(node.value);
+    }
+    of[id] = own.value();
   }
   Hash total;
-  for (const NodeId root : roots) total.add_word(of.at(root));
+  for (const NodeId root : roots) total.add_word(of[root]);
   return total.value();
 }
 

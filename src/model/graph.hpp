@@ -15,13 +15,27 @@ namespace siplog {
 
 using NodeId = int;
 
-/// Bits that say which kinds of leaf an expression reads.
-enum Dependence : std::uint8_t { on_parameters = 1, on_variables = 2, on_indices = 4 };
+/// Bits that say which kinds of leaf an expression reads, and what it holds.
+enum Dependence : std::uint8_t {
+  on_parameters = 1,
+  on_variables = 2,
+  on_indices = 4,
+  /// An abs, max, norm, logdet or lambda_max of the variables, which the solver cannot take as it stands.
+  on_nonsmooth = 8,
+  on_dots = 16
+};
+
+/// A dot is the sum of its terms, whose factors do not read x. For a function of a matrix, the operands are
+/// the entries by rows.
+struct Term {
+  NodeId factor;
+  NodeId operand;
+};
 
 struct Node {
   Op op = Op::constant;
   std::uint8_t depends = 0;
-  /// Operands. For a leaf, `a` is its number.
+  /// Operands. For a leaf, `a` is its number. Terms start at `a`, and there are `b` of them.
   int a = 0;
   int b = 0;
   /// A constant's value.
@@ -32,6 +46,7 @@ struct Node {
 class Graph {
  public:
   static constexpr int max_nodes = 4'000'000;
+  static constexpr std::size_t max_terms = 8'000'000;
   static constexpr NodeId zero = 0;
   static constexpr NodeId one = 1;
 
@@ -48,6 +63,15 @@ class Graph {
   NodeId negate(NodeId a) { return apply(Op::negate, a); }
   NodeId scale(double factor, NodeId a) { return multiply(constant(factor), a); }
   NodeId power(NodeId a, double exponent) { return apply(Op::power, a, constant(exponent)); }
+  /// One node, however many terms it has. Their operands must read x.
+  NodeId dot(std::span<const Term> terms);
+  NodeId of_matrix(Op op, std::span<const NodeId> entries);
+  /// Valid until the next node with terms is made.
+  [[nodiscard]] std::span<const Term> terms(NodeId id) const {
+    return std::span(terms_).subspan(nodes_[id].a, nodes_[id].b);
+  }
+  /// The same expression with sums and products for its dots. Derivatives and programs need that.
+  NodeId written_out(NodeId root);
 
   /// Throws TooManyOperations if so many more nodes would not fit.
   void check_room(double nodes) const;
@@ -60,7 +84,8 @@ class Graph {
   /// The nodes that `roots` need, in order. The walk does not go below nodes where `stop` holds.
   [[nodiscard]] std::vector<NodeId> reachable(std::span<const NodeId> roots,
                                               const std::function<bool(NodeId)>& stop = {}) const;
-  /// Rebuilds `root` with each node replaced for which `replacement` returns an id other than -1.
+  /// Rebuilds `root`, written out, with each node replaced for which `replacement` returns an id other than
+  /// -1.
   NodeId substitute(NodeId root, const std::function<NodeId(NodeId)>& replacement);
   /// The nonzero partial derivatives of `root` in the leaves of one kind, by leaf number.
   std::map<int, NodeId> gradient(NodeId root, Op kind);
@@ -79,6 +104,7 @@ class Graph {
   NodeId& slot_of(const Node& node);
   void grow_slots();
   NodeId intern(const Node& node);
+  NodeId with_terms(Op op, std::span<const Term> terms, int depends);
   NodeId simplify(Op op, NodeId a, NodeId b);
   NodeId simplify_product(NodeId a, NodeId b);
   NodeId simplify_power(NodeId a, NodeId b);
@@ -86,6 +112,7 @@ class Graph {
   NodeId chain(NodeId id, bool second, NodeId weight);
 
   std::vector<Node> nodes_;
+  std::vector<Term> terms_;
   /// For each node, the first that has it as its later operand. Most are found here, near the last one made.
   std::vector<NodeId> first_users_;
   /// The others: a hash table with linear probing, at most half full.

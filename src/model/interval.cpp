@@ -16,6 +16,12 @@ Interval nonnegative(Interval a) {
   return a.lo > -1e-13 ? Interval{std::max(a.lo, 0.0), std::max(a.hi, 0.0)} : unknown;
 }
 
+/// The same for the part from -1 to 1.
+Interval within_one(Interval a) {
+  return a.magnitude() < 1 + 1e-13 ? Interval{std::clamp(a.lo, -1.0, 1.0), std::clamp(a.hi, -1.0, 1.0)}
+                                   : unknown;
+}
+
 /// Whether `a` holds phase + k period for some whole k.
 bool holds(Interval a, double phase, double period) {
   return std::floor((a.hi - phase) / period + 1e-12) >= std::ceil((a.lo - phase) / period - 1e-12);
@@ -59,6 +65,12 @@ Interval power_log(Interval a, Interval b) {
 
 Interval enclose(Op op, Interval a, Interval b) {
   switch (op) {
+    case Op::add: return a + b;
+    case Op::subtract: return a + -b;
+    case Op::multiply: return a * b;
+    case Op::divide: return a / b;
+    case Op::negate: return -a;
+    case Op::square: return absolute(a) * absolute(a);
     case Op::power: return power(a, b);
     case Op::power_log: return power_log(a, b);
     case Op::abs: return absolute(a);
@@ -67,6 +79,9 @@ Interval enclose(Op op, Interval a, Interval b) {
     case Op::sin: return wave(op, a, pi / 2);
     case Op::cos: return wave(op, a, 0);
     case Op::tan: return holds(a, pi / 2, pi) ? unknown : increasing(op, a);
+    case Op::max: return {std::max(a.lo, b.lo), std::max(a.hi, b.hi)};
+    case Op::asin: return increasing(op, within_one(a));
+    case Op::acos: return increasing(op, {within_one(a).hi, within_one(a).lo});
     default: return increasing(op, a);
   }
 }

@@ -60,7 +60,6 @@ inline Interval operator/(Interval a, Interval b) {
   return a * widened(one / b.hi, one / b.lo);
 }
 
-/// For powers and the elementary functions. A Sweep does the arithmetic itself.
 Interval evaluate(Op op, Interval a, Interval b);
 
 }  // namespace siplog

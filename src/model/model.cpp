@@ -59,10 +59,7 @@ class Compiler {
       tables_.order += block.order;
       tables_.squares += block.order * block.order;
       tables_.largest_order = std::max(tables_.largest_order, block.order);
-      if (model_.blocks.back().matrix_variable || statement_.lift >= 0) continue;
-      statement_.lift = statement_.variables();
-      statement_.rows.push_back(
-          {.g = statement_.add_variable("lift"), .equality = true, .label = "the matrix"});
+      if (!model_.blocks.back().matrix_variable && statement_.lift < 0) statement_.add_lift();
     }
     tables_.block_count = static_cast<int>(model_.blocks.size());
     tables_.n = statement_.variables();

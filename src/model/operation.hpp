@@ -36,12 +36,27 @@ enum class Op : std::int32_t {
   tan,
   tanh,
   atan,
+  // Fingerprints hold these numbers, so later operations follow. Of them only max has two operands.
+  max,
+  log1p,
+  expm1,
+  asin,
+  acos,
+  sinh,
+  erf,
+  pnorm,
   // In programs only: column `a` of the table of terms in t alone.
   lookup,
+  // Never in programs. A norm is the root of its operand, a sum of squares. The others have a list of terms.
+  norm,
+  dot,
+  logdet,
+  lambda_max,
 };
 
 constexpr bool is_leaf(Op op) { return op <= Op::index; }
-constexpr bool is_binary(Op op) { return op >= Op::add && op <= Op::power_log; }
+constexpr bool is_binary(Op op) { return (op >= Op::add && op <= Op::power_log) || op == Op::max; }
+constexpr bool has_terms(Op op) { return op >= Op::dot; }
 
 template <class Number>
 SIPLOG_ANYWHERE inline Number evaluate_as(Op op, Number a, Number b) {
@@ -64,6 +79,14 @@ SIPLOG_ANYWHERE inline Number evaluate_as(Op op, Number a, Number b) {
     case Op::tan: return std::tan(a);
     case Op::tanh: return std::tanh(a);
     case Op::atan: return std::atan(a);
+    case Op::max: return a < b || std::isnan(b) ? b : a;
+    case Op::log1p: return std::log1p(a);
+    case Op::expm1: return std::expm1(a);
+    case Op::asin: return std::asin(a);
+    case Op::acos: return std::acos(a);
+    case Op::sinh: return std::sinh(a);
+    case Op::erf: return std::erf(a);
+    case Op::pnorm: return std::erfc(-a * Number(0.7071067811865475244)) / 2;
     default: return 0;
   }
 }

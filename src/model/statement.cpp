@@ -14,6 +14,42 @@ NodeId Statement::add_variable(std::string name) {
   return graph.leaf(Op::variable, variables() - 1);
 }
 
+NodeId Statement::add_helper() { return add_variable(fmt::format("helper {}", ++helpers)); }
+
+void Statement::add_lift() {
+  lift = variables();
+  rows.push_back({.g = add_variable("lift"), .equality = true, .label = "the matrix"});
+}
+
+int Statement::row_indices() const {
+  std::size_t most = 0;
+  for (const Row& row : rows) most = std::max(most, row.points.empty() ? row.box.size() : row.names.size());
+  return static_cast<int>(most);
+}
+
+int Statement::add_origin(Origin origin) {
+  origins.push_back(std::move(origin));
+  return first_origin + static_cast<int>(origins.size()) - 1;
+}
+
+// For a lower triangular L, [E, L; L', diag L] is semidefinite only if det E >= prod L_ii, and some L reaches
+// that.
+NodeId Statement::bound_logdet(Block& block) {
+  const int order = block.order;
+  NodeId sum = Graph::zero;
+  for (int i = 0; i < order; ++i) {
+    for (int j = 0; j <= i; ++j) block.entries.push_back({i, order + j, add_helper()});
+    const NodeId diagonal = block.entries.back().value;
+    hints.back().lower = Graph::zero;
+    block.entries.push_back({order + i, order + i, diagonal});
+    sum = graph.add(sum, graph.apply(Op::log, diagonal));
+  }
+  block.order = 2 * order;
+  block.logdet = false;
+  block.weight = -1;
+  return sum;
+}
+
 void Statement::add_matrix_variable(const std::string& name, int order) {
   for (int i = 1; i <= order; ++i) {
     for (int j = i; j <= order; ++j) add_variable(fmt::format("{}[{},{}]", name, i, j));
@@ -50,7 +86,7 @@ void Statement::add_bound_rows(int number) {
   const auto binds = [&](NodeId end) {
     return end >= 0 && !(graph.is_constant(end) && std::isinf(graph[end].value));
   };
-  for (int i = 0; i < variables(); ++i) {
+  for (int i = 0; i < variables() - helpers; ++i) {
     const NodeId x = graph.leaf(Op::variable, i);
     const auto add = [&](NodeId g, const char* side) {
       rows.push_back(
@@ -65,17 +101,24 @@ std::uint64_t Statement::hash() const {
   std::vector<NodeId> roots{objective};
   Hash total;
   total.add(variables()).add(quadratic).add(quartic).add(maximize ? 1 : 0);
-  for (const Row& row : rows) {
+  const auto add_row = [&](const Row& row) {
     roots.push_back(row.g);
     for (const auto& [lower, upper] : row.box) roots.insert(roots.end(), {lower, upper});
     total.add(row.equality ? 1 : 0).add(row.points);
-  }
-  for (const Block& block : blocks) {
+  };
+  const auto add_block = [&](const Block& block) {
+    if (block.weight >= 0) roots.push_back(block.weight);
     total.add(block.order).add(block.logdet ? 1 : 0);
     for (const Entry& entry : block.entries) {
       roots.push_back(entry.value);
       total.add(packed(entry.i, entry.j, block.order));
     }
+  };
+  for (const Row& row : rows) add_row(row);
+  for (const Block& block : blocks) add_block(block);
+  for (const auto& [set, block] : matrix_inequalities) {
+    add_row(set);
+    add_block(block);
   }
   for (const Hint& hint : hints) roots.push_back(std::max(hint.start, Graph::zero));
   return total.add_word(graph.hash(roots)).value();

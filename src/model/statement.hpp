@@ -14,6 +14,22 @@ namespace siplog {
 /// A problem as expressions of variables, indices and a flat vector of parameters. Families, arrays,
 /// formulas and SDPA files all become one, and its structure is found from there.
 struct Statement {
+  /// Asks where a matrix inequality fails by more than `allowed`, and by more than a share of its terms.
+  struct CutQuery {
+    const double* parameters;
+    const double* x;
+    double allowed;
+    double round_off;
+    bool prove;
+  };
+  struct Cuts {
+    std::vector<std::vector<double>> points;
+    /// A message, if it is undefined somewhere.
+    std::string undefined;
+    bool proved;
+    double violation;
+  };
+
   /// g <= 0 over an index set, or g = 0.
   struct Row {
     NodeId g = Graph::zero;
@@ -34,6 +50,8 @@ struct Statement {
     /// The answer only starts another method, so a coarser grid will do.
     bool rough = false;
     Place place{};
+    /// If set, the points are only a sample of the cuts of a matrix inequality, and this finds others.
+    std::function<Cuts(const CutQuery&)> search{};
   };
 
   struct Entry {
@@ -50,7 +68,34 @@ struct Statement {
     /// Entries below the diagonal that are written differently from their mirror images, minus those.
     std::vector<NodeId> asymmetries{};
     std::string label{};
+    /// The weight of a logdet that the objective spells out, in place of mu; or -1.
+    NodeId weight = -1;
+    /// It only defines a helper, so results leave it out.
+    bool hidden = false;
   };
+
+  /// A block that must be semidefinite all over the index set of a row, whose g is not used.
+  struct MatrixInequality {
+    Row set;
+    Block block;
+  };
+
+  /// An expression of parameters, which makes an instance invalid if it is negative.
+  struct Condition {
+    NodeId value;
+    std::string fault;
+  };
+
+  /// What results say of a row that is one of many of a constraint.
+  struct Origin {
+    /// The constraint, or -1 for a row that only defines a helper.
+    int number;
+    /// In tau, its position among the constraint's rows follows this many indices.
+    int indices = 0;
+    std::vector<double> position{};
+  };
+  /// A row whose number is this plus k has origin k.
+  static constexpr int first_origin = 1 << 20;
 
   /// Where the search for a start begins. Each is an expression of parameters, or -1.
   struct Hint {
@@ -77,6 +122,16 @@ struct Statement {
 
   std::vector<Row> rows;
   std::vector<Block> blocks;
+  std::vector<MatrixInequality> matrix_inequalities;
+  std::vector<Condition> conditions;
+  std::vector<Origin> origins;
+  /// The last so many variables stand for nonsmooth terms, and are not the user's.
+  int helpers = 0;
+  /// The formulas use vectors, matrices or helpers.
+  bool array_forms = false;
+  /// The barrier method alone is to solve it. That needs no Hessians if it is known to be convex.
+  bool barrier_only = false;
+  bool without_hessians = false;
   /// Further lists of expressions to compile, for the caller's own use.
   std::vector<std::vector<NodeId>> extras;
   /// R must pass the tolerance in the user's units however large they are, as in the paper.
@@ -86,6 +141,20 @@ struct Statement {
 
   [[nodiscard]] int variables() const { return static_cast<int>(variable_names.size()); }
   NodeId add_variable(std::string name);
+  NodeId add_helper();
+  /// Adds the lift, and the equality that takes it to 0.
+  void add_lift();
+  /// The most indices that any row has.
+  [[nodiscard]] int row_indices() const;
+  /// Returns the number for a row of this origin.
+  int add_origin(Origin origin);
+  /// The constraint that results name for a row of this number, or -1.
+  [[nodiscard]] int constraint_of(int number) const {
+    return number < first_origin ? number : origins[number - first_origin].number;
+  }
+  /// Doubles the block with helpers, and returns a smooth function of those whose largest value is its
+  /// logdet.
+  NodeId bound_logdet(Block& block);
   /// Adds a symmetric matrix, as its upper triangle by rows.
   void add_matrix_variable(const std::string& name, int order);
   /// The block X, for the matrix variable that starts at variable `first`.

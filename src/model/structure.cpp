@@ -173,6 +173,8 @@ RowStructure as_general(Graph& graph, NodeId g, int first_feature) {
 }  // namespace
 
 std::optional<AffineForm> affine_form(Graph& graph, NodeId expression) {
+  if (graph.depends(expression, on_nonsmooth)) return std::nullopt;
+  expression = graph.written_out(expression);
   for (const NodeId id : graph.reachable({&expression, 1})) {
     const Node& node = graph[id];
     if (is_leaf(node.op) || !graph.depends(id, on_variables)) continue;

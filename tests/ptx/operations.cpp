@@ -223,6 +223,7 @@ class Table {
     add<std::int32_t>("abs.s32", [](std::int32_t a) { return std::abs(std::int64_t{a}); });
     // The card's guess has only the upper word.
     add<double>("rcp.approx.ftz.f64", [](double a) { return bits_of(1 / a) >> 32U << 32U; });
+    add<double>("rsqrt.approx.ftz.f64", [](double a) { return bits_of(1 / std::sqrt(a)) >> 32U << 32U; });
     add<float>("ex2.approx.ftz.f32", [](float a) { return std::exp2(a); });
     add<Word>("clz.u64", [](Word a) { return std::countl_zero(a); });
     add<Word, Word, std::uint32_t, std::uint32_t>(
