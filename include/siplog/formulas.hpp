@@ -38,6 +38,8 @@ struct Variable {
   std::vector<Formula> upper{};
   std::vector<Formula> start{};
   Place place{};
+  /// If positive, it is a matrix of `size` rows and this many columns, stored by rows.
+  int columns = 0;
 };
 
 /// One index of a box. Its ends are formulas of parameters.
@@ -47,7 +49,8 @@ struct IndexRange {
   Formula upper;
 };
 
-/// A finite index set: `values` holds one row of `names.size()` numbers for each point.
+/// A finite index set: `values` holds one row of `names.size()` numbers for each point. Names such as
+/// p[1], p[2], ... make p a vector.
 struct PointTable {
   std::vector<std::string> names;
   std::vector<double> values;
@@ -57,6 +60,8 @@ struct Constraint {
   Formula require;
   std::vector<IndexRange> for_all{};
   PointTable for_each{};
+  /// Ranges of whole numbers, which may be subscripts.
+  std::vector<IndexRange> for_each_whole{};
 };
 
 /// A diagonal block of F: affine `entries`, or the name of a symmetric `variable`.
@@ -78,7 +83,7 @@ struct Parameter {
   /// The distribution's two numbers: ends, or mean and standard deviation.
   double first = 0;
   double second = 0;
-  /// The shape of a draw.
+  /// The shape of a draw, or of a parameter whose values only the data give.
   Array::Extents size{};
   Place place{};
 };

@@ -32,38 +32,35 @@ std::string mend_for_name(const std::string& name) {
 }
 
 std::string mend_for_function(const std::string& name) {
-  return look_up_mend(
-      {{" ln ", "did you mean 'log'?"},
-       {" log10 lg ", "write log(x)/log(10)"},
-       {" log2 ", "write log(x)/log(2)"},
-       {" log1p ", "write log(1 + x)"},
-       {" expm1 ", "write exp(x) - 1"},
-       {" exp2 exp10 pow power square cbrt ", "write a power with ^"},
-       {" sinh ", "write (exp(x) - exp(-x))/2"},
-       {" cosh ", "write (exp(x) + exp(-x))/2"},
-       {" atanh arctanh ", "write log((1 + x)/(1 - x))/2"},
-       {" asinh arcsinh ", "write log(x + sqrt(x^2 + 1))"},
-       {" acosh arccosh ", "write log(x + sqrt(x^2 - 1))"},
-       {" asin arcsin ", "write atan(x/sqrt(1 - x^2))"},
-       {" acos arccos ", "write pi/2 - atan(x/sqrt(1 - x^2))"},
-       {" arctan ", "did you mean 'atan'?"},
-       {" atan2 arctan2 ", "write atan(y/x) where x is positive"},
-       {" cot ", "write 1/tan(x)"},
-       {" sinc ", "write sin(x)/x"},
-       {" sign sgn ", "write x/abs(x)"},
-       {" logit qlogis ", "write log(p/(1 - p))"},
-       {" expit logistic sigmoid plogis invlogit inv_logit ", "write 1/(1 + exp(-x))"},
-       {" logdet log_det det ", "list the matrix under [[matrix]], which adds -mu logdet to the objective"},
-       {" max maximum pmax ",
-        "add an extra variable u, require each argument <= u, and use u in its place; without variables in "
-        "it, "
-        "write (a + b + abs(a - b))/2"},
-       {" min minimum pmin ",
-        "add an extra variable u, require u <= each argument, and use u in its place; without variables in "
-        "it, "
-        "write (a + b - abs(a - b))/2"},
-       {" norm norm2 hypot ", "write sqrt(sum(j, 1, n, x[j]^2))"}},
-      name);
+  return look_up_mend({{" ln ", "did you mean 'log'?"},
+                       {" lg ", "did you mean 'log10'?"},
+                       {" exp2 exp10 pow power square cbrt ", "write a power with ^"},
+                       {" atanh arctanh ", "write log((1 + x)/(1 - x))/2"},
+                       {" asinh arcsinh ", "write log(x + sqrt(x^2 + 1))"},
+                       {" acosh arccosh ", "write log(x + sqrt(x^2 - 1))"},
+                       {" arcsin ", "did you mean 'asin'?"},
+                       {" arccos ", "did you mean 'acos'?"},
+                       {" arctan ", "did you mean 'atan'?"},
+                       {" atan2 arctan2 ", "write atan(y/x) where x is positive"},
+                       {" cot ", "write 1/tan(x)"},
+                       {" sinc ", "write sin(x)/x"},
+                       {" sign sgn ", "write x/abs(x)"},
+                       {" logit qlogis ", "write log(p/(1 - p))"},
+                       {" expit logistic sigmoid plogis invlogit inv_logit ", "write 1/(1 + exp(-x))"},
+                       {" log_det slogdet ", "did you mean 'logdet'?"},
+                       {" det ", "write logdet(E), which has the same optimum"},
+                       {" maximum pmax ", "write max(a, b)"},
+                       {" minimum pmin ", "write min(a, b)"},
+                       {" pos relu ", "write max(x, 0)"},
+                       {" norm2 hypot frobenius ", "write norm(x), or norm([a, b])"},
+                       {" tr ", "did you mean 'trace'?"},
+                       {" t transpose ", "write A'"},
+                       {" matmul ", "write A @ B"},
+                       {" quad_form ", "write x' @ Q @ x"},
+                       {" inv inverse solve ",
+                        "give the inverse as a parameter; for a variable, use a Schur complement such as "
+                        "[[X, b], [b', u]] >> 0"}},
+                      name);
 }
 
 }  // namespace siplog

@@ -92,14 +92,14 @@ class Parser {
       const auto* sign =
           std::find_if(signs.begin(), signs.end(), [&](std::string_view one) { return take(one); });
       more = sign != signs.end();
-      if (more) all.signs += sign->front();
+      if (more) all.signs += *sign == "<<" ? '{' : (*sign == ">>" ? '}' : sign->front());
       if (more) all.parts.push_back(operand());
     }
     return all.signs.empty() ? std::move(all.parts[0]) : std::move(all);
   }
 
   Syntax relation() {
-    Syntax found = chain(Kind::relation, {"<=", ">=", "=="}, [&] { return sum(); });
+    Syntax found = chain(Kind::relation, {"<=", ">=", "==", "<<", ">>"}, [&] { return sum(); });
     if (rest().find_first_of("<>=") == 0)
       stop(fmt::format("write '<=', '>=' or '==' in place of '{}'", text_[at_]));
     return found;
@@ -107,13 +107,17 @@ class Parser {
 
   Syntax sum() {
     return chain(Kind::sum, {"+", "-"}, [&] {
-      return chain(Kind::product, {"*", "/"}, [&] { return signed_power(); });
+      return chain(Kind::product, {"*", "/", "@"}, [&] { return signed_power(); });
     });
+  }
+
+  void descend() {
+    if (++depth_ > max_nesting) stop(fmt::format("a formula may be nested at most {} deep", max_nesting));
   }
 
   // A power binds tighter than a sign on its left, and groups from the right.
   Syntax signed_power() {
-    if (++depth_ > max_nesting) stop(fmt::format("a formula may be nested at most {} deep", max_nesting));
+    descend();
     skip_space();
     Syntax found{.offset = at_};
     if (take("-")) {
@@ -123,7 +127,7 @@ class Parser {
       found = signed_power();
     } else {
       found.kind = Kind::power;
-      found.parts.push_back(primary());
+      found.parts.push_back(postfixed());
       if (take("^") || take("**")) {
         found.parts.push_back(signed_power());
       } else {
@@ -134,11 +138,42 @@ class Parser {
     return found;
   }
 
+  Syntax subscript() {
+    skip_space();
+    Syntax slice{.kind = Kind::slice, .offset = at_};
+    if (!take(":")) {
+      Syntax first = sum();
+      if (!take(":")) return first;
+      slice.parts.push_back(std::move(first));
+      slice.signs = "(";
+    }
+    skip_space();
+    if (rest().find_first_of(",]") == 0) return slice;
+    slice.parts.push_back(sum());
+    slice.signs += ')';
+    return slice;
+  }
+
   void list(Syntax& owner, std::string_view closing) {
     do {
-      owner.parts.push_back(sum());
+      owner.parts.push_back(owner.kind == Kind::name || owner.kind == Kind::subscript ? subscript() : sum());
     } while (take(","));
     expect(closing);
+  }
+
+  Syntax postfixed() {
+    Syntax found = primary();
+    const int depth = depth_;
+    for (bool transposed = false;
+         (transposed = take("'") || take(".T")) || (found.kind != Kind::number && take("["));) {
+      descend();
+      Syntax outer{.kind = transposed ? Kind::transpose : Kind::subscript, .offset = found.offset};
+      outer.parts.push_back(std::move(found));
+      if (!transposed) list(outer, "]");
+      found = std::move(outer);
+    }
+    depth_ = depth;
+    return found;
   }
 
   Syntax primary() {
@@ -146,12 +181,19 @@ class Parser {
     if (take("(")) {
       found = sum();
       expect(")");
+    } else if (take("[")) {
+      found.kind = Kind::list;
+      list(found, "]");
     } else if (const std::size_t length = name_length(rest()); length > 0) {
       found.name = rest().substr(0, length);
       at_ += length;
       found.kind = take("(") ? Kind::call : Kind::name;
       if (found.kind == Kind::call) list(found, ")");
-      while (found.kind == Kind::name && take("[")) list(found, "]");
+      // X[i][j] is X[i,j].
+      const auto sliced = [](const Syntax& part) { return part.kind == Kind::slice; };
+      while (found.kind == Kind::name && std::none_of(found.parts.begin(), found.parts.end(), sliced) &&
+             take("["))
+        list(found, "]");
     } else {
       const auto [end, error] =
           std::from_chars(text_.data() + at_, text_.data() + text_.size(), found.number);

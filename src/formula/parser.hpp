@@ -12,16 +12,30 @@ constexpr int max_nesting = 100;
 
 /// A formula as it was written.
 struct Syntax {
-  enum class Kind { number, name, call, sum, product, power, negation, relation };
+  enum class Kind {
+    number,
+    name,
+    call,
+    sum,
+    product,
+    power,
+    negation,
+    relation,
+    transpose,
+    list,
+    subscript,
+    slice
+  };
 
   Kind kind = Kind::number;
   /// Where it starts in the text.
   std::size_t offset = 0;
   double number = 0;
   std::string name{};
-  /// Subscripts, arguments or operands.
+  /// Subscripts, arguments, operands or items. A `subscript` has what it applies to first.
   std::vector<Syntax> parts{};
-  /// In a sum, product or relation, what stands before each part after the first: one of + - * / < > =
+  /// In a sum, product or relation, what stands before each part after the first: one of + - * / @ < > =,
+  /// or { and } for << and >>. In a slice, its ends that are given: ( for the first and ) for the last.
   std::string signs{};
 };
 

@@ -4,6 +4,7 @@
 
 #include <numbers>
 
+#include "formula/library.hpp"
 #include "formula/mistakes.hpp"
 #include "support/text.hpp"
 
@@ -12,14 +13,9 @@ namespace {
 
 using Kind = Syntax::Kind;
 
-const std::map<std::string, Op>& functions() {
-  static const std::map<std::string, Op> all{{"abs", Op::abs}, {"sqrt", Op::sqrt}, {"exp", Op::exp},
-                                             {"log", Op::log}, {"sin", Op::sin},   {"cos", Op::cos},
-                                             {"tan", Op::tan}, {"tanh", Op::tanh}, {"atan", Op::atan}};
-  return all;
+bool is_sum(const Syntax& syntax) {
+  return syntax.kind == Kind::call && syntax.parts.size() > 1 && lowercase(syntax.name) == "sum";
 }
-
-bool is_sum(const Syntax& syntax) { return syntax.kind == Kind::call && lowercase(syntax.name) == "sum"; }
 
 bool bounds_a_sum(const std::string& name, const Syntax& syntax, bool in_bound) {
   for (std::size_t k = 0; k < syntax.parts.size(); ++k) {
@@ -28,9 +24,15 @@ bool bounds_a_sum(const std::string& name, const Syntax& syntax, bool in_bound) 
   return in_bound && syntax.name == name;
 }
 
-Op operation_of(char sign) {
-  if (sign == '+' || sign == '-') return sign == '+' ? Op::add : Op::subtract;
-  return sign == '*' ? Op::multiply : Op::divide;
+std::pair<Op, const char*> operation_of(char sign) {
+  switch (sign) {
+    case '+': return {Op::add, "add"};
+    case '-': return {Op::subtract, "subtract"};
+    case '*': return {Op::multiply, "multiply"};
+    case '/': return {Op::divide, "divide"};
+    case '^': return {Op::power, "take the power of"};
+    default: return {Op::subtract, "compare"};
+  }
 }
 
 }  // namespace
@@ -56,7 +58,18 @@ void Scope::stop(const Syntax& where, const std::string& cause) const {
   fail(place_in(*formula_, where.offset), cause);
 }
 
-NodeId Scope::expression(const Formula& formula) {
+template <class Work>
+auto Scope::at(const Syntax& where, Work work) const {
+  try {
+    return work();
+  } catch (const ShapeError& error) {
+    throw ShapeError(fmt::format("{}: {}", describe(place_in(*formula_, where.offset)), error.what()));
+  } catch (const Error& error) {
+    stop(where, error.what());
+  }
+}
+
+Value Scope::value(const Formula& formula) {
   const std::size_t sign = formula.text.find_first_of("<>=~");
   if (sign != std::string::npos && sign > 0 && formula.text.find_first_of("=~") == sign &&
       formula.text[sign + 1] != '=') {
@@ -66,20 +79,33 @@ NodeId Scope::expression(const Formula& formula) {
   return expand(formula, parse(formula), false);
 }
 
-NodeId Scope::side(const Formula& formula, const Syntax& syntax) { return expand(formula, syntax, true); }
+NodeId Scope::scalar(const Formula& formula, const char* role) {
+  shape_from_data_.clear();
+  const Value found = value(formula);
+  if (found.size() == 1) return found[0];
+  throw ShapeError(fmt::format(
+      "{}: {} must be one number, but it is {}: take an entry, or reduce it with sum, dot or a norm{}",
+      describe(place_in(formula, 0)), role, found.description(), shape_from_data_));
+}
 
-NodeId Scope::expand(const Formula& formula, const Syntax& syntax, bool in_constraint) {
+Value Scope::side(const Formula& formula, const Syntax& relation, std::size_t k) {
+  return expand(formula, relation.parts[k], true);
+}
+
+Value Scope::difference(const Formula& formula, const Syntax& where, const Value& left, const Value& right) {
+  formula_ = &formula;
+  return combine('<', where, left, right);
+}
+
+Value Scope::expand(const Formula& formula, const Syntax& syntax, bool in_constraint) {
   formula_ = &formula;
   in_constraint_ = in_constraint;
   count(syntax, 1);
-  NodeId found = Graph::zero;
   try {
-    found = expand(syntax);
+    return expand(syntax);
   } catch (const TooManyOperations& error) {
     stop(syntax, error.what());
   }
-  formula_ = nullptr;
-  return found;
 }
 
 void Scope::count(const Syntax& syntax, double times) {
@@ -87,10 +113,7 @@ void Scope::count(const Syntax& syntax, double times) {
   if (expanded_ > max_expansion)
     stop(syntax, fmt::format("sums may expand to at most {} operations", max_expansion));
   if (!is_sum(syntax)) {
-    const bool is_trace = syntax.kind == Kind::call && lowercase(syntax.name) == "trace";
-    if (is_trace && syntax.parts[0].kind == Kind::name)
-      expanded_ += times * static_cast<double>(symbol(syntax.parts[0], 2).shape[0]);
-    for (std::size_t k = 0; k < syntax.parts.size() && !is_trace; ++k) count(syntax.parts[k], times);
+    for (const Syntax& part : syntax.parts) count(part, times);
     return;
   }
   for (std::size_t k = 1; k < 3 && k < syntax.parts.size(); ++k) count(syntax.parts[k], times);
@@ -105,32 +128,33 @@ void Scope::count(const Syntax& syntax, double times) {
   counters_.erase(counter);
 }
 
-NodeId Scope::of_parameters(const Formula& formula, const char* role) {
-  const NodeId found = expression(formula);
-  if (graph_.depends(found, on_variables | on_indices))
-    fail(place_in(formula, 0), fmt::format("{} may depend on parameters only", role));
-  if (graph_.is_constant(found) && std::isnan(graph_[found].value))
-    fail(place_in(formula, 0), fmt::format("{} is not a number", role));
+Value Scope::array_of_parameters(const Formula& formula, const char* role) {
+  Value found = value(formula);
+  for (const NodeId entry : found.entries()) {
+    if (graph_.depends(entry, on_variables | on_indices))
+      fail(place_in(formula, 0), fmt::format("{} may depend on parameters only", role));
+    if (graph_.is_constant(entry) && std::isnan(graph_[entry].value))
+      fail(place_in(formula, 0), fmt::format("{} is not a number", role));
+  }
   return found;
 }
 
-std::int64_t Scope::whole_number(const Syntax& syntax, const char* role) {
-  const NodeId id = expand(syntax);
-  if (graph_.depends(id, on_indices)) {
-    stop(syntax, fmt::format("{} cannot be an index of for_all or for_each, which ranges over real numbers: "
-                             "bound all entries with 'lower' or 'upper' "
-                             "under [variables], or write one constraint for each",
-                             role));
-  }
-  if (!graph_.is_constant(id))
-    stop(syntax, fmt::format("{} must be the same whole number for every instance", role));
-  const double value = graph_[id].value;
-  if (value != std::floor(value) || std::abs(value) > 1e15)
-    stop(syntax, fmt::format("{} must be a whole number, not {}", role, value));
-  return static_cast<std::int64_t>(value);
+NodeId Scope::of_parameters(const Formula& formula, const char* role) {
+  const Value found = array_of_parameters(formula, role);
+  if (found.size() == 1) return found[0];
+  throw ShapeError(fmt::format("{}: {} must be one number, but it is {}", describe(place_in(formula, 0)),
+                               role, found.description()));
 }
 
-const Symbol& Scope::symbol(const Syntax& syntax, int subscripts) {
+std::int64_t Scope::whole(const Syntax& syntax, const char* role) {
+  const Value found = expand(syntax);
+  if (found.size() > 1)
+    stop(syntax, fmt::format("{} must be one number, but it is {}", role, found.description()));
+  return at(syntax, [&] { return whole_number(graph_, found[0], role); });
+}
+
+const Symbol& Scope::symbol(const Syntax& syntax) {
+  const int subscripts = static_cast<int>(syntax.parts.size());
   if (!knows(syntax.name) && on_unknown_) on_unknown_(syntax.name, subscripts);
   if (!knows(syntax.name)) {
     std::string hint = mend_for_name(syntax.name);
@@ -149,9 +173,7 @@ const Symbol& Scope::symbol(const Syntax& syntax, int subscripts) {
   }
   Symbol& found = symbols_.at(syntax.name);
   found.used = true;
-  // An array of shape (N, 1) holds one number for each instance.
-  const bool column = !found.shaped_by.empty() && subscripts == 0 && found.shape == Array::Extents{1};
-  if (std::ssize(found.shape) != subscripts && !column) {
+  if (subscripts > 0 && std::ssize(found.shape) != subscripts) {
     stop(syntax, found.shaped_by.empty()
                      ? fmt::format("{} takes {} subscript{}, not {}", in_quotes(syntax.name),
                                    found.shape.size(), found.shape.size() == 1 ? "" : "s", subscripts)
@@ -162,93 +184,217 @@ const Symbol& Scope::symbol(const Syntax& syntax, int subscripts) {
   return found;
 }
 
-NodeId Scope::look_up(const Syntax& syntax) {
+Scope::Selection Scope::select(const Syntax& subscript, std::int64_t extent, const std::string& name) {
+  const auto position = [&](std::int64_t k) {
+    if (k >= 1 && k <= extent) return k - 1;
+    stop(subscript, fmt::format("subscript {} of {} is outside 1 to {}{}", k,
+                                name.empty() ? "this value" : in_quotes(name), extent,
+                                k == 0 ? ": entries count from 1" : ""));
+  };
+  Selection found;
+  if (subscript.kind != Kind::slice) {
+    const Value given = expand(subscript);
+    for (const NodeId entry : given.entries())
+      found.positions.push_back(
+          position(at(subscript, [&] { return whole_number(graph_, entry, "a subscript"); })));
+    found.shape = given.shape;
+    return found;
+  }
+  const std::int64_t first =
+      subscript.signs.starts_with('(') ? position(whole(subscript.parts.front(), "a subscript")) : 0;
+  const std::int64_t last =
+      subscript.signs.ends_with(')') ? position(whole(subscript.parts.back(), "a subscript")) : extent - 1;
+  if (first > last) stop(subscript, fmt::format("the slice from {} to {} is empty", first + 1, last + 1));
+  for (std::int64_t k = first; k <= last; ++k) found.positions.push_back(k);
+  found.shape = {last - first + 1};
+  return found;
+}
+
+Value Scope::subscripted(const Symbol& whole, std::span<const Syntax> subscripts, const std::string& name) {
+  if (subscripts.empty())
+    return whole.shape.empty() ? whole.entry(0) : algebra_.tabulate(whole.shape, whole.entry);
+  std::vector<Selection> axes;
+  axes.reserve(subscripts.size());
+  Array::Extents shape;
+  for (std::size_t axis = 0; axis < subscripts.size(); ++axis) {
+    axes.push_back(select(subscripts[axis], whole.shape[axis], name));
+    shape.insert(shape.end(), axes.back().shape.begin(), axes.back().shape.end());
+  }
+  const auto entry = [&](std::int64_t k) {
+    std::int64_t position = 0;
+    std::int64_t stride = 1;
+    for (std::size_t axis = axes.size(); axis-- > 0; stride *= whole.shape[axis]) {
+      position += stride * axes[axis].positions[k % std::ssize(axes[axis].positions)];
+      k /= std::ssize(axes[axis].positions);
+    }
+    return whole.entry(position);
+  };
+  used_arrays_ = used_arrays_ || !shape.empty();
+  return shape.empty() ? entry(0) : algebra_.tabulate(shape, entry);
+}
+
+Value Scope::look_up(const Syntax& syntax) {
   if (syntax.parts.empty()) {
     if (const auto counter = counters_.find(syntax.name); counter != counters_.end())
       return graph_.constant(static_cast<double>(counter->second));
     if (!knows(syntax.name) && lowercase(syntax.name) == "pi") return graph_.constant(std::numbers::pi);
   }
-  const Symbol& found = symbol(syntax, static_cast<int>(syntax.parts.size()));
-  std::int64_t position = 0;
-  for (std::size_t axis = 0; axis < syntax.parts.size(); ++axis) {
-    const std::int64_t subscript = whole_number(syntax.parts[axis], "a subscript");
-    if (subscript < 1 || subscript > found.shape[axis]) {
-      stop(syntax.parts[axis],
-           fmt::format("subscript {} of {} is outside 1 to {}{}", subscript, in_quotes(syntax.name),
-                       found.shape[axis], subscript == 0 ? ": entries count from 1" : ""));
-    }
-    position = position * found.shape[axis] + subscript - 1;
+  const Symbol& found = symbol(syntax);
+  // An array of shape (N, 1) holds one number for each instance.
+  if (syntax.parts.empty() && !found.shaped_by.empty() && found.shape == Array::Extents{1})
+    return found.entry(0);
+  if (syntax.parts.empty() && !found.shaped_by.empty() && !found.shape.empty())
+    shape_from_data_ = fmt::format(" ({})", found.shaped_by);
+  used_arrays_ = used_arrays_ || syntax.parts.size() < found.shape.size();
+  return subscripted(found, syntax.parts, syntax.name);
+}
+
+Value Scope::part_of(const Syntax& syntax) {
+  const Value whole = expand(syntax.parts[0]);
+  const std::span<const Syntax> subscripts = std::span(syntax.parts).subspan(1);
+  at(syntax.parts[1], [&] {
+    if (std::ssize(subscripts) != whole.rank())
+      throw ShapeError(fmt::format("{} takes {} subscripts, not {}", whole.description(), whole.rank(),
+                                   subscripts.size()));
+  });
+  return subscripted({whole.shape, [&](std::int64_t k) { return whole[k]; }}, subscripts, "");
+}
+
+Value Scope::list(const Syntax& syntax) {
+  const auto items = [&](const Syntax& owner) {
+    std::vector<Value> all;
+    for (const Syntax& part : owner.parts) all.push_back(expand(part));
+    return all;
+  };
+  used_arrays_ = true;
+  if (!std::all_of(syntax.parts.begin(), syntax.parts.end(),
+                   [](const Syntax& part) { return part.kind == Kind::list; })) {
+    const std::vector<Value> all = items(syntax);
+    return at(syntax, [&] { return algebra_.joined(all); });
   }
-  return found.entry(position);
+  std::vector<std::vector<Value>> rows;
+  for (const Syntax& row : syntax.parts) rows.push_back(items(row));
+  return at(syntax, [&] { return algebra_.blocks(rows); });
 }
 
 std::pair<std::int64_t, std::int64_t> Scope::range_of_sum(const Syntax& syntax) {
   const Syntax& counter = syntax.parts[0];
   if (syntax.parts.size() != 4 || counter.kind != Kind::name || !counter.parts.empty())
-    stop(syntax, "write sum(j, first, last, term)");
+    stop(syntax, "write sum(j, first, last, term), or sum(array)");
   if (knows(counter.name) || counters_.contains(counter.name))
     stop(counter, fmt::format("the name {} is used twice", in_quotes(counter.name)));
-  const std::int64_t first = whole_number(syntax.parts[1], "the start of a sum");
-  return {first, whole_number(syntax.parts[2], "the end of a sum")};
+  const std::int64_t first = whole(syntax.parts[1], "the start of a sum");
+  return {first, whole(syntax.parts[2], "the end of a sum")};
 }
 
-NodeId Scope::sum(const Syntax& syntax) {
+Value Scope::sum(const Syntax& syntax) {
   const Syntax& counter = syntax.parts[0];
   const auto [first, last] = range_of_sum(syntax);
-  NodeId total = Graph::zero;
+  Value total;
   for (std::int64_t value = first; value <= last; ++value) {
     counters_[counter.name] = value;
-    total = graph_.add(total, expand(syntax.parts[3]));
+    total = combine('+', syntax.parts[3], total, expand(syntax.parts[3]));
   }
   counters_.erase(counter.name);
   return total;
 }
 
-NodeId Scope::trace(const Syntax& syntax) {
-  const Syntax& name = syntax.parts[0];
-  if (syntax.parts.size() != 1 || name.kind != Kind::name || !name.parts.empty())
-    stop(syntax, "trace takes the name of a matrix");
-  const Symbol& matrix = symbol(name, 2);
-  if (matrix.shape[0] != matrix.shape[1]) stop(name, fmt::format("{} is not square", in_quotes(name.name)));
-  NodeId total = Graph::zero;
-  for (std::int64_t i = 0; i < matrix.shape[0]; ++i)
-    total = graph_.add(total, matrix.entry(i * matrix.shape[0] + i));
-  return total;
-}
-
-NodeId Scope::call(const Syntax& syntax) {
+Value Scope::call(const Syntax& syntax) {
+  if (is_sum(syntax)) return sum(syntax);
   const std::string name = lowercase(syntax.name);
-  if (name == "sum") return sum(syntax);
-  if (name == "trace") return trace(syntax);
-  const auto found = functions().find(name);
-  if (found == functions().end()) {
-    std::vector<std::string> all{"sum", "trace"};
-    for (const auto& entry : functions()) all.push_back(entry.first);
+  const std::vector<Function>& library = function_library();
+  const auto function =
+      std::find_if(library.begin(), library.end(), [&](const Function& one) { return one.name == name; });
+  if (function == library.end()) {
+    std::vector<std::string> all;
+    for (const Function& one : library) all.push_back(one.name);
     std::string hint = knows(syntax.name) ? "; subscripts go in square brackets, and products need '*'"
                                           : mend_for_function(name);
     if (hint.empty()) hint = suggestion(name, all);
     if (hint.empty()) hint = fmt::format("; the functions are {}", fmt::join(all, ", "));
     stop(syntax, fmt::format("unknown function {}{}", in_quotes(syntax.name), hint));
   }
-  if (syntax.parts.size() != 1)
-    stop(syntax, fmt::format("{} takes one argument, not {}", name, syntax.parts.size()));
-  return graph_.apply(found->second, expand(syntax.parts[0]));
+  if (syntax.parts.size() < function->fewest_arguments || syntax.parts.size() > function->most_arguments) {
+    const char* wanted = function->most_arguments == 1
+                             ? "one argument"
+                             : (function->fewest_arguments == 1 ? "one or two arguments" : "two arguments");
+    stop(syntax, fmt::format("{} takes {}, not {}{}", name, wanted, syntax.parts.size(),
+                             name == "norm" ? "; the other norms are norm1 and norm_inf" : ""));
+  }
+  // The trace of a name is a form of scalar formulas.
+  const bool scalar_form = !used_arrays_ && name == "trace" && syntax.parts[0].kind == Kind::name;
+  std::vector<Value> arguments;
+  for (const Syntax& part : syntax.parts) arguments.push_back(expand(part));
+  used_arrays_ = used_arrays_ || function->reduces;
+  const NodeId first_new = graph_.size();
+  Value result = at(syntax, [&] {
+    if (function->reduces && arguments.size() == 1 && !graph_.depends(arguments[0][0], on_variables))
+      check_doubts(arguments[0], 0);
+    return function->apply(algebra_, graph_, arguments);
+  });
+  used_arrays_ = !scalar_form && (used_arrays_ || result.rank() > 0);
+  const auto mention = [&](NodeId id) {
+    const Op op = graph_[id].op;
+    if (graph_.depends(id, on_nonsmooth) && (op == Op::abs || op == Op::max || op >= Op::norm))
+      mentions_[id] = {formula_, syntax.offset, name};
+  };
+  for (NodeId id = first_new; id < graph_.size(); ++id) mention(id);
+  for (const NodeId entry : result.entries()) mention(entry);
+  return result;
 }
 
-NodeId Scope::expand(const Syntax& syntax) {
+// A length of 0 stands for any.
+void Scope::check_doubts(const Value& value, std::int64_t length) const {
+  if (doubted_.empty() || value.rank() > 0) return;
+  for (const NodeId id : graph_.reachable(value.entries())) {
+    const auto found = doubted_.find(id);
+    if (found != doubted_.end() && (length == 0 || found->second == length))
+      throw ShapeError(
+          "the data may hold a vector, or a number for each instance: give its size under [parameters]");
+  }
+}
+
+Value Scope::combine(char sign, const Syntax& where, const Value& left, const Value& right) {
+  const auto [op, action] = operation_of(sign);
+  const auto apply = [&, op = op](NodeId a, NodeId b) {
+    const bool squares_norm = op == Op::power && graph_[a].op == Op::norm && graph_[b].value == 2;
+    return squares_norm ? graph_[a].a : graph_.apply(op, a, b);
+  };
+  used_arrays_ = used_arrays_ || sign == '@';
+  if (sign != '@' && left.rank() + right.rank() == 0) return apply(left[0], right[0]);
+  return at(where, [&, action = action] {
+    if (sign == '@') return algebra_.product(left, right);
+    if (right.rank() == 1) check_doubts(left, right.size());
+    if (left.rank() == 1) check_doubts(right, left.size());
+    return algebra_.entrywise(left, right, action, apply);
+  });
+}
+
+Value Scope::expand(const Syntax& syntax) {
   switch (syntax.kind) {
     case Kind::number: return graph_.constant(syntax.number);
     case Kind::name: return look_up(syntax);
     case Kind::call: return call(syntax);
-    case Kind::negation: return graph_.negate(expand(syntax.parts[0]));
+    case Kind::list: return list(syntax);
+    case Kind::subscript: return part_of(syntax);
+    case Kind::negation:
+      return algebra_.entrywise(expand(syntax.parts[0]), {}, "",
+                                [&](NodeId a, NodeId /*zero*/) { return graph_.negate(a); });
+    case Kind::transpose: {
+      const Value operand = expand(syntax.parts[0]);
+      used_arrays_ = true;
+      return at(syntax, [&] {
+        if (!graph_.depends(operand[0], on_variables)) check_doubts(operand, 0);
+        return algebra_.transposed(operand);
+      });
+    }
     case Kind::relation: stop(syntax, "a comparison belongs in a constraint's 'require'");
     default: break;
   }
-  NodeId total = expand(syntax.parts[0]);
-  for (std::size_t k = 1; k < syntax.parts.size(); ++k) {
-    total = graph_.apply(syntax.kind == Kind::power ? Op::power : operation_of(syntax.signs[k - 1]), total,
-                         expand(syntax.parts[k]));
-  }
+  Value total = expand(syntax.parts[0]);
+  for (std::size_t k = 1; k < syntax.parts.size(); ++k, ++progress_)
+    total = combine(syntax.kind == Kind::power ? '^' : syntax.signs[k - 1], syntax.parts[k], total,
+                    expand(syntax.parts[k]));
   return total;
 }
 

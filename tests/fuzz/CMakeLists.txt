@@ -1,7 +1,7 @@
 add_library(fuzz_targets OBJECT fuzz.cpp)
 target_link_libraries(fuzz_targets PUBLIC siplog siplog_options)
 add_custom_target(fuzzers)
-foreach(target formula problem csv sdpa npy)
+foreach(target formula problem csv array sdpa npy)
   add_executable(fuzz_${target})
   target_link_libraries(fuzz_${target} PRIVATE fuzz_targets)
   target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)

@@ -5,12 +5,14 @@
 #include <map>
 
 #include "design/design_model.hpp"
+#include "io/array_file.hpp"
 #include "io/csv.hpp"
 #include "io/npy.hpp"
 #include "io/problem_file.hpp"
 #include "io/sdpa.hpp"
 #include "io/text_file.hpp"
 #include "problem/from_formulas.hpp"
+#include "run/statement_solver.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -23,19 +25,33 @@ Settings quiet() {
 }
 
 void compile(const FormulaProblem& problem) {
-  const Model model(prepare_formulas(problem, {}, quiet()).statement, true);
+  static ThreadPool pool(1);
+  const StatementSolver solver(prepare_formulas(problem, {}, {}, quiet()).statement, {quiet(), 1}, quiet(),
+                               pool);
 }
 
 void formula(const std::string& text) {
-  compile({.variables = {{.name = "u"}, {.name = "x", .size = 3}, {.name = "X", .symmetric = 2}},
-           .constraints = {{text, {{"t", "0", "1"}}}},
-           .parameters = {{.name = "k", .distribution = Distribution::uniform, .second = 1}}});
+  FormulaProblem problem{
+      .variables = {{.name = "u"}, {.name = "x", .size = 3}, {.name = "X", .symmetric = 2}},
+      .parameters = {{.name = "k", .distribution = Distribution::uniform, .second = 1},
+                     {.name = "A", .value = Array({2, 3}, std::vector<double>{1, 2, 0, -1, 3, 2})}}};
+  if (text.find_first_of("<>=") == std::string::npos) {
+    problem.objective = text;
+  } else {
+    problem.constraints = {{text}};
+    if (text.find("t)") != std::string::npos) problem.constraints[0].for_all = {{"t", "0", "1"}};
+  }
+  compile(problem);
 }
 
 void problem(const std::string& bytes) {
   const std::string text = decode_text(bytes, "fuzz");
   // A table's name could be any path on this machine.
-  if (lowercase(text).find("for_each") != std::string::npos || text.find('\\') != std::string::npos) return;
+  const std::string lower = lowercase(text);
+  for (std::size_t at = 0; (at = lower.find("for_each", at)) != std::string::npos; ++at) {
+    if (lower.substr(at, 12) != "for_each = {") return;
+  }
+  if (lower.find("file") != std::string::npos || text.find('\\') != std::string::npos) return;
   if (text.find("design") != std::string::npos) {
     const DesignModel model(parse_design(text, "fuzz"), quiet());
   } else {
@@ -44,6 +60,7 @@ void problem(const std::string& bytes) {
 }
 
 void csv(const std::string& bytes) { parse_csv(decode_text(bytes, "fuzz"), "fuzz"); }
+void array(const std::string& bytes) { parse_csv_array(decode_text(bytes, "fuzz"), "fuzz"); }
 void sdpa(const std::string& bytes) { parse_sdpa(decode_text(bytes, "fuzz"), "fuzz"); }
 
 void npy(const std::string& bytes) {
@@ -57,12 +74,11 @@ void npy(const std::string& bytes) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace siplog;
-  static const auto target = std::map<std::string, void (*)(const std::string&)>{
-      {"fuzz_formula", formula},
-      {"fuzz_problem", problem},
-      {"fuzz_csv", csv},
-      {"fuzz_sdpa", sdpa},
-      {"fuzz_npy", npy}}.at(program_invocation_short_name);
+  static const auto target =
+      std::map<std::string, void (*)(const std::string&)>{
+          {"fuzz_formula", formula}, {"fuzz_problem", problem}, {"fuzz_csv", csv},
+          {"fuzz_array", array},     {"fuzz_sdpa", sdpa},       {"fuzz_npy", npy}}
+          .at(program_invocation_short_name);
   try {
     target({reinterpret_cast<const char*>(data), size});
   } catch (const Error& error) {
