@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "problem/column_names.hpp"
 #include "support/interruption.hpp"
@@ -17,7 +18,8 @@ void check_distribution(const Parameter& parameter) {
   const auto stop = [&](const char* cause) {
     fail(parameter.place, fmt::format("parameter {}: {}", in_quotes(parameter.name), cause));
   };
-  if (kind == Distribution::fixed && !parameter.value.given()) stop("it has no value");
+  if (kind == Distribution::fixed && !parameter.value.given() && parameter.size.empty())
+    stop("it has no value");
   if (!std::isfinite(parameter.first) || !std::isfinite(parameter.second))
     stop("a distribution takes finite numbers");
   const bool has_ends = kind == Distribution::uniform || kind == Distribution::loguniform;
@@ -40,16 +42,21 @@ void warn_of_nonmem_summaries(const std::string& key, const Array& column, const
                              array_label(key, column), count));
 }
 
+bool is_table_column(const Array& values) {
+  return values.rank() == 1 && !values.origin().empty() && values.memory() != nullptr;
+}
+
 }  // namespace
 
 ParameterBinder::ParameterBinder(const std::vector<Parameter>& declared, const Bindings& data,
                                  const std::vector<std::string>& symbolic, Graph& graph, Scope& scope,
-                                 Source& source)
+                                 Source& source, Reading* reading)
     : data_(data),
       symbolic_(symbolic.begin(), symbolic.end()),
       graph_(graph),
       scope_(scope),
-      source_(source) {
+      source_(source),
+      reading_(reading) {
   for (const auto& entry : data) given_.push_back(entry.first);
   for (const Parameter& parameter : declared) {
     declared_.push_back(parameter.name);
@@ -113,6 +120,12 @@ std::map<int, std::string> ParameterBinder::take_entries(const std::string& name
   return by_position;
 }
 
+std::string ParameterBinder::key_of(const Array& values) const {
+  const auto found = std::find_if(used_.begin(), used_.end(),
+                                  [&](const std::string& key) { return &data_.at(key) == &values; });
+  return found == used_.end() ? "" : *found;
+}
+
 void ParameterBinder::define(const Parameter& parameter, const Array::Extents& shape, const Array& values,
                              bool shaped_by_data) {
   source_.check_room(
@@ -123,12 +136,14 @@ void ParameterBinder::define(const Parameter& parameter, const Array::Extents& s
   if (shaped_by_data)
     symbol.shaped_by =
         fmt::format("{} has shape {}", array_label(parameter.name, values), shape_text(values.shape()));
-  if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name)) {
+  if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name) &&
+      !symbolic_.contains(key_of(values))) {
     const auto shared = std::make_shared<std::vector<double>>(values.values());
     symbol.entry = [shared, &graph = graph_](std::int64_t k) { return graph.constant((*shared)[k]); };
   } else {
     const int first =
         values.given() ? source_.add_array(parameter.name, shape, values) : source_.add_draw(parameter);
+    source_.name_data(key_of(values));
     for (const auto& [entry, key] : columns) source_.override_entry(entry, key, data_.at(key));
     symbol.entry = [first, &graph = graph_](std::int64_t k) {
       return graph.leaf(Op::parameter, first + static_cast<int>(k));
@@ -140,23 +155,50 @@ void ParameterBinder::define(const Parameter& parameter, const Array::Extents& s
 void ParameterBinder::declare(const Parameter& parameter) {
   check_distribution(parameter);
   const bool fixed = parameter.distribution == Distribution::fixed;
-  Array::Extents shape = fixed ? parameter.value.shape() : parameter.size;
+  Array::Extents shape = parameter.value.given() && fixed ? parameter.value.shape() : parameter.size;
   const Array* given = take(parameter.name);
+  if (fixed && !parameter.value.given() && given == nullptr) {
+    source_.check_room(describe(parameter.place), shape);
+    const std::int64_t size =
+        std::accumulate(shape.begin(), shape.end(), std::int64_t{1}, std::multiplies<>());
+    if (std::ssize(entry_columns(parameter.name, shape.size())) < size) {
+      fail(parameter.place,
+           fmt::format(
+               "parameter {} has a size but no values: give them as data, or as a column for each entry",
+               in_quotes(parameter.name)));
+    }
+    return define(parameter, shape, Array(shape, std::vector<double>(size)), false);
+  }
   // A single number may hold the place of an array in the data.
   const bool shaped_by_data = given != nullptr && shape.empty() && given->rank() > 1;
   if (shaped_by_data) shape.assign(given->shape().begin() + 1, given->shape().end());
-  define(parameter, shape, given != nullptr ? *given : (fixed ? parameter.value : Array()), shaped_by_data);
+  const Array none;
+  define(parameter, shape, given != nullptr ? *given : (fixed ? parameter.value : none), shaped_by_data);
+}
+
+int ParameterBinder::guess_rank(const Array& given) {
+  if (given.rank() == 0) return 0;
+  if (reading_ == nullptr || given.rank() > 2 || is_table_column(given)) return given.rank() - 1;
+  const bool likely_shared = given.rank() == 2 && given.shape()[1] > 1;
+  const bool other =
+      reading_->names < 32 && (reading_->bits >> static_cast<unsigned>(reading_->names) & 1U) != 0;
+  ++reading_->names;
+  return given.rank() - (likely_shared != other ? 0 : 1);
 }
 
 void ParameterBinder::adopt(const std::string& name, int subscripts) {
   if (const Array* given = take(name)) {
     const Array::Extents& shape = given->shape();
-    return define({.name = name}, {shape.begin() + (given->rank() > subscripts ? 1 : 0), shape.end()}, *given,
-                  true);
+    const int rank = subscripts > 0 ? subscripts : guess_rank(*given);
+    const int first = source_.width();
+    define({.name = name}, {shape.begin() + (given->rank() > rank ? 1 : 0), shape.end()}, *given, true);
+    if (reading_ != nullptr && rank == 0 && given->rank() == 1 && shape[0] > 1 && !is_table_column(*given))
+      scope_.doubt(graph_.leaf(Op::parameter, first), shape[0]);
+    return;
   }
-  const EntryColumns columns = entry_columns(name, subscripts);
+  const EntryColumns columns = entry_columns(name, std::max(subscripts, 1));
   if (columns.empty()) return;
-  Array::Extents shape(subscripts, 1);
+  Array::Extents shape(subscripts > 0 ? subscripts : columns[0].first.size(), 1);
   double size = 1;
   for (std::size_t axis = 0; axis < shape.size(); size *= static_cast<double>(shape[axis++])) {
     for (const auto& [own, key] : columns)

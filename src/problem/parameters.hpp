@@ -7,13 +7,24 @@
 
 namespace siplog {
 
+/// Data that no file declares, for a name without subscripts, may or may not have the instances on their
+/// first axis. One reading of all such names has a bit for each, which is set to take the less likely of the
+/// two.
+struct Reading {
+  unsigned bits = 0;
+  /// How many such names there have been.
+  int names = 0;
+};
+
 /// Joins a file's parameters with the data given for them, and makes them known to formulas.
 /// Values that all instances share become constants, so they can bound sums and make terms vanish.
 class ParameterBinder {
  public:
-  /// The parameters in `symbolic` never become constants, so formulas can be differentiated in them.
+  /// The parameters and data in `symbolic` never become constants, so that they can change, and formulas can
+  /// be differentiated in them.
   ParameterBinder(const std::vector<Parameter>& declared, const Bindings& data,
-                  const std::vector<std::string>& symbolic, Graph& graph, Scope& scope, Source& source);
+                  const std::vector<std::string>& symbolic, Graph& graph, Scope& scope, Source& source,
+                  Reading* reading = nullptr);
   ParameterBinder(const ParameterBinder&) = delete;
   ParameterBinder& operator=(const ParameterBinder&) = delete;
   ParameterBinder(ParameterBinder&&) = delete;
@@ -35,8 +46,12 @@ class ParameterBinder {
               bool shaped_by_data);
   [[nodiscard]] EntryColumns entry_columns(const std::string& name, std::size_t rank) const;
   std::map<int, std::string> take_entries(const std::string& name, const Array::Extents& shape);
+  /// The number of axes of one instance's value.
+  int guess_rank(const Array& given);
   void check_unused_data(const Settings& settings) const;
   const Array* take(const std::string& name);
+  /// Its name in the data, if it is one of them.
+  [[nodiscard]] std::string key_of(const Array& values) const;
 
   const Bindings& data_;
   std::vector<std::string> given_;
@@ -49,6 +64,7 @@ class ParameterBinder {
   Graph& graph_;
   Scope& scope_;
   Source& source_;
+  Reading* reading_;
 };
 
 }  // namespace siplog

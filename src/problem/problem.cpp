@@ -16,7 +16,8 @@ Problem made_by(decltype(Problem::Content::prepare) prepare) {
 }
 
 Problem family_of_order(const std::string& name, int m) {
-  return made_by([name, m](const Bindings& data, const Settings& settings) {
+  return made_by([name, m](const Problem::Content& content, const Settings& settings) {
+    const Bindings& data = content.bindings;
     if (m == 0 && data.empty())
       throw Error(fmt::format("{} needs its arrays, or an order m to draw them at", name));
     return name == "lsiplog" ? prepare_lsiplog(m, data, settings) : prepare_nsiplog(m, data, settings);
@@ -26,12 +27,14 @@ Problem family_of_order(const std::string& name, int m) {
 }  // namespace
 
 Problem::Problem(FormulaProblem formulas)
-    : Problem(made_by([formulas = std::move(formulas)](const Bindings& data, const Settings& settings) {
-        return prepare_formulas(formulas, data, settings);
+    : Problem(made_by([formulas = std::make_shared<const FormulaProblem>(std::move(formulas))](
+                          const Content& content, const Settings& settings) {
+        return prepare_formulas(*formulas, content.bindings, content.changing, settings);
       })) {}
 
 Problem::Problem(ArrayProblem arrays)
-    : Problem(made_by([arrays = std::move(arrays)](const Bindings& data, const Settings& /*settings*/) {
+    : Problem(made_by([arrays = std::move(arrays)](const Content& content, const Settings& /*settings*/) {
+        const Bindings& data = content.bindings;
         if (!data.empty())
           throw Error(fmt::format("a problem of arrays has no parameter {}", in_quotes(data.begin()->first)));
         return prepare_arrays(arrays);

@@ -139,8 +139,29 @@ void Source::override_entry(int entry, const std::string& name, const Array& col
   if (column.rank() != 1 && column.shape() != Array::Extents{column.size(), 1})
     throw Error(fmt::format("{} needs one number for each instance", array_label(name, column)));
   note_instances(name, column);
-  parts_.back().columns.emplace_back(
-      entry, column.memory() != nullptr ? column : Array(column.shape(), column.values()));
+  parts_.back().columns.push_back(
+      {entry, name, column.memory() != nullptr ? column : Array(column.shape(), column.values())});
+}
+
+bool Source::rebind(const Bindings& data) {
+  stored_.reset();
+  for (Part& part : parts_) {
+    if (const auto found = data.find(part.key); found != data.end() && !part.key.empty()) {
+      const Array::Extents& shape = found->second.shape();
+      part.per_instance = shape.size() == part.shape.size() + 1;
+      if (!std::equal(shape.begin() + (part.per_instance ? 1 : 0), shape.end(), part.shape.begin(),
+                      part.shape.end()))
+        return false;
+      part.values = part.per_instance ? found->second : Array(shape, found->second.values());
+    }
+    if (part.per_instance) note_instances(part.name, part.values);
+    for (Part::Column& column : part.columns) {
+      const Array values = data.contains(column.key) ? data.at(column.key) : column.values;
+      if (values.rank() != 1 || values.memory() == nullptr) return false;
+      note_instances(column.key, column.values = values);
+    }
+  }
+  return true;
 }
 
 std::int64_t Source::count(const Instances& instances) const {
@@ -170,7 +191,7 @@ void Source::fill_in_memory(std::uint64_t seed, std::int64_t first, std::int64_t
         std::copy_n(part.values.memory() + (part.per_instance ? instance * part.size : 0), part.size, own);
       }
       if (part.symmetric && part.per_instance) symmetrize(part, instance, own);
-      for (const auto& [entry, column] : part.columns) own[entry] = column.memory()[instance];
+      for (const Part::Column& column : part.columns) own[column.entry] = column.values.memory()[instance];
     }
   }
 }

@@ -27,8 +27,15 @@ class Source {
     /// Its last two axes must be symmetric.
     bool symmetric = false;
     Parameter draw{};
-    /// Entries that a table's columns override: the entry, and the column.
-    std::vector<std::pair<int, Array>> columns{};
+    /// Entries that a table's columns override.
+    struct Column {
+      int entry;
+      std::string key;
+      Array values;
+    };
+    std::vector<Column> columns{};
+    /// The name of its values in the data, if they came from there.
+    std::string key{};
 
     /// "a", or "a[2,3]" for the entry at this position.
     [[nodiscard]] std::string entry_name(std::int64_t position) const;
@@ -45,6 +52,9 @@ class Source {
   int add_generated(const std::string& name, const Array::Extents& shape);
   /// Lets a column, with one number an instance, set one entry of the last part.
   void override_entry(int entry, const std::string& name, const Array& column);
+  void name_data(std::string key) { parts_.back().key = std::move(key); }
+  /// Takes other data under the same names. False, and of no more use, unless each instance's shapes stay.
+  bool rebind(const Bindings& data);
   void set_generator(Generator generator) { generator_ = std::move(generator); }
 
   /// Throws Error if a part of this shape would take an instance past the limit.
@@ -85,12 +95,16 @@ struct Prepared {
   Source source;
   /// If positive, the source still needs LSIPLOG's generator, whose rejection rule is a kernel.
   int drawn_lsiplog_order = 0;
+  /// Only then does the source know the names of its data.
+  bool of_formulas = false;
 };
 
 struct Problem::Content {
   /// States the problem, once the data and mu are known.
-  std::function<Prepared(const Bindings&, const Settings&)> prepare;
+  std::function<Prepared(const Content&, const Settings&)> prepare;
   Bindings bindings{};
+  /// Bindings that may change after compiling.
+  std::vector<std::string> changing{};
   Array start{};
   /// The files that the problem itself names, and the warnings from reading it and its data.
   std::vector<std::string> tables{};
