@@ -16,6 +16,7 @@ LAYERS = [
     ["method"],
     ["exchange"],
     ["solver"],
+    ["cone"],
     ["lanes"],
     ["cpu", "cuda"],
     ["run"],

@@ -1,0 +1,101 @@
+#pragma once
+
+#include <array>
+#include <optional>
+
+#include "cone/elimination.hpp"
+#include "model/evaluator.hpp"
+#include "model/statement.hpp"
+
+namespace siplog {
+
+/// A problem without indices, in terms of affine forms e = M x + b:
+///
+///     minimise c'x + sum w e_p e_q - sum w logdet E
+///
+/// where some forms are 0, some are not negative, some lie in second-order cones, and some are the entries of
+/// semidefinite blocks E. The forms come in that order, and the factors of the products last.
+///
+/// Variables are numbered by their places in the Newton system. All numbers lie in one array of `data`.
+struct ConeProgram {
+  /// The first form is at least the norm of the others.
+  struct Cone {
+    int first;
+    int end;
+    std::vector<int> variables{};
+  };
+  /// Its forms are the upper triangle by rows.
+  struct Block {
+    int first;
+    int order;
+    /// Where w is among the data.
+    int weight;
+    /// Where it starts on the diagonal of V; -1 if it stands for a log in the objective.
+    int diagonal;
+    /// The same slopes by variable: where those of each start, their entries (i, j, packed), and their data.
+    std::vector<int> variables{};
+    std::vector<int> starts{};
+    std::vector<std::array<int, 3>> entries{};
+    int slopes = 0;
+  };
+  struct Product {
+    int p;
+    int q;
+    int weight;
+  };
+  /// The multiplier of one of the statement's inequalities is the sum of those of `count` forms, times a
+  /// factor among the data.
+  struct Inequality {
+    int number;
+    int first;
+    int count;
+    int factor;
+  };
+
+  [[nodiscard]] int forms() const { return static_cast<int>(starts.size()) - 1; }
+  [[nodiscard]] std::span<const int> variables_of(int form) const {
+    return std::span(columns).subspan(starts[form], starts[form + 1] - starts[form]);
+  }
+
+  /// M by rows. Its values are the first of the data.
+  std::vector<int> starts{0};
+  std::vector<int> columns;
+  /// Where the equalities end; the inequalities that are too long to be added into H; all linear ones; the
+  /// cones' and blocks' forms.
+  int equalities = 0;
+  int bordering = 0;
+  int linear = 0;
+  int constrained = 0;
+  std::vector<Cone> cones;
+  std::vector<Block> blocks;
+  std::vector<Product> products;
+  std::vector<Inequality> inequalities;
+
+  /// The statement's variables, then those for norms, and then the bordering forms.
+  Elimination elimination;
+  int stated_variables = 0;
+  int variables = 0;
+  int order = 0;
+  bool maximize = false;
+  /// No product has two different factors, so f is convex if no weight is negative.
+  bool only_squares = true;
+  /// Moreover, no weight can be negative.
+  bool is_convex = true;
+  /// Symbolic Hessians would have about this many terms.
+  double hessian_terms = 0;
+
+  /// Where b, c and f's constant are among the data.
+  int constants = 0;
+  int costs = 0;
+  int offset = 0;
+  /// The data that all instances share. To those at `varying`, an instance adds the outputs of `evaluator`.
+  std::vector<double> data;
+  std::vector<int> varying;
+  Evaluator evaluator;
+  int parameters = 0;
+};
+
+/// Nothing if the statement has no such form, or if the loop suits it better.
+std::optional<ConeProgram> cone_program_of(Statement& statement, double mu);
+
+}  // namespace siplog
