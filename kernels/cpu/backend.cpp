@@ -7,6 +7,9 @@
 #include "solver/primitive_probe.hpp"
 
 namespace siplog::SIPLOG_TARGET {
+
+std::unique_ptr<Engine> make_cone_engine(const ConeProgram& program, const Method& method);
+
 namespace {
 
 std::unique_ptr<Engine> make_engine(const Model& model, const Method& method) {
@@ -31,6 +34,8 @@ double spin(int repeats) {
 
 }  // namespace
 
-CpuBackend backend(const char* name) { return {name, lane_count, make_engine, probe, draw_lsiplog, spin}; }
+CpuBackend backend(const char* name) {
+  return {name, lane_count, make_engine, make_cone_engine, probe, draw_lsiplog, spin};
+}
 
 }  // namespace siplog::SIPLOG_TARGET

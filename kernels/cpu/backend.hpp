@@ -11,6 +11,8 @@
 
 namespace siplog {
 
+struct ConeProgram;
+
 struct LsiplogDraws {
   LsiplogStream stream;
   std::int64_t first;
@@ -25,6 +27,7 @@ struct CpuBackend {
   const char* name;
   int lanes;
   std::unique_ptr<Engine> (*make_engine)(const Model& model, const Method& method);
+  std::unique_ptr<Engine> (*make_cone_engine)(const ConeProgram& program, const Method& method);
   Probe (*probe)(const Model& model, const Method& method);
   void (*draw_lsiplog)(const LsiplogDraws& draws);
   /// Runs independent fused multiply-adds for the benchmark's peak, and returns how many operations that was.

@@ -27,6 +27,16 @@ struct Task {
   Result* result = nullptr;
 };
 
+inline constexpr const char* data_not_finite = "the data hold NaN or infinity";
+
+/// Makes the task's result `invalid_data`.
+inline void refuse_instance(const Task& task, std::string fault) {
+  *task.result = {};
+  task.result->instance = task.number;
+  task.result->status = Status::invalid_data;
+  task.result->message = std::move(fault);
+}
+
 /// Tasks that engines take one by one, from any thread.
 struct Job {
   std::span<const Task> tasks;

@@ -30,17 +30,15 @@ bool HostSlot::prepare(const Task& task, Strided slot, HostScratch& scratch) {
     model.setup.fill(task.parameters, model.statement.parameters, scratch.setup_values, slot);
     return true;
   }
-  std::string fault = instance_->load(task.parameters, task.number) ? "" : "the data hold NaN or infinity";
+  std::string fault = instance_->load(task.parameters, task.number) ? "" : data_not_finite;
   if (fault.empty() && !layout.lockstep.start) fault = scratch.start.prepare(*instance_, method, task.start);
   if (fault.empty() && (layout.lockstep.start || scratch.start.suits_loop())) {
     const double* from = &(*instance_)[0];
     for (int i = context_->loaded().first, end = record.first + record.size; i < end; ++i) slot[i] = from[i];
     return true;
   }
-  *task.result = {};
-  task.result->instance = task.number;
-  task.result->status = fault.empty() ? Status::numerical_error : Status::invalid_data;
-  task.result->message = fault;
+  refuse_instance(task, fault);
+  if (fault.empty()) task.result->status = Status::numerical_error;
   return false;
 }
 

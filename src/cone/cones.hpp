@@ -1,0 +1,159 @@
+#pragma once
+
+#include "cone/matrix_block.hpp"
+#include "cone/second_order_cones.hpp"
+#include "confirm/allowances.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// The parts of a duality gap.
+struct Gap {
+  /// s . z over the cones without a logdet.
+  Real plain{};
+  /// sum S . Z - w m - w logdet(S Z / w), which is 0 just where S Z = w I; and sum w m.
+  Real centring{};
+  Real weights{};
+  /// sum w logdet S
+  Real logdets{};
+};
+
+/// All inequalities of a tile. Slacks s and multipliers z have an entry for each form. Near the point that
+/// `scale` was given, a change ds of the slacks keeps their products if the multipliers change by -Phi ds.
+class Cones {
+ public:
+  explicit Cones(const Forms& forms)
+      : forms_(forms),
+        program_(forms.program),
+        ratios_(program_.linear),
+        inverses_(program_.linear),
+        second_order_(forms) {
+    degree_ = static_cast<double>(program_.linear - program_.equalities + program_.cones.size());
+    for (const ConeProgram::Block& block : program_.blocks) {
+      blocks_.emplace_back(forms, block);
+      degree_ += block.order;
+    }
+  }
+
+  /// The number of products of a slack and a multiplier.
+  [[nodiscard]] double degree() const { return degree_; }
+  /// Phi of a linear inequality.
+  [[nodiscard]] Real ratio(int form) const { return ratios_[form]; }
+
+  void scale(ConstRow s, ConstRow z) {
+    for (int r = program_.equalities; r < program_.linear; ++r) {
+      inverses_[r] = 1 / s[r];
+      ratios_[r] = z[r] * inverses_[r];
+    }
+    second_order_.scale(s, z);
+    for (MatrixBlock& block : blocks_) block.scale(s, z);
+  }
+
+  /// += M' Phi M, without the bordering forms
+  void add_hessian(NewtonMatrix& matrix) {
+    for (int r = program_.bordering; r < program_.linear; ++r) {
+      if (r % 256 == 255) checkpoint();
+      matrix.add_outer(program_.variables_of(r), forms_.slopes(r), ratios_[r]);
+    }
+    second_order_.add_hessian(matrix);
+    for (MatrixBlock& block : blocks_) block.add_hessian(matrix);
+  }
+
+  /// z -= Phi ds, for the linear forms from `first` on and all others
+  void subtract_response(int first, ConstRow ds, Row z) {
+    for (int r = first; r < program_.linear; ++r) z[r] -= ratios_[r] * ds[r];
+    second_order_.subtract_response(ds, z);
+    for (MatrixBlock& block : blocks_) block.subtract_response(ds, z);
+  }
+
+  /// The multipliers that the present slacks have at the optimum.
+  void aim_at_optimum(Row z) const {
+    std::fill(z + program_.equalities, z + program_.constrained, Real{});
+    for (const MatrixBlock& block : blocks_) block.centre(block.weight(), z);
+  }
+
+  /// Those whose products with the present slacks are the target, less the products of ds and dz.
+  void centre(Real target, ConstRow ds, ConstRow dz, Row z) {
+    for (int r = program_.equalities; r < program_.linear; ++r)
+      z[r] = (target - ds[r] * dz[r]) * inverses_[r];
+    second_order_.centre(target, ds, dz, z);
+    for (MatrixBlock& block : blocks_) {
+      block.centre(larger(target, block.weight()), z);
+      block.subtract_second_order(ds, dz, z);
+    }
+  }
+
+  /// The step to the boundary, up to `longest`. For the blocks it is found by trial factorisations, which
+  /// halve a range of log(step / rest of the way).
+  Real longest_step(ConstRow s, ConstRow ds, ConstRow z, ConstRow dz, double longest, int halvings) {
+    Real inverse = larger(splat(1 / longest),
+                          larger(second_order_.inverse_step(s, ds), second_order_.inverse_step(z, dz)));
+    for (int r = program_.equalities; r < program_.linear; ++r)
+      inverse = larger(inverse, larger(-ds[r] * inverses_[r], -dz[r] / z[r]));
+    const Real limit = 1 / inverse;
+    const auto holds = [&](Real step) {
+      Mask inside = Real{} == 0;
+      for (MatrixBlock& block : blocks_)
+        inside &= block.holds(s, ds, step, false) & block.holds(z, dz, step, true);
+      return inside;
+    };
+    const Mask whole = holds(limit);
+    Real step = whole ? limit : Real{};
+    Real odds = splat(1);
+    double factor = widest_odds;
+    for (int k = 0; k < halvings && any(~whole); ++k) {
+      const Real trial = limit * odds / (1 + odds);
+      const Mask inside = holds(trial);
+      step = inside & ~whole ? trial : step;
+      factor = std::sqrt(factor);
+      odds *= inside ? splat(factor) : splat(1 / factor);
+    }
+    return step;
+  }
+
+  /// With `checked` it is NaN unless the second-order cones and the blocks hold both, and Z has a margin.
+  Gap gap(ConstRow s, ConstRow z, bool checked) {
+    const int first_block = program_.blocks.empty() ? program_.constrained : program_.blocks[0].first;
+    Gap gap{inner(s + program_.equalities, z + program_.equalities, first_block - program_.equalities)};
+    if (checked) gap.plain = unless(second_order_.hold(s) & second_order_.hold(z), gap.plain);
+    for (std::size_t b = 0; b < blocks_.size(); ++b) {
+      const ConeProgram::Block& stated = program_.blocks[b];
+      const Real product = inner(s + stated.first, z + stated.first, triangle(stated.order));
+      const Real weight = blocks_[b].weight();
+      const Mask weighted = weight > 0;
+      gap.plain += weighted ? Real{} : product;
+      if (!checked && !any(weighted)) continue;
+      const Real primal = blocks_[b].logdet(s, splat(1), false);
+      const Real dual =
+          blocks_[b].logdet(z, weighted ? splat(1 - (checked ? definite_margin : 0)) : splat(1), true);
+      if (checked) gap.plain += 0 * (primal + dual);
+      const Real order = splat(stated.order);
+      gap.centring += weighted
+                          ? product - weight * (primal + dual + order * (1 - log(positive_or(weight, order))))
+                          : Real{};
+      gap.weights += weight * order;
+      gap.logdets += weighted ? weight * primal : Real{};
+    }
+    return gap;
+  }
+
+  /// Whether the slacks lie in the second-order cones and the blocks.
+  Mask hold(ConstRow s) {
+    Mask inside = second_order_.hold(s);
+    for (MatrixBlock& block : blocks_) inside &= block.holds(s, s, Real{}, false);
+    return inside;
+  }
+
+ private:
+  static constexpr double widest_odds = 1000;
+
+  const Forms& forms_;
+  const ConeProgram& program_;
+  double degree_ = 0;
+  /// z / s and 1 / s
+  Reals ratios_;
+  Reals inverses_;
+  SecondOrderCones second_order_;
+  std::vector<MatrixBlock> blocks_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone

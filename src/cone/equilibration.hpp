@@ -1,0 +1,92 @@
+#pragma once
+
+#include "cone/forms.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// Sizes of the variables and the forms, by Sinkhorn's balancing of [M, b; c', 0]. The data stay as they are:
+/// Newton's steps do not depend on the units, so only the start and the pivots need these.
+class Equilibration {
+ public:
+  explicit Equilibration(const Forms& forms)
+      : unit(forms.program.elimination.size()),
+        scale(forms.program.forms()),
+        forms_(forms),
+        program_(forms.program),
+        row_counts_(scale.size()),
+        column_counts_(unit.size()),
+        sums_(unit.size()) {}
+
+  // Until the end, `unit` and `scale` hold squares.
+  void run() {
+    const auto count = [](Real entry, Real /*other*/) { return entry != 0 ? splat(1) : Real{}; };
+    const auto weighted_square = [](Real entry, Real weight) { return entry * entry * weight; };
+    const int forms = program_.forms();
+    const int size = program_.elimination.size();
+    ConstRow b = forms_.constants();
+    ConstRow c = forms_.costs();
+    forms_.reduce_rows(unit.data(), row_counts_.data(), count);
+    for (int r = 0; r < forms; ++r) row_counts_[r] += count(b[r], Real{});
+    for (int j = 0; j < size; ++j) column_counts_[j] = count(c[j], Real{});
+    forms_.reduce_columns(0, forms, scale.data(), column_counts_.data(), count);
+    const Real constants = sum_of(forms, [&](int r) { return count(b[r], Real{}); });
+    const Real costs = sum_of(size, [&](int j) { return count(c[j], Real{}); });
+    std::fill(unit.begin(), unit.end(), splat(1));
+    for (int pass = 0;; ++pass) {
+      forms_.reduce_rows(unit.data(), scale.data(), weighted_square);
+      for (int r = 0; r < forms; ++r) scale[r] += b[r] * b[r];
+      scale_groups();
+      if (pass == passes) break;
+      const Real of_costs =
+          positive_or(costs / sum_of(size, [&](int j) { return c[j] * c[j] * unit[j]; }), Real{});
+      for (int j = 0; j < size; ++j) sums_[j] = c[j] * c[j] * of_costs;
+      forms_.reduce_columns(0, forms, scale.data(), sums_.data(), weighted_square);
+      const Real of_constants =
+          positive_or(sum_of(forms, [&](int r) { return b[r] * b[r] * scale[r]; }) / constants, splat(1));
+      for (int j = 0; j < size; ++j)
+        unit[j] = of_constants * positive_or(column_counts_[j] / sums_[j], splat(1));
+    }
+    for (Real& own : unit) own = sqrt(own);
+    for (Real& own : scale) own = sqrt(own);
+  }
+
+  /// For each variable its size, and for each form 1 over its size.
+  Reals unit;
+  Reals scale;
+
+ private:
+  static constexpr int passes = 3;
+
+  /// Turns sums of squares into scales that keep each cone as it is.
+  void scale_groups() {
+    for (const ConeProgram::Cone& cone : program_.cones) {
+      const auto total = [&](const Reals& values) {
+        return sum_of(cone.end - cone.first, [&](int k) { return values[cone.first + k]; });
+      };
+      const Real mean = total(scale) / total(row_counts_);
+      for (int r = cone.first; r < cone.end; ++r) scale[r] = positive_or(1 / mean, splat(1));
+    }
+    const int first_block = program_.blocks.empty() ? program_.constrained : program_.blocks[0].first;
+    for (int r = 0; r < program_.forms(); ++r) {
+      if (r < program_.linear || r >= first_block)
+        scale[r] = positive_or(row_counts_[r] / scale[r], splat(1));
+    }
+    for (const ConeProgram::Block& block : program_.blocks) {
+      const auto entry = [&](int i, int j) -> Real& {
+        return scale[block.first + packed(i, j, block.order)];
+      };
+      for (int i = 0; i < block.order; ++i) {
+        for (int j = i + 1; j < block.order; ++j) entry(i, j) = sqrt(entry(i, i) * entry(j, j));
+      }
+    }
+  }
+
+  const Forms& forms_;
+  const ConeProgram& program_;
+  /// The numbers of entries that are not 0.
+  Reals row_counts_;
+  Reals column_counts_;
+  Reals sums_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone

@@ -1,0 +1,161 @@
+#pragma once
+
+#include "cone/forms.hpp"
+#include "cone/newton_matrix.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// A semidefinite block under the HKM scaling, Phi dS = sym(S^-1 dS Z). A packed Z has its off-diagonal
+/// entries doubled, so that S . Z is a plain inner product. Cones says what each member does.
+class MatrixBlock {
+ public:
+  MatrixBlock(const Forms& forms, const ConeProgram::Block& block)
+      : forms_(forms),
+        block_(block),
+        order_(block.order),
+        size_(triangle(order_)),
+        inverse_(order_ * order_),
+        dual_(inverse_.size()),
+        first_(inverse_.size()),
+        second_(inverse_.size()),
+        third_(inverse_.size()),
+        packed_(size_) {}
+
+  [[nodiscard]] Real weight() const { return forms_.data[block_.weight]; }
+
+  void scale(ConstRow s, ConstRow z) {
+    unpack(s + block_.first, 1, inverse_);
+    invert(inverse_.data(), order_);
+    unpack(z + block_.first, 0.5, dual_);
+  }
+
+  // H_ab = F_b . Phi F_a
+  void add_hessian(NewtonMatrix& matrix) {
+    const int* starts = block_.starts.data();
+    const std::array<int, 3>* entries = block_.entries.data();
+    ConstRow slopes = forms_.data.data() + block_.slopes;
+    ConstRow response = packed_.data();
+    for (int a = 0; a < std::ssize(block_.variables); ++a) {
+      if (a % 64 == 63) checkpoint();
+      respond_to_variable(a);
+      matrix.add_line(block_.variables, a, [=, size = size_](int b) {
+        const int first = starts[b];
+        const int count = starts[b + 1] - first;
+        if (count == 1) return slopes[first] * response[entries[first][2]];
+        if (count == size) return inner(slopes + first, response, size);
+        return sum_of(count, [=](int k) { return slopes[first + k] * response[entries[first + k][2]]; });
+      });
+    }
+  }
+
+  void subtract_response(ConstRow ds, Row z) {
+    unpack(ds + block_.first, 1, first_);
+    sandwich(dual_);
+    for (int k = 0; k < size_; ++k) z[block_.first + k] -= packed_[k];
+  }
+
+  /// target S^-1
+  void centre(Real target, Row z) const {
+    z += block_.first;
+    for (int i = 0; i < order_; ++i) {
+      *z++ = target * inverse_[i * order_ + i];
+      for (int j = i + 1; j < order_; ++j)
+        *z++ = target * (inverse_[i * order_ + j] + inverse_[j * order_ + i]);
+    }
+  }
+
+  /// z -= sym(S^-1 dS dZ)
+  void subtract_second_order(ConstRow ds, ConstRow dz, Row z) {
+    unpack(ds + block_.first, 1, first_);
+    unpack(dz + block_.first, 0.5, third_);
+    sandwich(third_);
+    for (int k = 0; k < size_; ++k) z[block_.first + k] -= packed_[k];
+  }
+
+  /// Whether v + step dv is positive definite.
+  Mask holds(ConstRow v, ConstRow dv, Real step, bool dual) {
+    for (int k = 0; k < size_; ++k) packed_[k] = v[block_.first + k] + step * dv[block_.first + k];
+    return is_definite_with(splat(dual ? 2 : 1));
+  }
+
+  /// Of v with its diagonal times `share`; NaN unless that is positive definite.
+  Real logdet(ConstRow v, Real share, bool dual) {
+    std::copy_n(v + block_.first, size_, packed_.begin());
+    const Mask definite = is_definite_with(dual ? 2 * share : share);
+    Real sum{};
+    Real product = splat(1);
+    for (int i = 0; i < order_; ++i) {
+      product *= (dual ? 0.5 : 1) * packed_[packed(i, i, order_)];
+      if (i % 4 == 3 || i == order_ - 1) sum += log(definite ? std::exchange(product, splat(1)) : splat(1));
+    }
+    return unless(definite, sum);
+  }
+
+ private:
+  Mask is_definite_with(Real diagonal_factor) {
+    for (int i = 0; i < order_; ++i) packed_[packed(i, i, order_)] *= diagonal_factor;
+    return is_definite(packed_.data(), order_);
+  }
+
+  void unpack(ConstRow v, double off_diagonal, Reals& square) const {
+    for (int i = 0; i < order_; ++i) {
+      square[i * order_ + i] = *v++;
+      for (int j = i + 1; j < order_; ++j)
+        square[i * order_ + j] = square[j * order_ + i] = off_diagonal * *v++;
+    }
+  }
+
+  /// packed_ = sym(S^-1 first_ right)
+  void sandwich(const Reals& right) {
+    multiply_transposed(inverse_.data(), first_.data(), order_, second_.data());
+    multiply_transposed(second_.data(), right.data(), order_, first_.data());
+    for (int i = 0, k = 0; i < order_; ++i) {
+      packed_[k++] = first_[i * order_ + i];
+      for (int j = i + 1; j < order_; ++j) packed_[k++] = first_[i * order_ + j] + first_[j * order_ + i];
+    }
+  }
+
+  /// packed_ = Phi F_a. An entry of F_a costs 2 m^2, and the two products 2 m^3.
+  void respond_to_variable(int a) {
+    const int first = block_.starts[a];
+    const int end = block_.starts[a + 1];
+    ConstRow slopes = forms_.data.data() + block_.slopes;
+    if (2 * (end - first) > order_ + 1) {
+      if (end - first < size_) std::fill(first_.begin(), first_.end(), Real{});
+      for (int e = first; e < end; ++e) {
+        const auto [i, j, k] = block_.entries[e];
+        first_[i * order_ + j] = first_[j * order_ + i] = slopes[e];
+      }
+      return sandwich(dual_);
+    }
+    for (int e = first; e < end; ++e) {
+      const auto [i, j, k] = block_.entries[e];
+      const Real slope = (i == j ? 0.5 : 1) * slopes[e];
+      ConstRow lines[4]{&dual_[j * order_], &dual_[i * order_], &inverse_[j * order_], &inverse_[i * order_]};
+      Row out = packed_.data();
+      for (int p = 0, order = order_; p < order; ++p) {
+        const Real factors[4]{slope * lines[3][p], slope * lines[2][p], slope * lines[1][p],
+                              slope * lines[0][p]};
+        const auto put = [&](Real value) { *out = e == first ? value : *out + value, ++out; };
+        put(factors[0] * lines[0][p] + factors[1] * lines[1][p]);
+        for (int q = p + 1; q < order; ++q)
+          put(factors[0] * lines[0][q] + factors[1] * lines[1][q] + factors[2] * lines[2][q] +
+              factors[3] * lines[3][q]);
+      }
+    }
+  }
+
+  const Forms& forms_;
+  const ConeProgram::Block& block_;
+  int order_;
+  int size_;
+  /// S^-1 and Z, and space for work.
+  Reals inverse_;
+  Reals dual_;
+  Reals first_;
+  Reals second_;
+  Reals third_;
+  Reals packed_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone

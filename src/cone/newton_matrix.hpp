@@ -1,0 +1,138 @@
+#pragma once
+
+#include <algorithm>
+
+#include "cone/elimination.hpp"
+#include "cone/lane_math.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// A quasi-definite matrix, and in its place the factors L D L'. The sparse columns come first in memory, and
+/// then the dense triangle by rows.
+class NewtonMatrix {
+ public:
+  explicit NewtonMatrix(const Elimination& pattern)
+      : values(pattern.rows.size() + triangle_size(pattern.size() - pattern.sparse())),
+        size_(pattern.size()),
+        sparse_(pattern.sparse()),
+        starts_(pattern.starts.data()),
+        rows_(pattern.rows.data()),
+        inverses_(size_) {}
+
+  /// Of an entry on or below the diagonal.
+  [[nodiscard]] std::ptrdiff_t position(int row, int column) const {
+    if (column >= sparse_) return dense_row(row) + column - sparse_;
+    return std::lower_bound(rows_ + starts_[column], rows_ + starts_[column + 1], row) - rows_;
+  }
+
+  /// Adds value(b) at (unknowns[a], unknowns[b]), for some b. A call for each a covers each pair once.
+  template <class Entry>
+  [[gnu::always_inline]] void add_line(std::span<const int> unknowns, int a, Entry value) {
+    const int own = unknowns[a];
+    if (own < sparse_) {
+      for (int b = a, e = starts_[own]; b < std::ssize(unknowns); ++b) {
+        while (rows_[e] != unknowns[b]) ++e;
+        values[e] += value(b);
+      }
+      return;
+    }
+    Row row = &values[dense_row(own)];
+    const int first_dense = sparse_;
+    for (int b = a; b >= 0 && unknowns[b] >= first_dense; --b) row[unknowns[b] - first_dense] += value(b);
+  }
+
+  /// += weight v v'
+  void add_outer(std::span<const int> unknowns, ConstRow v, Real weight) {
+    for (int a = 0; a < std::ssize(unknowns); ++a) {
+      const Real factor = weight * v[a];
+      add_line(unknowns, a, [=](int b) { return factor * v[b]; });
+    }
+  }
+
+  /// pivot(k, value) returns the pivot to use.
+  template <class Pivot>
+  void factor(Pivot pivot) {
+    for (int k = 0; k < sparse_; ++k) {
+      const std::span<const int> below(rows_ + starts_[k] + 1, rows_ + starts_[k + 1]);
+      Row column = values.data() + starts_[k] + 1;
+      inverses_[k] = 1 / pivot(k, column[-1]);
+      add_outer(below, column, -inverses_[k]);
+      for (std::size_t a = 0; a < below.size(); ++a) column[a] *= inverses_[k];
+    }
+    // A row holds L D until its pivot is known.
+    ConstRow inverses = inverses_.data() + sparse_;
+    for (int first = 0; first < size_ - sparse_; first += panel) {
+      if (first % 64 == 60) checkpoint();
+      const int end = std::min(first + panel, size_ - sparse_);
+      const int done = eliminate_panel(first, end);
+      for (int i = first; i < end; ++i) {
+        Row row = dense(i);
+        for (int j = done; j < i; ++j) row[j] -= inner(row, dense(j), j);
+        const Real squares = sum_of(i, [=](int j) {
+          const Real entry = row[j];
+          row[j] = entry * inverses[j];
+          return entry * row[j];
+        });
+        inverses_[sparse_ + i] = 1 / pivot(sparse_ + i, row[i] - squares);
+      }
+    }
+  }
+
+  void solve(Row x) {
+    for (int k = 0; k < sparse_; ++k) {
+      const Real own = x[k];
+      for (int e = starts_[k] + 1; e < starts_[k + 1]; ++e) x[rows_[e]] -= values[e] * own;
+    }
+    Row tail = x + sparse_;
+    for (int i = 0; i < size_ - sparse_; ++i) tail[i] -= inner(dense(i), tail, i);
+    for (int k = 0; k < size_; ++k) x[k] *= inverses_[k];
+    for (int i = size_ - sparse_ - 1; i > 0; --i) {
+      const Real own = tail[i];
+      ConstRow row = dense(i);
+      for (int j = 0; j < i; ++j) tail[j] -= row[j] * own;
+    }
+    for (int k = sparse_ - 1; k >= 0; --k) {
+      const int first = starts_[k] + 1;
+      x[k] -= sum_of(starts_[k + 1] - first, [&](int e) { return values[first + e] * x[rows_[first + e]]; });
+    }
+  }
+
+  Reals values;
+
+ private:
+  static constexpr int panel = 4;
+
+  static std::ptrdiff_t triangle_size(std::ptrdiff_t order) { return order * (order + 1) / 2; }
+  [[nodiscard]] std::ptrdiff_t dense_row(int row) const {
+    return starts_[sparse_] + triangle_size(row - sparse_);
+  }
+  Row dense(int i) { return &values[dense_row(sparse_ + i)]; }
+
+  /// Eliminates from the rows of a whole panel three columns at a time, and returns how many that were.
+  [[gnu::noinline]] int eliminate_panel(int first, int end) {
+    if (end - first < panel) return 0;
+    const Row rows[panel]{dense(first), dense(first + 1), dense(first + 2), dense(first + 3)};
+    int j = 0;
+    for (; j + 3 <= first; j += 3) {
+      const ConstRow earlier[3]{dense(j), dense(j + 1), dense(j + 2)};
+      Real sums[panel][3];
+      inner_products<panel, 3>({rows[0], rows[1], rows[2], rows[3]}, earlier, j, sums);
+      SIPLOG_UNROLL
+      for (int i = 0; i < panel; ++i) {
+        Row own = rows[i] + j;
+        own[0] -= sums[i][0];
+        own[1] -= sums[i][1] + own[0] * earlier[1][j];
+        own[2] -= sums[i][2] + own[0] * earlier[2][j] + own[1] * earlier[2][j + 1];
+      }
+    }
+    return j;
+  }
+
+  int size_;
+  int sparse_;
+  const int* starts_;
+  const int* rows_;
+  Reals inverses_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone

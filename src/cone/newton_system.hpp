@@ -1,0 +1,204 @@
+#pragma once
+
+#include "cone/cones.hpp"
+#include "cone/equilibration.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// A change of x and of the slacks, and the multipliers after it. Those of the products' factors are minus
+/// the slopes of f in them, so that the Lagrangian's gradient is c - M'z.
+struct Direction {
+  explicit Direction(const ConeProgram& program)
+      : dx(program.elimination.size()), ds(program.forms()), z(program.forms()) {}
+
+  Reals dx;
+  Reals ds;
+  Reals z;
+};
+
+/// Solves [H, A'; A, -D] for the change that takes the gradient, and the slacks of the equalities, to 0.
+class NewtonSystem {
+ public:
+  NewtonSystem(const Forms& forms, Cones& cones, const Equilibration& units)
+      : forms_(forms),
+        program_(forms.program),
+        cones_(cones),
+        units_(units),
+        matrix_(program_.elimination),
+        size_(program_.elimination.size()),
+        is_variable_(size_, true),
+        sizes_(size_),
+        right_(size_),
+        change_(program_.forms()) {
+    for (int r = 0; r < program_.bordering; ++r) is_variable_[place_of(r)] = false;
+  }
+
+  /// Forms what does not change between iterations, and says where f is convex.
+  Mask load() {
+    // The slopes and the weights lie on both sides of b and c.
+    const auto in_matrix = [&](int slot) { return slot < program_.constants || slot > program_.offset; };
+    if (!fixed_.empty() && std::none_of(program_.varying.begin(), program_.varying.end(), in_matrix))
+      return convex_;
+    std::fill(matrix_.values.begin(), matrix_.values.end(), Real{});
+    convex_ = Real{} == 0;
+    for (const ConeProgram::Product& product : program_.products) add(product);
+    for (const ConeProgram::Block& block : program_.blocks) convex_ &= forms_.data[block.weight] >= 0;
+    fixed_ = matrix_.values;
+    if (!program_.only_squares) convex_ = convex_ & is_semidefinite();
+    for (int r = 0; r < program_.bordering; ++r) {
+      const std::span<const int> variables = program_.variables_of(r);
+      for (std::size_t k = 0; k < variables.size(); ++k)
+        fixed_[matrix_.position(place_of(r), variables[k])] = forms_.slopes(r)[k];
+    }
+    return convex_;
+  }
+
+  /// A diagonal entry of f's Hessian.
+  [[nodiscard]] Real curvature(int place) const { return fixed_[matrix_.position(place, place)]; }
+
+  /// A pivot that is lost in round-off gives way to a small one, and refinement makes up for that. `typical`
+  /// is the size of Phi at the start. Returns how many variables nearly depend on earlier ones.
+  Real factor(Real typical) {
+    matrix_.values = fixed_;
+    cones_.add_hessian(matrix_);
+    for (int j = 0; j < size_; ++j) sizes_[j] = matrix_.values[matrix_.position(j, j)];
+    const auto least = [&](int j) { return small_pivot * typical / (units_.unit[j] * units_.unit[j]); };
+    for (int j = 0; j < size_ && program_.bordering > 0; ++j)
+      right_[j] = 1 / positive_or(sizes_[j], least(j));
+    for (int r = 0; r < program_.bordering; ++r) {
+      const std::span<const int> variables = program_.variables_of(r);
+      ConstRow slopes = forms_.slopes(r);
+      sizes_[place_of(r)] = sum_of(static_cast<int>(variables.size()),
+                                   [&](int k) { return slopes[k] * slopes[k] * right_[variables[k]]; });
+      if (r >= program_.equalities)
+        matrix_.values[matrix_.position(place_of(r), place_of(r))] = -1 / cones_.ratio(r);
+    }
+    Real dependent{};
+    matrix_.factor([&](int k, Real pivot) {
+      const Real size = sizes_[k];
+      if (!is_variable_[k])
+        return -pivot > lost_pivot * size ? pivot : -positive_or(small_pivot * size, splat(1));
+      const Mask weak = ~(pivot > dependent_pivot * size);
+      if (!any(weak)) return pivot;
+      dependent += weak & (size > 0) ? splat(1) : Real{};
+      return pivot > lost_pivot * size ? pivot : larger(small_pivot * size, least(k));
+    });
+    return dependent;
+  }
+
+  /// Sets the multipliers of the products' factors from the forms' values.
+  void take_products(ConstRow values, Row z) const {
+    std::fill(z + program_.constrained, z + program_.forms(), Real{});
+    subtract_products(values, z);
+  }
+
+  /// Finds what is left to do, with `share` of c. Returns the gradient's size in the variables' units.
+  Real find_residual(const Direction& direction, double share = 1) {
+    for (int j = 0; j < size_; ++j) right_[j] = -share * forms_.costs()[j];
+    forms_.add_transposed(0, program_.forms(), direction.z.data(), right_.data());
+    Real size{};
+    for (int j = 0; j < size_; ++j) size = larger(abs(right_[j] * units_.unit[j]), size);
+    for (int r = 0; r < program_.equalities; ++r) right_[place_of(r)] = -direction.ds[r];
+    return size;
+  }
+
+  /// Minus the gradient, after `find_residual`.
+  [[nodiscard]] Real residual(int place) const { return is_variable_[place] ? right_[place] : Real{}; }
+
+  /// Does what `find_residual` found, in some lanes.
+  void correct(Direction& direction, Mask lanes) {
+    matrix_.solve(right_.data());
+    for (int j = 0; j < size_; ++j) {
+      right_[j] = lanes ? right_[j] : Real{};
+      if (is_variable_[j]) direction.dx[j] += right_[j];
+    }
+    forms_.multiply(right_.data(), change_.data());
+    for (int r = 0; r < program_.forms(); ++r) direction.ds[r] += change_[r];
+    for (int r = 0; r < program_.bordering; ++r) direction.z[r] -= right_[place_of(r)];
+    cones_.subtract_response(program_.bordering, change_.data(), direction.z.data());
+    subtract_products(change_.data(), direction.z.data());
+  }
+
+  /// Corrects until the residuals are small beside the first ones, at most `passes` times.
+  void solve(Direction& direction, Mask lanes, int passes, double share = 1) {
+    const Real first = find_residual(direction, share);
+    correct(direction, lanes);
+    for (int pass = 1; pass < passes; ++pass) {
+      Real missed{};
+      Real moved{};
+      for (int r = 0; r < program_.equalities; ++r)
+        missed = larger(abs(direction.ds[r] * units_.scale[r]), missed);
+      for (int j = 0; j < size_ && program_.equalities > 0; ++j)
+        moved = larger(abs(direction.dx[j] / units_.unit[j]), moved);
+      lanes &= (find_residual(direction, share) > refined * first) | (missed > refined * moved);
+      if (!any(lanes)) return;
+      correct(direction, lanes);
+    }
+  }
+
+ private:
+  /// Shares of a diagonal entry: the round-off of its pivot, what stands in for less, and what the
+  /// conditioning of the loop calls nearly dependent.
+  static constexpr double lost_pivot = 1e-15;
+  static constexpr double small_pivot = 1e-10;
+  static constexpr double dependent_pivot = 1e-12;
+  static constexpr double refined = 1e-10;
+
+  [[nodiscard]] int place_of(int form) const { return program_.elimination.place[program_.variables + form]; }
+
+  void subtract_products(ConstRow change, Row z) const {
+    for (const ConeProgram::Product& product : program_.products) {
+      z[product.p] -= forms_.data[product.weight] * change[product.q];
+      z[product.q] -= forms_.data[product.weight] * change[product.p];
+    }
+  }
+
+  void add(const ConeProgram::Product& product) {
+    checkpoint();
+    const Real weight = forms_.data[product.weight];
+    const std::span<const int> left = program_.variables_of(product.p);
+    const std::span<const int> right = program_.variables_of(product.q);
+    if (product.p == product.q) {
+      if (program_.only_squares) convex_ &= weight >= 0;
+      return matrix_.add_outer(left, forms_.slopes(product.p), 2 * weight);
+    }
+    for (std::size_t a = 0; a < left.size(); ++a) {
+      for (std::size_t b = 0; b < right.size(); ++b) {
+        matrix_.values[matrix_.position(std::max(left[a], right[b]), std::min(left[a], right[b]))] +=
+            (left[a] == right[b] ? 2 : 1) * weight * forms_.slopes(product.p)[a] *
+            forms_.slopes(product.q)[b];
+      }
+    }
+  }
+
+  /// Up to the round-off of its entries. The matrix is lost.
+  Mask is_semidefinite() {
+    for (int j = 0; j < size_; ++j) {
+      Real& diagonal = matrix_.values[matrix_.position(j, j)];
+      diagonal = diagonal * (1 + dependent_pivot) + 1e-150;
+    }
+    Mask semidefinite = Real{} == 0;
+    matrix_.factor([&](int /*k*/, Real pivot) {
+      semidefinite &= pivot > 0;
+      return pivot;
+    });
+    return semidefinite;
+  }
+
+  const Forms& forms_;
+  const ConeProgram& program_;
+  Cones& cones_;
+  const Equilibration& units_;
+  NewtonMatrix matrix_;
+  int size_;
+  /// The Hessian of f, and A.
+  Reals fixed_;
+  Mask convex_{};
+  std::vector<bool> is_variable_;
+  /// What each pivot is compared with.
+  Reals sizes_;
+  Reals right_;
+  Reals change_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone
