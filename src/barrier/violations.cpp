@@ -40,6 +40,12 @@ std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
   for (int r = model.tables.equalities; r < model.tables.row_count; ++r) {
     const RowTable& row = model.rows[r];
     if (row.indices == 0) continue;
+    if (const auto& search = model.source_of(r).search) {
+      for (const auto& point :
+           search({instance.data().parameters, instance.x().data(), 0, round_off_share / 8, false}).points)
+        starts.push_back({r, index_of_cut(point), 0});
+      continue;
+    }
     for (const auto& peak : grid_peaks(instance, row))
       starts.push_back({r, instance.grid_point(row, peak.second), 1.0 / row.side});
   }

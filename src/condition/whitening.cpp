@@ -1,5 +1,7 @@
 #include "condition/whitening.hpp"
 
+#include "condition/eigenvalues.hpp"
+
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>
 
@@ -168,6 +170,13 @@ Vector eigendecompose(Matrix& symmetric) {
   const Eigen::SelfAdjointEigenSolver<Matrix> solver(symmetric);
   symmetric = solver.eigenvectors();
   return solver.eigenvalues();
+}
+
+std::vector<double> eigendecompose(std::vector<double>& square, int order) {
+  Matrix vectors = Eigen::Map<Matrix>(square.data(), order, order);
+  const Vector values = eigendecompose(vectors);
+  std::copy_n(vectors.data(), square.size(), square.begin());
+  return {values.data(), values.data() + order};
 }
 
 }  // namespace siplog

@@ -43,6 +43,15 @@ double FeasibilityTest::test_points(Instance& instance, int r, double allowed, d
   return largest;
 }
 
+double FeasibilityTest::test_cuts(Instance& instance, int r, double allowed, double round_off) {
+  const Statement::Cuts cuts = instance.model().source_of(r).search(
+      {instance.data().parameters, instance.x().data(), allowed, round_off, true});
+  for (const std::vector<double>& point : cuts.points) outcome_.peaks.push_back({r, index_of_cut(point), 0});
+  outcome_.undefined = cuts.undefined;
+  outcome_.proved = outcome_.proved && cuts.proved;
+  return cuts.violation;
+}
+
 double FeasibilityTest::test_box(Instance& instance, int r, const Box& box, const MaximumQuery& query) {
   const Maximum& found = bound_.maximise(instance, r, box, query);
   if (found.undefined)
@@ -102,7 +111,9 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
     if (price == 0 && !demand.multipliers.empty() && !absolute) allowed *= unpriced_share;
 
     double violation = known ? demand.known[r] : 0;
-    if (!has_box && !(known && violation <= allowed)) {
+    if (row.finite && model.source_of(r).search) {
+      violation = test_cuts(instance, r, allowed, demand.round_off);
+    } else if (!has_box && !(known && violation <= allowed)) {
       violation = test_points(instance, r, allowed, absolute ? 0 : demand.round_off);
     } else if (has_box && !absolute && demand.round_off * largest_terms > allowed) {
       violation = test_in_pieces(instance, r, box_of(instance, row), allowed, demand.round_off, 0);

@@ -24,6 +24,12 @@ struct Demand {
   double slack = 0;
 };
 
+inline Index index_of_cut(const std::vector<double>& point) {
+  Index t{};
+  std::copy(point.begin(), point.end(), t.begin());
+  return t;
+}
+
 /// Tests the constraints of an instance over their whole index sets.
 class FeasibilityTest {
  public:
@@ -55,6 +61,7 @@ class FeasibilityTest {
  private:
   [[nodiscard]] double terms(Instance& instance, const RowTable& row, const Index& t) const;
   double test_points(Instance& instance, int r, double allowed, double round_off);
+  double test_cuts(Instance& instance, int r, double allowed, double round_off);
   double test_box(Instance& instance, int r, const Box& box, const MaximumQuery& query);
   double test_in_pieces(Instance& instance, int r, const Box& box, double allowed, double round_off,
                         int depth);

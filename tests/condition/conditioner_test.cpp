@@ -51,7 +51,7 @@ TEST(Certificates, SharedSlopesAreConditionedOnceAndStayInLockstep) {
 
   const auto factorisations = [](const Problem& problem) {
     siplog::Run run(problem, on_cpu(), {.count = 5});
-    Instance instance(run.model());
+    Instance instance(*run.model());
     Conditioner conditioner;
     for (int k = 0; k < 5; ++k) {
       instance.load(run.parameters(k, 1), k);
