@@ -2,19 +2,21 @@
 siplog_add_folder(support
   SOURCES interruption.cpp names.cpp text.cpp thread_pool.cpp)
 siplog_add_folder(model
-  SOURCES composition.cpp functions.cpp graph.cpp instance.cpp interval.cpp sweep.cpp
+  SOURCES combination.cpp composition.cpp evaluator.cpp functions.cpp graph.cpp instance.cpp interval.cpp sweep.cpp
   COLD assembler.cpp callbacks.cpp expansion.cpp grid.cpp model.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula
-  SOURCES mistakes.cpp parser.cpp scope.cpp)
+  SOURCES parser.cpp scope.cpp value.cpp
+  COLD library.cpp mistakes.cpp)
 siplog_add_folder(problem
   SOURCES array.cpp random.cpp source.cpp
-  COLD column_names.cpp families.cpp from_arrays.cpp from_formulas.cpp parameters.cpp problem.cpp)
+  COLD column_names.cpp epigraph.cpp families.cpp from_arrays.cpp from_formulas.cpp parameters.cpp problem.cpp)
 siplog_add_folder(batch
   SOURCES points.cpp slot_layout.cpp)
 siplog_add_folder(condition LIBRARIES Eigen3::Eigen
   SOURCES conditioner.cpp units.cpp whitening.cpp)
 siplog_add_folder(confirm
-  SOURCES bernstein.cpp branch_and_bound.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp row_bound.cpp sampling.cpp)
+  SOURCES bernstein.cpp branch_and_bound.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_bound.cpp row_bound.cpp
+    sampling.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp finite_problem.cpp multipliers.cpp point_checks.cpp ray.cpp
     violations.cpp)
@@ -24,16 +26,21 @@ siplog_add_folder(exchange
   SOURCES active_set_qp.cpp device_qp_controller.cpp exchange_controller.cpp host_qp_controller.cpp index_set.cpp)
 siplog_add_folder(solver
   SOURCES host_batch.cpp host_slot.cpp stage_clock.cpp)
+siplog_add_folder(cone
+  SOURCES cone_program.cpp elimination.cpp
+  COLD conic_form.cpp)
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
-  SOURCES batch_solver.cpp engine_pool.cpp gpu.cpp preparation.cpp rescue.cpp run.cpp)
+  SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
+  COLD cut_rows.cpp dispatcher.cpp gpu.cpp matrix_exchange.cpp preparation.cpp)
 siplog_add_folder(design
   SOURCES design_model.cpp draw.cpp finisher.cpp local_designs.cpp polish.cpp sensitivity_search.cpp statistics.cpp study_run.cpp)
 siplog_add_folder(io LIBRARIES nlohmann_json::nlohmann_json
   SOURCES cell_values.cpp csv.cpp csv_scanner.cpp npy.cpp table.cpp table_writer.cpp text_file.cpp
-  COLD csv_layout.cpp foreign_formats.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
+  COLD array_file.cpp csv_layout.cpp foreign_formats.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
     problem_file.cpp resume.cpp sdpa.cpp toml.cpp toml_mistakes.cpp)
 siplog_add_folder(report LIBRARIES nlohmann_json::nlohmann_json
-  COLD design_page.cpp html.cpp plot.cpp solve_page.cpp tables.cpp)
+  SOURCES digest.cpp
+  COLD answer_section.cpp design_page.cpp html.cpp plot.cpp solve_page.cpp tables.cpp variables.cpp)
 siplog_add_folder(cli PROGRAM LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json
   COLD console.cpp design_command.cpp machine_commands.cpp main.cpp options.cpp outputs.cpp solve_command.cpp)

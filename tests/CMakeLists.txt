@@ -11,8 +11,9 @@ add_executable(unit_tests
   barrier/barrier_method_test.cpp barrier/degenerate_problems_test.cpp
   batch/slot_layout_test.cpp
   condition/conditioner_test.cpp condition/whitening_test.cpp
+  cone/cone_method_test.cpp cone/elimination_test.cpp
   confirm/bernstein_stage_test.cpp confirm/bernstein_test.cpp confirm/diagnosis_test.cpp confirm/duality_gap_test.cpp confirm/feasibility_test.cpp
-  confirm/row_bound_test.cpp
+  confirm/matrix_bound_test.cpp confirm/row_bound_test.cpp
   design/statistics_test.cpp design/study_limits_test.cpp design/study_run_test.cpp
   exchange/active_set_qp_test.cpp exchange/device_qp_controller_test.cpp exchange/host_qp_controller_test.cpp
   formula/parser_test.cpp
@@ -20,7 +21,8 @@ add_executable(unit_tests
   method/barrier_schedule_test.cpp method/gamma_schedule_test.cpp method/iteration_control_test.cpp
   method/regularisation_test.cpp method/small_qp_test.cpp method/starting_point_test.cpp
   method/trace_centre_test.cpp
-  model/callbacks_test.cpp model/graph_test.cpp model/instance_test.cpp model/structure_test.cpp model/sweep_test.cpp
+  model/callbacks_test.cpp model/combination_test.cpp model/graph_test.cpp model/instance_test.cpp
+  model/structure_test.cpp model/sweep_test.cpp
   problem/from_arrays_test.cpp
   run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/known_answers_test.cpp
   run/rescue_test.cpp

@@ -42,6 +42,8 @@ struct DesignProblem {
   Place place{};
   /// What reading the data gave cause for. A study passes them to Settings::on_warning.
   std::vector<std::string> warnings{};
+  /// The files that the design file names.
+  std::vector<std::string> tables{};
 
   static DesignProblem from_file(const std::string& path);
   static DesignProblem from_toml(const std::string& text);

@@ -236,7 +236,8 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
   regressors = static_cast<int>(r.size());
   const std::vector<NodeId> nodes = graph.reachable(r);
   has_kinks = std::any_of(nodes.begin(), nodes.end(), [&](NodeId id) {
-    return (graph[id].op == Op::abs || graph[id].op == Op::sign) && graph.depends(id, on_indices);
+    return (graph[id].op == Op::abs || graph[id].op == Op::sign || graph[id].op == Op::max) &&
+           graph.depends(id, on_indices);
   });
   has_inset = has_singular_point(graph, r, row, source);
   for (NodeId& regressor : r) {

@@ -27,7 +27,8 @@ LocalDesigns::LocalDesigns(const DesignModel& model, const Settings& settings)
     : model_(model),
       tol_(settings.tol),
       fingerprint_(method_fingerprint(model.model->statement, Method(settings, 1))),
-      solver_(*model.model, rough_method(settings), settings),
+      pool_(host_threads(settings)),
+      solver_(*model.model, rough_method(settings), settings, pool_),
       finishers_(solver_.pool().size(), Finisher(model, 1)) {
   Hash hash;
   for (const Candidate& candidate : model.candidates) {

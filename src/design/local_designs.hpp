@@ -26,6 +26,7 @@ class LocalDesigns {
   const DesignModel& model_;
   double tol_;
   std::uint64_t fingerprint_;
+  ThreadPool pool_;
   BatchSolver solver_;
   std::vector<Finisher> finishers_;
   std::vector<WeightedPoints> candidates_;

@@ -124,7 +124,7 @@ std::vector<double> StudyRun::nominal_parameters() {
       std::vector<double>& column = columns[part.first + k];
       std::sort(column.begin(), column.end());
       const bool from_table = std::any_of(part.columns.begin(), part.columns.end(),
-                                          [&](const auto& one) { return one.first == k; });
+                                          [&](const auto& one) { return one.entry == k; });
       centre.push_back(part.draw.distribution == Distribution::fixed || from_table ? quantile(column, 0.5)
                                                                                    : centre_of(part.draw));
     }

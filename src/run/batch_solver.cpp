@@ -41,40 +41,29 @@ void with_parameters(const Chunk& chunk, std::span<const Task> tasks,
 
 }  // namespace
 
-BatchSolver::BatchSolver(const Model& model, const Method& method, const Settings& settings)
+BatchSolver::BatchSolver(const Model& model, const Method& method, const Settings& settings, ThreadPool& pool)
     : model_(model),
       method_(method),
       settings_(settings),
       lockstep_(method.lockstep_for(model)),
-      pool_(cpu_hardware(settings).engines),
-      cpu_(model, method, cpu_hardware(settings), pool_),
-      general_(model, generalised(method), cpu_hardware(settings), pool_),
+      pool_(pool),
+      cpu_(cpu_hardware(model, method, settings), pool_),
+      general_(cpu_hardware(model, generalised(method), settings), pool_),
       rescue_(model, method, pool_) {}
 
 void BatchSolver::expect(std::int64_t count) {
-  GpuChoice choice = choose_gpu(settings_, model_, count, pool_);
+  if (gpu_) return;
+  GpuChoice choice = choose_gpu(settings_, model_, method_, count, pool_);
   device_note_ = std::move(choice.note);
   if (!choice.hardware) return;
   gpu_threads_.emplace(choice.hardware->engines);
-  gpu_.emplace(model_, method_, std::move(*choice.hardware), *gpu_threads_);
+  gpu_.emplace(std::move(*choice.hardware), *gpu_threads_);
 }
 
 std::int64_t BatchSolver::chunk_size(std::size_t bytes_per_instance) const {
-  const auto fitting = [&](std::size_t bytes) {
-    return static_cast<std::int64_t>(bytes / (bytes_per_instance + 512));
-  };
-  if (gpu_)
-    return std::clamp<std::int64_t>(fitting(512 * mebibyte), 16,
-                                    largest_gpu_chunk * gpu_threads_->size() / 3);
-  // Lanes idle at the end of a chunk, so it holds many tiles a thread; but small instances stay in the cache.
-  const std::int64_t tile = std::int64_t{cpu_.hardware().tasks_per_engine} * pool_.size();
-  const std::int64_t cached = std::min(fitting(8 * mebibyte) * pool_.size(), 1024 * tile);
-  return std::max({cached, std::min(64 * tile, fitting(512 * mebibyte)), tile});
-}
-
-void BatchSolver::poll(std::int64_t done, std::int64_t total) const {
-  if (settings_.interrupted && settings_.interrupted()) throw Interrupted();
-  if (settings_.on_progress) settings_.on_progress(done, total);
+  if (!gpu_) return cpu_chunk_size(cpu_.hardware(), bytes_per_instance);
+  const auto fitting = static_cast<std::int64_t>(512 * mebibyte / (bytes_per_instance + 512));
+  return std::clamp<std::int64_t>(fitting, 16, largest_gpu_chunk * gpu_threads_->size() / 3);
 }
 
 // Solves a sample again with the host's general code. A nonconvex problem may have other local optima, so
@@ -145,7 +134,7 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
   const auto waiting = [&](std::int64_t /*finished*/) { progress(std::ssize(chunk.tasks)); };
   std::vector<Task> left;
   std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
-               [&](const Task& task) { return rescue_.wants(*task.result); });
+               [&](const Task& task) { return needs_rescue(method_, *task.result); });
   with_parameters(chunk, left, [&](std::span<const Task> tasks) {
     if (lockstep_.qp) {
       general_.run(tasks, waiting);
@@ -163,7 +152,7 @@ double BatchSolver::solve(const Chunk& chunk) {
   if (chunk.meanwhile && (!gpu_ || chunk.tasks.empty())) chunk.meanwhile();
   const std::optional<double> on_gpu = gpu_ ? solve_on_gpu(chunk, progress) : std::nullopt;
   const Stopwatch watch;
-  if (!on_gpu)
+  if (!on_gpu && !model_.statement.barrier_only)
     with_parameters(chunk, chunk.tasks, [&](std::span<const Task> tasks) { cpu_.run(tasks, progress); });
   rescue(chunk, progress);
   return on_gpu.value_or(0) + watch.seconds();

@@ -24,7 +24,7 @@ struct Chunk {
 /// the rescue, and on a GPU the recheck of a sample on the host.
 class BatchSolver {
  public:
-  BatchSolver(const Model& model, const Method& method, const Settings& settings);
+  BatchSolver(const Model& model, const Method& method, const Settings& settings, ThreadPool& pool);
 
   /// Chooses the device, for a run of this many instances.
   void expect(std::int64_t count);
@@ -38,8 +38,7 @@ class BatchSolver {
   /// Whether tasks may come without their parameters.
   [[nodiscard]] bool can_draw() const { return gpu_ && lockstep_.start && lockstep_.stopping_test; }
   ThreadPool& pool() { return pool_; }
-  /// Reports progress, and throws Interrupted if the caller wants to stop.
-  void poll(std::int64_t done, std::int64_t total) const;
+  void poll(std::int64_t done, std::int64_t total) const { report_progress(settings_, done, total); }
 
  private:
   /// Nothing if the card has failed, and the CPU is to go on.
@@ -51,7 +50,7 @@ class BatchSolver {
   Method method_;
   Settings settings_;
   Lockstep lockstep_;
-  ThreadPool pool_;
+  ThreadPool& pool_;
   EnginePool cpu_;
   /// With the host's start, QPs and stopping test.
   EnginePool general_;

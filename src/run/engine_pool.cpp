@@ -3,19 +3,54 @@
 #include <algorithm>
 
 #include "cpu/backend.hpp"
+#include "siplog/error.hpp"
 #include "support/stopwatch.hpp"
 
 namespace siplog {
 
-Hardware cpu_hardware(const Settings& settings) {
-  const CpuBackend backend = cpu_backend(settings.isa);
-  const auto make = [backend](const Model& model, const Method& method, std::int64_t /*tasks*/,
-                              int /*engine*/) { return backend.make_engine(model, method); };
+namespace {
+
+Hardware on_cpu(const CpuBackend& backend, const Settings& settings, EngineMaker make) {
   return {.device = "cpu",
           .processor = backend.name,
-          .engines = settings.threads > 0 ? settings.threads : available_processors(),
+          .engines = host_threads(settings),
           .tasks_per_engine = backend.lanes,
-          .make_engine = make};
+          .make_engine = std::move(make)};
+}
+
+}  // namespace
+
+int host_threads(const Settings& settings) {
+  return settings.threads > 0 ? settings.threads : available_processors();
+}
+
+Hardware cpu_hardware(const Model& model, const Method& method, const Settings& settings) {
+  const CpuBackend backend = cpu_backend(settings.isa);
+  return on_cpu(backend, settings, [backend, &model, method](std::int64_t /*tasks*/, int /*engine*/) {
+    return backend.make_engine(model, method);
+  });
+}
+
+Hardware cone_hardware(const ConeProgram& program, const Method& method, const Settings& settings) {
+  const CpuBackend backend = cpu_backend(settings.isa);
+  return on_cpu(backend, settings, [backend, &program, method](std::int64_t /*tasks*/, int /*engine*/) {
+    return backend.make_cone_engine(program, method);
+  });
+}
+
+// Lanes idle at the end of a chunk, so it holds many tiles a thread; but small instances stay in the cache.
+std::int64_t cpu_chunk_size(const Hardware& hardware, std::size_t bytes_per_instance) {
+  const auto fitting = [&](std::size_t mebibytes) {
+    return static_cast<std::int64_t>((mebibytes << 20U) / (bytes_per_instance + 512));
+  };
+  const std::int64_t tile = std::int64_t{hardware.tasks_per_engine} * hardware.engines;
+  const std::int64_t cached = std::min(fitting(8) * hardware.engines, 1024 * tile);
+  return std::max({cached, std::min(64 * tile, fitting(512)), tile});
+}
+
+void report_progress(const Settings& settings, std::int64_t done, std::int64_t total) {
+  if (settings.interrupted && settings.interrupted()) throw Interrupted();
+  if (settings.on_progress) settings.on_progress(done, total);
 }
 
 // A card's engine goes on the thread that made it, so that the caller's current device stays as it was.
@@ -47,7 +82,7 @@ double EnginePool::run(std::span<const Task> tasks, const Poll& poll, const Lsip
     stopping_on_failure([&] {
       SizedEngine& own = engines_[worker];
       if (hardware_.sized_by_tasks && own.tasks < share) own = {};
-      if (!own.engine) own = {hardware_.make_engine(model_, method_, share, worker), share};
+      if (!own.engine) own = {hardware_.make_engine(share, worker), share};
       own.engine->run(job);
     });
     seconds[worker] = watch.seconds();

@@ -10,9 +10,10 @@
 
 namespace siplog {
 
+struct ConeProgram;
+
 /// Makes a pool's engine with this number. `tasks` is its share of the job at hand.
-using EngineMaker =
-    std::function<std::unique_ptr<Engine>(const Model&, const Method&, std::int64_t tasks, int engine)>;
+using EngineMaker = std::function<std::unique_ptr<Engine>(std::int64_t tasks, int engine)>;
 
 /// Where engines come from, and how many work side by side.
 struct Hardware {
@@ -26,19 +27,22 @@ struct Hardware {
   EngineMaker make_engine;
 };
 
-Hardware cpu_hardware(const Settings& settings);
+int host_threads(const Settings& settings);
+/// For the loop, and for the cone method. The model or the program must outlive it.
+Hardware cpu_hardware(const Model& model, const Method& method, const Settings& settings);
+Hardware cone_hardware(const ConeProgram& program, const Method& method, const Settings& settings);
+/// How many instances to hand over at once, if each takes this much memory.
+std::int64_t cpu_chunk_size(const Hardware& hardware, std::size_t bytes_per_instance);
+/// Reports progress, and throws Interrupted if the caller wants to stop.
+void report_progress(const Settings& settings, std::int64_t done, std::int64_t total);
 
 /// Engines for one model and method, each on its own thread, made when they are first needed.
 class EnginePool {
  public:
   using Poll = std::function<void(std::int64_t finished)>;
 
-  EnginePool(const Model& model, Method method, Hardware hardware, ThreadPool& pool)
-      : model_(model),
-        method_(std::move(method)),
-        hardware_(std::move(hardware)),
-        pool_(pool),
-        engines_(pool.size()) {}
+  EnginePool(Hardware hardware, ThreadPool& pool)
+      : hardware_(std::move(hardware)), pool_(pool), engines_(pool.size()) {}
   EnginePool(const EnginePool&) = delete;
   EnginePool& operator=(const EnginePool&) = delete;
   EnginePool(EnginePool&&) = delete;
@@ -58,8 +62,6 @@ class EnginePool {
     std::int64_t tasks = 0;
   };
 
-  const Model& model_;
-  Method method_;
   Hardware hardware_;
   ThreadPool& pool_;
   std::vector<SizedEngine> engines_;

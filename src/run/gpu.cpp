@@ -32,13 +32,6 @@ std::string module_path() {
   return std::filesystem::path(library.dli_fname).replace_filename("libsiplog_cuda.so");
 }
 
-/// This is quick, and spares machines without a driver from loading cuBLAS and cuSOLVER.
-bool may_have_card() {
-  static const bool driver = environment("SIPLOG_CUDA_MODULE") != nullptr ||
-                             dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) != nullptr;
-  return driver;
-}
-
 GpuStatus look_for_gpu() {
   const auto without = [](std::string reason) {
     return GpuStatus{nullptr, {}, std::move(reason), may_have_card()};
@@ -85,6 +78,12 @@ std::string reason_to_pass_over(const Model& model, std::int64_t count, int thre
 
 }  // namespace
 
+bool may_have_card() {
+  static const bool driver = environment("SIPLOG_CUDA_MODULE") != nullptr ||
+                             dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL) != nullptr;
+  return driver;
+}
+
 const GpuStatus& gpu_status() {
   static const GpuStatus status = look_for_gpu();
   return status;
@@ -120,7 +119,8 @@ std::vector<int> chosen_cards(const std::string& device) {
   return {cards[(rank == nullptr ? 0 : std::strtoul(rank, nullptr, 10)) % cards.size()]};
 }
 
-GpuChoice choose_gpu(const Settings& settings, const Model& model, std::int64_t count, ThreadPool& pool) {
+GpuChoice choose_gpu(const Settings& settings, const Model& model, const Method& method, std::int64_t count,
+                     ThreadPool& pool) {
   if (lowercase(settings.device) == "auto") {
     if (!may_have_card()) return {};
     if (std::string reason = reason_to_pass_over(model, count, pool.size()); !reason.empty())
@@ -133,9 +133,9 @@ GpuChoice choose_gpu(const Settings& settings, const Model& model, std::int64_t 
   const std::vector<int> cards = chosen_cards(settings.device);
   if (cards.empty()) return {};
   const int batch = (settings.batch + batches_in_flight - 1) / batches_in_flight;
-  const auto make = [cards, batch, &pool](const Model& own, const Method& method, std::int64_t tasks,
-                                          int engine) {
-    return gpu_status().module->make_engine(own, method, {cards[engine % cards.size()], &pool, batch}, tasks);
+  const auto make = [cards, batch, &model, method, &pool](std::int64_t tasks, int engine) {
+    return gpu_status().module->make_engine(model, method, {cards[engine % cards.size()], &pool, batch},
+                                            tasks);
   };
   const bool several = cards.size() > 1;
   const std::string& first = gpu_status().cards[cards[0]].description;

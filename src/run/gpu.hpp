@@ -18,6 +18,9 @@ struct GpuStatus {
   bool faulty = false;
 };
 
+/// A quick look, which loads nothing.
+bool may_have_card();
+
 /// Looks for the driver, the module and the cards, once.
 const GpuStatus& gpu_status();
 
@@ -32,6 +35,7 @@ struct GpuChoice {
 };
 
 /// For `count` instances of the model. The engines do their host work in `pool`.
-GpuChoice choose_gpu(const Settings& settings, const Model& model, std::int64_t count, ThreadPool& pool);
+GpuChoice choose_gpu(const Settings& settings, const Model& model, const Method& method, std::int64_t count,
+                     ThreadPool& pool);
 
 }  // namespace siplog

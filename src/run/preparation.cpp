@@ -5,7 +5,7 @@
 namespace siplog {
 
 Prepared prepare(const Problem& problem, const Settings& settings) {
-  Prepared prepared = problem.content().prepare(problem.content().bindings, settings);
+  Prepared prepared = problem.content().prepare(problem.content(), settings);
   if (prepared.drawn_lsiplog_order == 0) return prepared;
   prepared.source.set_generator(
       [draw = cpu_backend(settings.isa).draw_lsiplog, m = prepared.drawn_lsiplog_order,

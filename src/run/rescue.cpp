@@ -72,7 +72,7 @@ class Rescuer {
 void Rescue::run(std::span<const Task> tasks, const std::function<void()>& poll) {
   std::vector<const Task*> left;
   for (const Task& task : tasks) {
-    if (wants(*task.result)) left.push_back(&task);
+    if (needs_rescue(method_, *task.result)) left.push_back(&task);
   }
   if (left.empty() || !method_.confirm) return;
   std::atomic<std::size_t> taken{0};

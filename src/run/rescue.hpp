@@ -7,6 +7,12 @@
 
 namespace siplog {
 
+/// Whether a method has left this result without an answer that it should have.
+inline bool needs_rescue(const Method& method, const Result& result) {
+  return result.status == Status::numerical_error ||
+         (result.status == Status::iteration_limit && !method.limited);
+}
+
 /// Takes over the instances that the loop did not solve, on the CPU. It says what is wrong with their data,
 /// or hands them to the barrier method.
 class Rescue {
@@ -14,11 +20,6 @@ class Rescue {
   Rescue(const Model& model, Method method, ThreadPool& pool)
       : model_(model), method_(std::move(method)), pool_(pool) {}
 
-  /// Whether a loop has left this result without an answer that it should have.
-  [[nodiscard]] bool wants(const Result& result) const {
-    return result.status == Status::numerical_error ||
-           (result.status == Status::iteration_limit && !method_.limited);
-  }
   /// Calls `poll` while it waits. If that throws, the work stops soon and the exception is passed on.
   void run(std::span<const Task> tasks, const std::function<void()>& poll);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/structure.hpp"
 #include "run/preparation.hpp"
 #include "support/hash.hpp"
 #include "support/interruption.hpp"
@@ -9,16 +10,6 @@
 
 namespace siplog {
 namespace {
-
-Shape shape_of(const Model& model) {
-  const Tables& tables = model.tables;
-  const std::vector<std::string>& names = model.statement.variable_names;
-  return {model.declared_variables(),
-          tables.equalities - (tables.lift < 0 ? 0 : 1),
-          tables.order,
-          tables.indices,
-          {names.begin(), names.begin() + model.declared_variables()}};
-}
 
 Method with_starts(Method method, const Array& start) {
   method.warm = start.given();
@@ -41,6 +32,26 @@ std::uint64_t method_fingerprint(const Statement& statement, const Method& metho
   return (method.spectral ? hash.add(1) : hash).value();
 }
 
+namespace {
+
+/// Stored results of scalar formulas are marked by their statement as the loop compiles it, with its lift.
+std::uint64_t fingerprint_as_compiled(Statement& statement, const Method& method) {
+  const auto needs_no_lift = [&](const Statement::Block& block) {
+    return is_matrix_variable(statement.graph, block);
+  };
+  if (statement.array_forms || std::all_of(statement.blocks.begin(), statement.blocks.end(), needs_no_lift))
+    return method_fingerprint(statement, method);
+  statement.add_lift();
+  const std::uint64_t fingerprint = method_fingerprint(statement, method);
+  statement.lift = -1;
+  statement.rows.pop_back();
+  statement.hints.pop_back();
+  statement.variable_names.pop_back();
+  return fingerprint;
+}
+
+}  // namespace
+
 Run::Run(const Problem& problem, const Settings& settings, const Instances& instances)
     : Run(prepare(problem, settings), problem.content().start, settings, instances) {
   for (const std::string& warning : problem.content().warnings) warn(settings, warning);
@@ -50,24 +61,42 @@ Run::Run(Prepared prepared, const Array& start, const Settings& settings, const 
     : instances_(instances),
       method_(with_starts({settings, prepared.statement.mu}, start)),
       source_(std::move(prepared.source)),
-      model_(std::move(prepared.statement), settings.scaling != Scaling::aho),
-      shape_(shape_of(model_)),
-      fingerprint_(method_fingerprint(model_.statement, method_)),
+      settings_(settings),
+      fingerprint_(fingerprint_as_compiled(prepared.statement, method_)),
       stream_{prepared.drawn_lsiplog_order, method_.mu, instances.seed, false, fingerprint_},
-      solver_(model_, method_, settings) {
-  if (start.given()) start_ = source_.add_array("x", {shape_.variables}, start);
+      has_logdet_(std::any_of(prepared.statement.blocks.begin(), prepared.statement.blocks.end(),
+                              [](auto& block) { return block.logdet; })),
+      of_formulas_(prepared.of_formulas),
+      pool_(host_threads(settings)),
+      solver_(std::move(prepared.statement), method_, settings, pool_) {
+  if (start.given()) {
+    start_ = source_.add_array("x", {shape().variables}, start);
+    source_.name_data(start_key);
+  }
+  choose(instances);
+  if (!has_logdet_ && method_.mu != 0 && (settings.mu || method_.mu != 1))
+    warn(settings, "mu is ignored, since the objective has no logdet term that it weighs");
+}
+
+void Run::choose(const Instances& instances) {
+  instances_ = instances;
+  stream_.seed = instances.seed;
   count_ = source_.count(instances);
   solver_.expect(count_);
-  if (instances.seed != 0 && !source_.draws()) warn(settings, "the seed is ignored, since nothing is drawn");
-  const bool has_logdet =
-      std::any_of(model_.blocks.begin(), model_.blocks.end(), [](auto& block) { return block.logdet; });
-  if (!has_logdet && method_.mu != 0 && (settings.mu || method_.mu != 1))
-    warn(settings, "mu is ignored, since the objective has no logdet term");
+  if (instances.seed != 0 && !source_.draws()) warn(settings_, "the seed is ignored, since nothing is drawn");
+}
+
+bool Run::reuse(Bindings data, const Array& start, const Instances& instances) {
+  if (start.given() != (start_ >= 0) || (!data.empty() && !of_formulas_)) return false;
+  if (start_ >= 0) data[start_key] = start;
+  if (!source_.rebind(data)) return false;
+  choose(instances);
+  return true;
 }
 
 std::int64_t Run::chunk_size() const {
-  const std::size_t numbers = (device_draws() ? 0 : source_.width()) + shape_.variables +
-                              std::size_t{1} * shape_.order * shape_.order;
+  const std::size_t numbers = (device_draws() ? 0 : source_.width()) + shape().variables +
+                              std::size_t{1} * shape().order * shape().order;
   return std::min(count_, solver_.chunk_size(numbers * sizeof(double)));
 }
 
@@ -93,7 +122,7 @@ std::vector<std::uint64_t> Run::fingerprints(std::int64_t offset, std::int64_t c
 
 Task Run::task_for(std::int64_t instance, const double* own, Result& result) const {
   const auto finite = [](double value) { return std::isfinite(value); };
-  const bool warm = start_ >= 0 && std::all_of(own + start_, own + start_ + shape_.variables, finite);
+  const bool warm = start_ >= 0 && std::all_of(own + start_, own + start_ + shape().variables, finite);
   return {instance, own, warm ? own + start_ : nullptr, &result};
 }
 
@@ -132,7 +161,7 @@ void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std
   for (Result& result : buffer.results) {
     if (stream_.marked && drawn && result.fingerprint == 0)
       result.fingerprint = fingerprint_of(parameters(result.instance - instances_.first, 1));
-    pad_missing_answer(shape_, result);
+    pad_missing_answer(shape(), result);
     summary.add(result);
   }
   sink(buffer.results);
@@ -143,7 +172,7 @@ void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std
 void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
   Buffer solving;
   Buffer other;
-  const bool overlapping = solver_.on_gpu();
+  const bool overlapping = solver_.loop() != nullptr && solver_.loop()->on_gpu();
   fill(solving, skipped);
   while (!solving.tasks.empty()) {
     const std::int64_t next = solving.offset + std::ssize(solving.tasks);
@@ -156,7 +185,7 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
     overlapping ? std::swap(solving, other) : turn_over(solving);
   }
   deliver(other, summary, sink);
-  solver_.poll(count_, count_);
+  report_progress(settings_, count_, count_);
   solver_.describe(summary);
 }
 

@@ -1,0 +1,177 @@
+#include "run/dispatcher.hpp"
+
+#include <fmt/format.h>
+
+#include "run/gpu.hpp"
+#include "support/stopwatch.hpp"
+#include "support/text.hpp"
+
+namespace siplog {
+namespace {
+
+/// Past this, a convex problem that the cone method leaves goes straight to the barrier method.
+constexpr double most_hessian_terms = 3e5;
+
+bool is_plain_method(const Method& method, const Settings& settings) {
+  const std::string device = lowercase(settings.device);
+  return !method.paper && !method.spectral && (device == "auto" || device == "cpu");
+}
+
+/// The loop has one weight for all logdets. A block with another weight gets helpers that bound its logdet.
+std::vector<DiagonalPart> take_one_weight(Statement& statement, double& mu) {
+  Graph& graph = statement.graph;
+  const auto has_weight = [](const Statement::Block& block) { return block.weight >= 0; };
+  if (std::none_of(statement.blocks.begin(), statement.blocks.end(), has_weight)) return {};
+  bool taken = false;
+  for (Statement::Block& block : statement.blocks) {
+    block.logdet = block.logdet && mu > 0;
+    taken = taken || block.logdet;
+  }
+  std::vector<DiagonalPart> parts;
+  int first = 0;
+  for (Statement::Block& block : statement.blocks) {
+    parts.push_back({first, block.order});
+    const NodeId weight = block.weight;
+    if (weight >= 0 && graph.is_constant(weight) && (!taken || graph[weight].value == mu)) {
+      mu = graph[weight].value;
+      taken = block.logdet = true;
+    } else if (weight >= 0) {
+      statement.objective =
+          graph.subtract(statement.objective, graph.multiply(weight, statement.bound_logdet(block)));
+    }
+    first += block.order;
+  }
+  return parts;
+}
+
+void write_out(Statement& statement) {
+  Graph& graph = statement.graph;
+  naming_place(statement.objective_place,
+               [&] { statement.objective = graph.written_out(statement.objective); });
+  for (Statement::Row& row : statement.rows)
+    naming_place(row.place, [&] { row.g = graph.written_out(row.g); });
+  for (Statement::Block& block : statement.blocks) {
+    for (Statement::Entry& entry : block.entries) entry.value = graph.written_out(entry.value);
+  }
+}
+
+}  // namespace
+
+Dispatcher::Dispatcher(Statement statement, const Method& method, const Settings& settings, ThreadPool& pool)
+    : statement_(std::move(statement)),
+      method_(method),
+      settings_(settings),
+      pool_(pool),
+      variables_(statement_.variables()),
+      helpers_(statement_.helpers) {
+  if (is_plain_method(method, settings))
+    naming_place(statement_.objective_place, [&] { program_ = cone_program_of(statement_, method.mu); });
+  if (program_) {
+    cone_method_.emplace(cone_hardware(*program_, method, settings), pool);
+  } else {
+    compile_loop(settings);
+  }
+}
+
+void Dispatcher::compile_loop(const Settings& settings) {
+  Method method = method_;
+  blocks_ = take_one_weight(statement_, method.mu);
+  if (statement_.variables() > max_variables) {
+    fail(statement_.objective_place,
+         fmt::format("with {} helpers for its nonsmooth terms, the problem passes the limit of {} variables",
+                     statement_.helpers, max_variables));
+  }
+  write_out(statement_);
+  model_ = std::make_unique<Model>(std::move(statement_), method.scaling != Scaling::aho);
+  loop_.emplace(*model_, method, settings, pool_);
+}
+
+void Dispatcher::expect(std::int64_t count) {
+  if (!program_) loop_->expect(count);
+}
+
+std::int64_t Dispatcher::chunk_size(std::size_t bytes_per_instance) const {
+  return program_ ? cpu_chunk_size(cone_method_->hardware(), bytes_per_instance)
+                  : loop_->chunk_size(bytes_per_instance);
+}
+
+double Dispatcher::solve_by_loop(const Chunk& chunk) {
+  const int declared = model_->declared_variables();
+  if (declared == variables_ - helpers_) return loop_->solve(chunk);
+  std::vector<Task> tasks(chunk.tasks.begin(), chunk.tasks.end());
+  std::vector<std::vector<double>> starts;
+  for (Task& task : tasks) {
+    if (task.start == nullptr) continue;
+    starts.emplace_back(task.start, task.start + variables_ - helpers_).resize(declared, 1.0);
+    task.start = starts.back().data();
+  }
+  Chunk padded = chunk;
+  padded.tasks = tasks;
+  const double seconds = loop_->solve(padded);
+  for (const Task& task : declared > variables_ ? tasks : std::vector<Task>()) {
+    keep_variables(variables_, *task.result);
+    task.result->V = diagonal_parts(task.result->V, blocks_);
+  }
+  return seconds;
+}
+
+void Dispatcher::take_over(std::vector<Task> tasks) {
+  std::erase_if(tasks, [&](const Task& task) {
+    const auto finite = [](double value) { return std::isfinite(value); };
+    if (std::all_of(task.parameters, task.parameters + program_->parameters, finite)) return false;
+    refuse_instance(task, data_not_finite);
+    return true;
+  });
+  if (!tasks.empty() && !loop_ && obstacle_.empty()) {
+    Settings quiet = settings_;
+    quiet.on_progress = {};
+    statement_.barrier_only = statement_.without_hessians =
+        program_->is_convex && program_->hessian_terms > most_hessian_terms;
+    try {
+      compile_loop(quiet);
+    } catch (const Error& error) {
+      obstacle_ =
+          fmt::format("the cone method found no optimum, and the other methods cannot look for the cause: {}",
+                      error.what());
+    }
+  }
+  if (tasks.empty()) return;
+  std::vector<int> iterations;
+  for (const Task& task : tasks) {
+    iterations.push_back(std::exchange(task.result->iterations, 0));
+    task.result->status = Status::numerical_error;
+    task.result->message = obstacle_;
+    task.result->x.clear();
+  }
+  if (loop_) solve_by_loop({tasks});
+  for (std::size_t k = 0; k < tasks.size(); ++k) {
+    Result& result = *tasks[k].result;
+    result.iterations += iterations[k];
+    if (result.status == Status::solved && result.message.empty()) result.message = "by the general loop";
+  }
+}
+
+double Dispatcher::solve(const Chunk& chunk) {
+  if (!program_) return solve_by_loop(chunk);
+  const Stopwatch watch;
+  if (chunk.meanwhile) chunk.meanwhile();
+  report_progress(settings_, chunk.before, chunk.total);
+  cone_method_->run(chunk.tasks, [&](std::int64_t finished) {
+    report_progress(settings_, chunk.before + finished, chunk.total);
+  });
+  std::vector<Task> left;
+  std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
+               [&](const Task& task) { return needs_rescue(method_, *task.result); });
+  if (!left.empty()) take_over(std::move(left));
+  return watch.seconds();
+}
+
+void Dispatcher::describe(Summary& summary) {
+  if (!program_) return loop_->describe(summary);
+  summary.device = cone_method_->hardware().device;
+  summary.processor = cone_method_->hardware().processor;
+  if (lowercase(settings_.device) == "auto" && may_have_card())
+    summary.device_note = "the cone method runs on the CPU only";
+}
+
+}  // namespace siplog

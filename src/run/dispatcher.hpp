@@ -1,0 +1,47 @@
+#pragma once
+
+#include "cone/cone_program.hpp"
+#include "run/batch_solver.hpp"
+#include "run/trimming.hpp"
+
+namespace siplog {
+
+/// Gives the instances of a statement to the cone method if that suits it, and otherwise, or if they fail
+/// there, to the loop. Results have the statement's own variables and blocks, helpers included.
+class Dispatcher {
+ public:
+  /// The statement's matrix inequalities and conditions are left to the caller.
+  Dispatcher(Statement statement, const Method& method, const Settings& settings, ThreadPool& pool);
+
+  void expect(std::int64_t count);
+  /// Returns the seconds that solving took. A task's start has no helpers.
+  double solve(const Chunk& chunk);
+  void describe(Summary& summary);
+  [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
+  /// Null if the cone method comes first.
+  [[nodiscard]] const BatchSolver* loop() const { return program_ ? nullptr : &*loop_; }
+  [[nodiscard]] const Model* model() const { return program_ ? nullptr : model_.get(); }
+
+ private:
+  void compile_loop(const Settings& settings);
+  double solve_by_loop(const Chunk& chunk);
+  void take_over(std::vector<Task> tasks);
+
+  /// Until the model takes it.
+  Statement statement_;
+  Method method_;
+  Settings settings_;
+  ThreadPool& pool_;
+  int variables_;
+  int helpers_;
+  /// Where the statement's blocks lie on the diagonal of the model's F, if that is not all of it.
+  std::vector<DiagonalPart> blocks_;
+  std::optional<ConeProgram> program_;
+  std::optional<EnginePool> cone_method_;
+  std::unique_ptr<Model> model_;
+  std::optional<BatchSolver> loop_;
+  /// Why the loop cannot take over.
+  std::string obstacle_;
+};
+
+}  // namespace siplog

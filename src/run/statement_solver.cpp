@@ -1,0 +1,103 @@
+#include "run/statement_solver.hpp"
+
+namespace siplog {
+namespace {
+
+/// Each holds a V of up to a few megabytes.
+constexpr std::int64_t exchanged_per_thread = 32;
+
+}  // namespace
+
+StatementSolver::StatementSolver(Statement statement, const Method& method, const Settings& settings,
+                                 ThreadPool& pool)
+    : pool_(pool),
+      conditions_(statement.conditions),
+      origins_(statement.origins),
+      indices_(statement.row_indices()),
+      has_helpers_(statement.helpers > 0) {
+  shape_.variables = statement.variables() - statement.helpers;
+  shape_.variable_names.assign(statement.variable_names.begin(),
+                               statement.variable_names.begin() + shape_.variables);
+  shape_.indices = indices_;
+  for (const Statement::Row& row : statement.rows) {
+    shape_.equalities += row.equality ? 1 : 0;
+    if (row.equality || row.number < Statement::first_origin) continue;
+    const Statement::Origin& origin = origins_[row.number - Statement::first_origin];
+    shape_.indices = std::max(shape_.indices, origin.indices + static_cast<int>(origin.position.size()));
+  }
+  std::vector<DiagonalPart> shown;
+  int first = 0;
+  for (const Statement::Block& block : statement.blocks) {
+    if (!block.hidden) shown.push_back({first, block.order});
+    shape_.order += block.hidden ? 0 : block.order;
+    first += block.order;
+  }
+  if (first > shape_.order) shown_blocks_ = std::move(shown);
+  std::vector<NodeId> values;
+  for (const Statement::Condition& condition : conditions_) values.push_back(condition.value);
+  condition_values_ = Evaluator(statement.graph, values);
+  if (statement.matrix_inequalities.empty()) {
+    dispatcher_.emplace(std::move(statement), method, settings, pool);
+    return;
+  }
+  indices_ = exchange_.emplace(std::move(statement), method, settings, pool).indices();
+  shape_.indices = std::max(shape_.indices, indices_);
+}
+
+void StatementSolver::expect(std::int64_t count) {
+  if (dispatcher_) dispatcher_->expect(count);
+}
+
+std::int64_t StatementSolver::chunk_size(std::size_t bytes_per_instance) const {
+  return dispatcher_ ? dispatcher_->chunk_size(bytes_per_instance) : exchanged_per_thread * pool_.size();
+}
+
+void StatementSolver::describe(Summary& summary) {
+  dispatcher_ ? dispatcher_->describe(summary) : exchange_->describe(summary);
+}
+
+std::vector<Task> StatementSolver::admitted(std::span<const Task> tasks) const {
+  std::vector<Task> kept;
+  std::vector<double> values;
+  for (const Task& task : tasks) {
+    condition_values_.bind(task.parameters, nullptr, values);
+    std::size_t k = 0;
+    while (k < conditions_.size() && !(values[condition_values_.output(k)] < 0)) ++k;
+    k == conditions_.size() ? kept.push_back(task) : refuse_instance(task, conditions_[k].fault);
+  }
+  return kept;
+}
+
+void StatementSolver::put_in_users_terms(Result& result) const {
+  keep_variables(shape_.variables, result);
+  if (shown_blocks_) result.V = diagonal_parts(result.V, *shown_blocks_);
+  std::vector<double> tau(result.y.size() * shape_.indices);
+  std::size_t kept = 0;
+  for (std::size_t j = 0; j < result.y.size(); ++j) {
+    const int number = result.constraint[j];
+    const Statement::Origin* origin =
+        number < Statement::first_origin ? nullptr : &origins_[number - Statement::first_origin];
+    if (origin != nullptr && origin->number < 0) continue;
+    double* own = tau.data() + kept * shape_.indices;
+    std::copy_n(result.tau.data() + j * indices_, indices_, own);
+    if (origin != nullptr) std::copy(origin->position.begin(), origin->position.end(), own + origin->indices);
+    result.constraint[kept] = origin != nullptr ? origin->number : number;
+    result.y[kept++] = result.y[j];
+  }
+  result.y.resize(kept);
+  result.constraint.resize(kept);
+  tau.resize(kept * shape_.indices);
+  result.tau = std::move(tau);
+}
+
+double StatementSolver::solve(const Chunk& chunk) {
+  Chunk valid = chunk;
+  const std::vector<Task> tasks = conditions_.empty() ? std::vector<Task>() : admitted(chunk.tasks);
+  if (!conditions_.empty()) valid.tasks = tasks;
+  const double seconds = dispatcher_ ? dispatcher_->solve(valid) : exchange_->solve(valid);
+  if (origins_.empty() && !has_helpers_) return seconds;
+  for (const Task& task : valid.tasks) put_in_users_terms(*task.result);
+  return seconds;
+}
+
+}  // namespace siplog
