@@ -65,8 +65,8 @@ Problem Problem::from_file(const std::string& path) {
                             suggestion(path, families)));
   }
   const auto prepare = [path, statement = parse_sdpa(read_text_file(path, max_sdpa_mebibytes), path)](
-                           const Bindings& data, const Settings& /*settings*/) {
-    if (!data.empty()) fail({path}, "an SDPA file has no parameters to set");
+                           const Content& content, const Settings& /*settings*/) {
+    if (!content.bindings.empty()) fail({path}, "an SDPA file has no parameters to set");
     return Prepared{statement, {}};
   };
   return Problem(std::make_shared<const Content>(Content{prepare}));

@@ -68,6 +68,13 @@ NpyHeader parse_npy_header(std::string_view dictionary, const std::string& label
   return header;
 }
 
+std::int64_t fortran_position(const Array::Extents& shape, std::int64_t position) {
+  std::int64_t stored = 0;
+  for (auto extent = shape.rbegin(); extent != shape.rend(); position /= *extent++)
+    stored = stored * *extent + position % *extent;
+  return stored;
+}
+
 void convert_npy(const NpyHeader& header, const char* bytes, std::int64_t count, double* out) {
   auto convert = header.width == 4 ? convert_as<float> : convert_as<double>;
   if (header.kind != 'f' && header.width <= 2) {

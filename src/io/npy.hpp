@@ -23,6 +23,8 @@ struct NpyHeader {
 
 /// Reads the Python dictionary that follows the magic string. `label` starts its messages.
 NpyHeader parse_npy_header(std::string_view dictionary, const std::string& label);
+/// Where Fortran order has the entry that C order has at this position.
+std::int64_t fortran_position(const Array::Extents& shape, std::int64_t position);
 void convert_npy(const NpyHeader& header, const char* bytes, std::int64_t count, double* out);
 
 /// The whole header, always of the same length, for a C-order array of a type such as "<f8".

@@ -60,13 +60,7 @@ class Member {
       read_stored(0, header_.entries, all.data());
       whole_ = std::move(all);
     }
-    for (std::int64_t k = 0; k < count; ++k) {
-      std::int64_t stored = 0;
-      std::int64_t rest = first + k;
-      for (auto extent = header_.shape.rbegin(); extent != header_.shape.rend(); rest /= *extent++)
-        stored = stored * *extent + rest % *extent;
-      out[k] = whole_[stored];
-    }
+    for (std::int64_t k = 0; k < count; ++k) out[k] = whole_[fortran_position(header_.shape, first + k)];
   }
 
  private:

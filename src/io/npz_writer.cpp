@@ -171,6 +171,12 @@ class NpzWriter final : public TableWriter {
       // A fixed date, in 2000, so that equal results give equal files.
       check(zip_file_set_mtime(zip.get(), index, 946'728'000, 0) == 0);
     }
+    // The archive's comment names the entries of x, since every array has the instances first.
+    for (const Column& column : columns_) {
+      const std::string names = fmt::format("{}", fmt::join(column.field().entry_names, "\n"));
+      if (!names.empty() && names.size() <= UINT16_MAX)
+        check(zip_set_archive_comment(zip.get(), names.data(), static_cast<zip_uint16_t>(names.size())) == 0);
+    }
     std::exception_ptr stop;
     zip_register_cancel_callback_with_state(zip.get(), &is_stopped, nullptr, &stop);
     const bool closed = zip_close(zip.get()) == 0;

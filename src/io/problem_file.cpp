@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "formula/parser.hpp"
+#include "io/array_file.hpp"
 #include "io/point_table.hpp"
 #include "io/toml.hpp"
 #include "io/toml_mistakes.hpp"
@@ -18,6 +19,22 @@ using Names = std::vector<std::string>;
 using Entries = std::vector<std::pair<std::string, const toml::node*>>;
 /// A table's values by their documented keys.
 using Keyed = std::map<std::string, const toml::node*>;
+
+bool has_key(const toml::table& table, std::string_view name) {
+  return std::any_of(table.begin(), table.end(),
+                     [&](const auto& entry) { return lowercase(entry.first.str()) == name; });
+}
+
+/// Finds and notes the files that a file names.
+struct FileList {
+  const std::string& folder;
+  std::vector<std::string>& paths;
+
+  [[nodiscard]] std::string add(std::string name) const {
+    std::replace(name.begin(), name.end(), '\\', '/');
+    return paths.emplace_back(std::filesystem::path(folder) / name);
+  }
+};
 
 /// Reads TOML's values as the project's, and says where one is not what it should be.
 class Reader {
@@ -155,7 +172,7 @@ class Reader {
     return ranges;
   }
 
-  [[nodiscard]] std::vector<Parameter> parameters(const Keyed& fields) const {
+  [[nodiscard]] std::vector<Parameter> parameters(const Keyed& fields, const FileList& files) const {
     std::vector<Parameter> all;
     if (!fields.contains("parameters")) return all;
     for (const auto& [name, value] : entries(*fields.at("parameters"), "parameters")) {
@@ -165,7 +182,10 @@ class Reader {
           value->is_string() || (value->is_array() && value->as_array()->is_homogeneous<std::string>());
       if (is_text || (value->is_table() && lowercase(name) == "region"))
         refuse_misplaced(name, value->source());
-      if (value->is_table()) {
+      if (value->is_table() && has_key(*value->as_table(), "file")) {
+        const Keyed own = this->fields(*value, role, {"file"});
+        parameter.value = read_array_file(files.add(formula(*own.at("file"), "file").text));
+      } else if (value->is_table()) {
         read_draw(*value, role, parameter);
       } else {
         parameter.value = array(*value, role);
@@ -192,8 +212,11 @@ class Reader {
         parameter.size.push_back(count((*size.mapped()->as_array())[k], "size"));
       }
     }
+    if (found.empty() && !parameter.size.empty()) return;
     if (found.size() != 1)
-      fail(place(node), role + " needs one of uniform, normal, lognormal and loguniform");
+      fail(place(node), role +
+                            " needs one of uniform, normal, lognormal and loguniform; or a file, or a size "
+                            "for the data to fill");
     const auto& [kind, value] = *found.begin();
     const toml::array& numbers = list(*value, kind);
     if (numbers.size() != 2) fail(place(*value), kind + " takes two numbers");
@@ -206,11 +229,6 @@ class Reader {
   bool is_design_;
   toml::table root_;
 };
-
-bool has_key(const toml::table& table, std::string_view name) {
-  return std::any_of(table.begin(), table.end(),
-                     [&](const auto& entry) { return lowercase(entry.first.str()) == name; });
-}
 
 std::vector<Variable> read_variables(const Reader& reader, const toml::node& node) {
   std::vector<Variable> all;
@@ -232,7 +250,13 @@ std::vector<Variable> read_variables(const Reader& reader, const toml::node& nod
     Variable& variable = all.emplace_back(Variable{.name = name, .place = reader.place(*value)});
     for (const auto& [key, field] : reader.fields(*value, "variable " + in_quotes(name),
                                                   {"size", "symmetric", "lower", "upper", "start"})) {
-      if (key == "size" || key == "symmetric") {
+      if (key == "size" && field->is_array()) {
+        const toml::array& sizes = *field->as_array();
+        if (sizes.empty() || sizes.size() > 2)
+          fail(reader.place(*field), "size takes a length, or [rows, columns]");
+        variable.size = reader.count(sizes[0], key);
+        variable.columns = sizes.size() == 2 ? reader.count(sizes[1], key) : 0;
+      } else if (key == "size" || key == "symmetric") {
         (key == "size" ? variable.size : variable.symmetric) = reader.count(*field, key);
       } else {
         reader.formulas(*field, key,
@@ -243,22 +267,60 @@ std::vector<Variable> read_variables(const Reader& reader, const toml::node& nod
   return all;
 }
 
-Constraint read_constraint(const Reader& reader, const toml::node& node, const std::string& folder,
+/// Two ends make a range of whole numbers. Other lists are the columns of a table, and a list of rows is a
+/// vector.
+void read_listed_indices(const Reader& reader, const toml::node& node, Constraint& constraint) {
+  std::vector<Array> columns;
+  PointTable& table = constraint.for_each;
+  for (const auto& [name, value] : reader.entries(node, "for_each")) {
+    const std::string role = "the index " + in_quotes(name);
+    const toml::array* ends = value->as_array();
+    if (ends != nullptr && ends->size() == 2 && !(*ends)[0].is_array()) {
+      constraint.for_each_whole.push_back(
+          {name, reader.formula((*ends)[0], "an end"), reader.formula((*ends)[1], "an end")});
+      continue;
+    }
+    const bool wrapped = value->is_table() && !value->as_table()->empty();
+    const Array& values = columns.emplace_back(reader.array(
+        reader.list(wrapped ? *reader.fields(*value, role, {"values"}).at("values") : *value, role), role));
+    if (values.rank() > 2 || values.shape()[0] != columns[0].shape()[0])
+      fail(reader.place(*value),
+           role + " needs a number or a row for each point, and as many points as the others");
+    if (!std::all_of(values.memory(), values.memory() + values.size(),
+                     [](double one) { return std::isfinite(one); }))
+      fail(reader.place(*value),
+           role + " has a value that is missing or not finite: fill it in, or remove the point");
+    if (values.rank() == 1) table.names.push_back(name);
+    for (std::int64_t k = 1; values.rank() == 2 && k <= values.shape()[1]; ++k)
+      table.names.push_back(fmt::format("{}[{}]", name, k));
+  }
+  if (columns.empty() && constraint.for_each_whole.empty())
+    fail(reader.place(node), "for_each needs at least one index, such as { i = [1, 20] }");
+  for (std::int64_t point = 0; !columns.empty() && point < columns[0].shape()[0]; ++point) {
+    for (const Array& column : columns) {
+      const std::int64_t width = column.size() / column.shape()[0];
+      table.values.insert(table.values.end(), column.memory() + point * width,
+                          column.memory() + (point + 1) * width);
+    }
+  }
+}
+
+Constraint read_constraint(const Reader& reader, const toml::node& node, const FileList& files,
                            const Names& taken, ProblemFile& read) {
   const Keyed fields = reader.fields(node, "a constraint", {"require", "for_all", "for_each"});
   if (!fields.contains("require")) fail(reader.place(node), "a constraint needs 'require'");
   Constraint constraint{reader.formula(*fields.at("require"), "require")};
   if (fields.contains("for_all")) constraint.for_all = reader.box(*fields.at("for_all"), "for_all");
-  if (fields.contains("for_each")) {
+  if (fields.contains("for_each") && fields.at("for_each")->is_table()) {
+    read_listed_indices(reader, *fields.at("for_each"), constraint);
+  } else if (fields.contains("for_each")) {
     if (!fields.at("for_each")->is_string()) {
       fail(reader.place(*fields.at("for_each")),
            "for_each takes the name of a CSV file, such as \"points.csv\", with the indices' names in its "
-           "header and one point a row");
+           "header and one point a row; or named indices, such as { i = [1, 20] } or { t = [0, 0.5, 1] }");
     }
-    std::string name = reader.formula(*fields.at("for_each"), "for_each").text;
-    std::replace(name.begin(), name.end(), '\\', '/');
-    read.tables.push_back(std::filesystem::path(folder) / name);
-    constraint.for_each = read_point_table(read.tables.back(), constraint.require, taken, read.warnings);
+    constraint.for_each = read_point_table(files.add(reader.formula(*fields.at("for_each"), "for_each").text),
+                                           constraint.require, taken, read.warnings);
   }
   return constraint;
 }
@@ -327,12 +389,13 @@ ProblemFile parse_problem(const std::string& text, const std::string& file, cons
       fail(reader.place(*fields.at("mu")), "mu must be 0 or a positive number");
     problem.mu = mu;
   }
-  problem.parameters = reader.parameters(fields);
+  const FileList files{folder, read.tables};
+  problem.parameters = reader.parameters(fields, files);
   Names taken;
   for (const Variable& variable : problem.variables) taken.push_back(variable.name);
   for (const Parameter& parameter : problem.parameters) taken.push_back(parameter.name);
   for (const toml::node* node : reader.sections(fields, "constraint"))
-    problem.constraints.push_back(read_constraint(reader, *node, folder, taken, read));
+    problem.constraints.push_back(read_constraint(reader, *node, files, taken, read));
   for (const toml::node* node : reader.sections(fields, "matrix"))
     problem.matrices.push_back(read_matrix(reader, *node));
   return read;
@@ -343,7 +406,9 @@ DesignProblem parse_design(const std::string& text, const std::string& file) {
   if (has_key(reader.root(), "variables")) fail({file}, "this is a problem file: use 'siplog solve'");
   const Keyed top = reader.fields(reader.root(), "a design file", {"design", "parameters", "candidates"});
   if (!top.contains("design")) fail({file}, "a design file needs a [design] section");
-  DesignProblem problem{.parameters = reader.parameters(top), .place = reader.place(*top.at("design"))};
+  DesignProblem problem{.place = reader.place(*top.at("design"))};
+  const std::string folder = std::filesystem::path(file).parent_path();
+  problem.parameters = reader.parameters(top, {folder, problem.tables});
   for (const auto& [key, field] : reader.fields(*top.at("design"), "[design]",
                                                 {"model", "estimate", "regressors", "region", "response"})) {
     if (key == "model") problem.model = reader.formula(*field, key);

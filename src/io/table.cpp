@@ -61,7 +61,7 @@ void add_solution_fields(const Shape& shape, Fields& fields) {
   for (std::string& name : columns) {
     if (uses[plain_column(name)] == 1) name = plain_column(name);
   }
-  add_field(fields, {"x", Type::real, {shape.variables}, columns});
+  add_field(fields, {"x", Type::real, {shape.variables}, columns, shape.variable_names});
   fields.push_back({"z", Type::real, {shape.equalities}});
   fields.push_back({"V", Type::real, {shape.order, shape.order}});
   fields.push_back({"tau", Type::real, {-1, shape.indices}});

@@ -24,6 +24,8 @@ struct Field {
   Array::Extents shape{};
   /// Its columns in a CSV file. An array without any is left out, and a scalar without any goes by its key.
   std::vector<std::string> columns{};
+  /// For x: its entries as formulas name them.
+  std::vector<std::string> entry_names{};
 
   [[nodiscard]] bool ragged() const { return !shape.empty() && shape[0] < 0; }
   /// The numbers in one item of the first axis.

@@ -16,7 +16,7 @@ TEST(ProblemFiles, ErrorsGiveThePlaceAndALikelyName) {
            {head + "minimize = '(b'", "expected ')'"},
            {head + "minimize = b", "p.toml:2:12"},
            {head + "parameters.\u03b2 = 1", "p.toml:2:12: Error while parsing"},
-           {head + "minimize = 'abs(b)'", "must be smooth"},
+           {head + "minimize = '-abs(b)'", "not convex"},
            {head + "minimize = 'b[1]'", "takes 0 subscripts"},
            {head + "minimize = 'sum(j, 1, 1e9, b)'", "at most 3000000"},
            {head + "minimize = 'sum(i, 1, 2000, sum(j, 1, 2000, 0))'", "at most 3000000"},
