@@ -28,8 +28,8 @@ std::string describe_study(const Study& study, bool has_draws) {
 int design_command(const Options& options) {
   const Stopwatch watch;
   Console console(options);
-  const Outputs outputs(options);
   DesignProblem problem = DesignProblem::from_file(options.source);
+  const Outputs outputs(options, problem.tables);
   if (!options.data.empty()) problem.set_data(options.data);
   if (!options.parameters.empty()) problem.set_parameters(options.parameters);
   StudyRun run(problem, console.settings(), options.study);

@@ -7,6 +7,7 @@
 #include "io/resume.hpp"
 #include "report/pages.hpp"
 #include "report/tables.hpp"
+#include "report/variables.hpp"
 #include "run/preparation.hpp"
 #include "support/text.hpp"
 
@@ -42,17 +43,10 @@ Problem problem_of(const Options& options) {
 }
 
 std::string describe_answer(const Shape& shape, const Result& result) {
-  constexpr std::size_t most_shown = 30;
-  TextTable table{
-      {"objective", fmt::format("{:.10g}", result.objective)},
-      {"gap", fmt::format("{:.2e}", result.gap)},
-      {"violation", fmt::format("{:.2e} ({} over T)", result.violation, name_of(result.feasibility))}};
-  for (std::size_t i = 0; i < std::min(result.x.size(), most_shown); ++i)
-    table.push_back({shape.variable_names[i], fmt::format("{:.10g}", result.x[i])});
-  return aligned(table) +
-         (result.x.size() > most_shown
-              ? fmt::format("  and {} more variables, which --out writes\n", result.x.size() - most_shown)
-              : "");
+  std::string text = aligned(answer_table(shape, result));
+  for (const auto& [title, table] : array_tables(shape, result, 8, 10))
+    text += fmt::format("  {}\n{}", title, aligned(table, "    "));
+  return text;
 }
 
 }  // namespace
@@ -67,6 +61,7 @@ int solve_command(const Options& options) {
   const Fields fields = result_fields(run.shape());
   Summary summary;
   Digest digest;
+  digest.keeps_answers = outputs.report != nullptr;
   KeptPart kept;
   if (options.resume) {
     const auto restore = [&](const DesignResult& stored) {
@@ -124,7 +119,7 @@ int generate_command(const Options& options) {
   for (const Source::Part& part : source.parts())
     fields.push_back({part.name, Field::Type::real, part.shape});
   const std::unique_ptr<TableWriter> writer = open_table(*outputs.results, fields);
-  ThreadPool pool(cpu_hardware(settings).engines);
+  ThreadPool pool(host_threads(settings));
   const std::int64_t chunk = std::min<std::int64_t>(count, 4'000'000 / source.width() + 1);
   std::vector<double> values(chunk * source.width());
   const auto fill = [&](std::int64_t k, Cells& cells) {

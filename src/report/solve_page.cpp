@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "confirm/row_bound.hpp"
+#include "report/answer_section.hpp"
 #include "report/pages.hpp"
 #include "report/plot.hpp"
 #include "report/tables.hpp"
@@ -10,8 +11,6 @@
 namespace siplog {
 namespace {
 
-constexpr std::size_t solved_shown = 3;
-constexpr std::size_t failures_shown = 20;
 constexpr int figures_per_instance = 4;
 
 std::string histogram(const std::map<int, std::int64_t>& counts, Axis axis) {
@@ -54,10 +53,10 @@ class ConstraintView {
     } else {
       plot.shade(values, side, 0);
     }
-    const std::size_t width = instance_.model().tables.indices;
+    const std::size_t width = result_.tau.size() / std::max<std::size_t>(result_.constraint.size(), 1);
     for (std::size_t j = 0; j < result_.constraint.size(); ++j) {
       const double* t = &result_.tau[j * width];
-      if (result_.constraint[j] == source().number)
+      if (result_.constraint[j] == instance_.model().statement.constraint_of(source().number))
         plot.dot(t[0], row_.indices == 1 ? at({t[0]}) : t[1], 4.5, 1);
     }
     return plot.svg();
@@ -100,15 +99,16 @@ class ConstraintView {
 };
 
 void add_constraints(Page& page, Run& run, std::int64_t first, const Result& result) {
-  const Model& model = run.model();
+  const Model& model = *run.model();
   Instance instance(model);
   instance.load(run.parameters(result.instance - first, 1), result.instance);
   std::copy_n(result.x.begin(), std::min(result.x.size(), instance.x().size()), instance.x().begin());
   instance.update_features();
+  const auto constraint_of = [&](int r) { return model.statement.constraint_of(model.source_of(r).number); };
   int figures = 0;
   for (int r = model.tables.equalities, end = r; r < model.tables.row_count && figures < figures_per_instance;
        r = end) {
-    while (end < model.tables.row_count && model.source_of(end).number == model.source_of(r).number) ++end;
+    while (end < model.tables.row_count && constraint_of(end) == constraint_of(r)) ++end;
     if (model.rows[r].indices == 0) continue;
     ++figures;
     const bool shaded = model.rows[r].indices > 1 && !model.rows[r].finite;
@@ -120,22 +120,21 @@ void add_constraints(Page& page, Run& run, std::int64_t first, const Result& res
 
 }  // namespace
 
-void Digest::add(const Result& result) {
-  ++by_iterations[result.iterations];
-  const bool solved = result.status == Status::solved;
-  if (solved) ++by_residual[static_cast<int>(std::floor(2 * std::log10(std::max(1e-16, result.residual))))];
-  std::vector<Result>& kept = solved ? first_solved : first_failures;
-  if (kept.size() < (solved ? solved_shown : failures_shown)) kept.push_back(result);
-}
-
 std::string solve_page(const std::string& source, Run& run, std::int64_t first, const Summary& summary,
                        const Digest& digest, const std::string& command) {
   Page page("Results for " + source);
+  page.paragraph(
+      fmt::format("{} of {} instances were solved.", summary.count(Status::solved), summary.instances));
+  add_answers(page, run, first, digest);
   page.heading("Statuses");
   page.table(status_table(summary), true);
   if (!digest.first_failures.empty()) {
     page.paragraph(fmt::format("The first {} instances that were not solved:", digest.first_failures.size()));
-    page.table(failure_table(digest.first_failures));
+    TextTable failures = failure_table(digest.first_failures);
+    failures[0].emplace_back("parameters");
+    for (std::size_t k = 1; k < failures.size(); ++k)
+      failures[k].push_back(parameters_text(run, digest.first_failures[k - 1].instance - first));
+    page.table(failures);
   }
   page.heading("Iterations");
   const auto& iterations = digest.by_iterations;
@@ -151,8 +150,13 @@ std::string solve_page(const std::string& source, Run& run, std::int64_t first, 
                 fmt::format("Solved instances. The largest residual is {:.2g}, and the largest gap {:.2g}.",
                             summary.max_residual, summary.max_gap));
   }
-  if (run.shape().indices > 0 && !digest.first_solved.empty()) page.heading("The constraints over T");
-  for (const Result& result : digest.first_solved) add_constraints(page, run, first, result);
+  // Results do not hold the helpers that rows may read.
+  const Model* model = run.model();
+  if (model != nullptr && model->tables.indices > 0 && model->statement.helpers == 0 &&
+      !digest.first_solved.empty()) {
+    page.heading("The constraints over T");
+    for (const Result& result : digest.first_solved) add_constraints(page, run, first, result);
+  }
   page.heading("To repeat this run");
   page.command(command);
   return page.html();
