@@ -8,9 +8,12 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#include <unistd.h>
+
+#include "collector.hpp"
 #include "design/study_run.hpp"
 #include "io/cell_values.hpp"
-#include "io/table.hpp"
+#include "io/table_writer.hpp"
 #include "report/tables.hpp"
 #include "run/run.hpp"
 #include "support/interruption.hpp"
@@ -18,92 +21,12 @@
 namespace siplog {
 namespace {
 
-namespace nb = nanobind;
 using Numbers = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
 
 /// The Python side keeps the array alive for the length of the call.
 Array view_of(const Numbers& numbers) {
   return Array::view({numbers.shape_ptr(), numbers.shape_ptr() + numbers.ndim()}, numbers.data());
 }
-
-/// Gathers rows into one column for each field. Needs no GIL until `arrays`.
-class Collector {
- public:
-  Collector(Fields fields, std::int64_t rows)
-      : fields_(std::move(fields)), columns_(fields_.size()), rows_(rows) {
-    for (std::size_t k = 0; k < fields_.size(); ++k) {
-      const Field& field = fields_[k];
-      if (!field.ragged())
-        columns_[k].numbers.reserve(rows * field.item_size() * (field.shape.empty() ? 1 : field.shape[0]));
-    }
-  }
-
-  void add(const Rows& rows) {
-    Cells cells;
-    for (std::int64_t row = 0; row < rows.count; ++row) {
-      cells.clear();
-      rows.fill(row, cells);
-      for (std::size_t k = 0; k < fields_.size(); ++k) add(fields_[k], cells[k], columns_[k]);
-    }
-  }
-
-  /// For each field: its numbers, padded with zeros; whether they are integers; for text, the words whose
-  /// codes they are; and the names of its columns.
-  nb::dict arrays() {
-    nb::dict all;
-    for (std::size_t k = 0; k < fields_.size(); ++k) {
-      const Field& field = fields_[k];
-      if (field.key == "fingerprint" || field.key == "format_version") continue;
-      std::vector<std::size_t> shape{static_cast<std::size_t>(rows_)};
-      shape.insert(shape.end(), field.shape.begin(), field.shape.end());
-      if (field.ragged()) shape[1] = pad(columns_[k], field.item_size());
-      auto numbers = std::make_unique<std::vector<double>>(std::move(columns_[k].numbers));
-      numbers->reserve(1);
-      double* data = numbers->data();
-      const nb::capsule owner(numbers.release(),
-                              [](void* held) noexcept { delete static_cast<std::vector<double>*>(held); });
-      const nb::ndarray<nb::numpy, double> array(data, shape.size(), shape.data(), owner);
-      all[field.key.c_str()] =
-          nb::make_tuple(array, field.type == Field::Type::integer, columns_[k].words, field.columns);
-    }
-    return all;
-  }
-
- private:
-  struct Column {
-    std::vector<double> numbers;
-    std::vector<std::int64_t> items;
-    std::map<std::string, int> words;
-  };
-
-  static void add(const Field& field, const Cell& cell, Column& column) {
-    if (field.type == Field::Type::text) {
-      column.numbers.push_back(column.words.try_emplace(cell.text, column.words.size()).first->second);
-    } else if (field.shape.empty()) {
-      column.numbers.push_back(cell.number);
-    } else {
-      column.numbers.insert(column.numbers.end(), cell.reals.begin(), cell.reals.end());
-      column.numbers.insert(column.numbers.end(), cell.integers.begin(), cell.integers.end());
-      if (field.ragged()) column.items.push_back(cell.items);
-    }
-  }
-
-  [[nodiscard]] std::size_t pad(Column& column, std::int64_t item_size) const {
-    const std::int64_t most =
-        std::max<std::int64_t>(1, *std::max_element(column.items.begin(), column.items.end()));
-    std::vector<double> padded(rows_ * most * item_size);
-    const double* next = column.numbers.data();
-    for (std::int64_t row = 0; row < rows_; next += column.items[row++] * item_size) {
-      std::copy_n(next, column.items[row] * item_size, padded.data() + row * most * item_size);
-    }
-    column.numbers = std::move(padded);
-    return most;
-  }
-
-  Fields fields_;
-  std::vector<Column> columns_;
-  std::int64_t rows_;
-};
 
 template <class Value>
 std::string kind_of(const Value& /*value*/) {
@@ -201,42 +124,119 @@ Problem array_problem(const std::map<std::string, Numbers>& arrays, std::pair<do
   return Problem(std::move(problem));
 }
 
-nb::tuple solve_problem(const Problem& problem, const nb::dict& options) {
-  const Settings settings = settings_of(options);
-  const Instances instances = study_of(options).draws;
-  std::optional<Collector> collector;
-  Summary summary;
-  {
-    const nb::gil_scoped_release unlocked;
-    const Stopwatch watch;
-    const InterruptionScope scope(settings);
-    Run run(problem, settings, instances);
-    collector.emplace(result_fields(run.shape()), run.count());
-    run.solve(0, summary,
-              [&](std::span<Result> results) { collector->add(result_rows(run.shape(), results)); });
-    summary.seconds = watch.seconds();
+/// A problem with its settings. It is compiled again only if the names or shapes of the changing data change.
+class CompiledProblem {
+ public:
+  CompiledProblem(Problem problem, const nb::dict& options)
+      : problem_(std::move(problem)), settings_(settings_of(options)) {}
+  CompiledProblem(const CompiledProblem&) = delete;
+  CompiledProblem& operator=(const CompiledProblem&) = delete;
+  CompiledProblem(CompiledProblem&&) = delete;
+  CompiledProblem& operator=(CompiledProblem&&) = delete;
+  ~CompiledProblem() { leave_parents_run(); }
+
+  /// `changes` has only data and a start. `out`, unless it is empty, must be none of `inputs`.
+  nb::tuple solve(const Problem& changes, const nb::dict& chosen, const std::string& out,
+                  const std::vector<std::string>& inputs) {
+    const Instances instances = study_of(chosen).draws;
+    std::optional<Collector> collector;
+    Summary summary;
+    {
+      const nb::gil_scoped_release unlocked;
+      const Stopwatch watch;
+      const InterruptionScope scope(settings_);
+      std::optional<OutputFile> file;
+      if (!out.empty()) {
+        refuse_overwriting({&out, 1}, inputs);
+        file.emplace(out, format_of(out) != Format::npz);
+      }
+      leave_parents_run();
+      // A run that throws is not used again.
+      std::unique_ptr<Run> run = prepare(changes.content(), instances);
+      const std::unique_ptr<TableWriter> writer = file ? open_table(*file, *fields_) : nullptr;
+      if (writer) run->mark_results();
+      collector.emplace(fields_, run->count());
+      run->solve(0, summary, [&](std::span<Result> results) {
+        const Rows rows = result_rows(run->shape(), results);
+        collector->add(rows);
+        if (writer) writer->write(rows, run->pool());
+      });
+      if (writer) writer->commit();
+      if (reusable_) run_ = std::move(run);
+      summary.seconds = watch.seconds();
+    }
+    if (std::exchange(renamed_, false)) names_ = names_of(*fields_);
+    collector->summary = [summary] { return summary_json(summary); };
+    return nb::make_tuple(std::move(*collector), names_);
   }
-  return nb::make_tuple(collector->arrays(), summary_json(summary));
-}
+
+ private:
+  /// After a fork its threads are gone, so it can be neither used nor ended.
+  void leave_parents_run() {
+    if (std::exchange(process_, getpid()) != getpid()) std::ignore = run_.release();
+  }
+
+  std::unique_ptr<Run> prepare(const Problem::Content& changes, const Instances& instances) {
+    std::unique_ptr<Run> run = std::move(run_);
+    std::vector<std::string> names;
+    for (const auto& entry : changes.bindings) names.push_back(entry.first);
+    if (run && names == changing_ && changes.warnings.empty() &&
+        run->reuse(changes.bindings, changes.start, instances))
+      return run;
+    Problem::Content content = problem_.content();
+    for (const auto& [name, values] : changes.bindings)
+      bind_values(name, values, content.bindings, content.warnings);
+    content.warnings.insert(content.warnings.end(), changes.warnings.begin(), changes.warnings.end());
+    if (changes.start.given()) content.start = changes.start;
+    const auto compile = [&] {
+      return std::make_unique<Run>(Problem(std::make_shared<const Problem::Content>(content)), settings_,
+                                   instances);
+    };
+    content.changing = changing_ = names;
+    reusable_ = true;
+    try {
+      run = compile();
+    } catch (const Error&) {
+      // Subscripts and sizes need the values themselves.
+      if (names.empty()) throw;
+      content.changing.clear();
+      reusable_ = false;
+      run = compile();
+    }
+    fields_ = std::make_shared<const Fields>(result_fields(run->shape()));
+    renamed_ = true;
+    return run;
+  }
+
+  Problem problem_;
+  Settings settings_;
+  std::unique_ptr<Run> run_;
+  pid_t process_ = getpid();
+  std::vector<std::string> changing_;
+  bool reusable_ = false;
+  std::shared_ptr<const Fields> fields_;
+  nb::dict names_;
+  bool renamed_ = false;
+};
 
 /// With `conclude` false it finds the draws' own designs, and no robust one.
 nb::tuple study_design(const DesignProblem& problem, const nb::dict& options, bool conclude) {
   const Settings settings = settings_of(options);
   const StudySettings study = study_of(options);
+  std::shared_ptr<const Fields> fields;
   std::optional<Collector> collector;
-  std::string summary;
   {
     const nb::gil_scoped_release unlocked;
     const Stopwatch watch;
     const InterruptionScope scope(settings);
     StudyRun run(problem, settings, study);
-    collector.emplace(design_fields(run.study()), run.count());
+    collector.emplace(fields = std::make_shared<const Fields>(design_fields(run.study())), run.count());
     run.solve([&](std::span<DesignResult> results) { collector->add(design_rows(run.study(), results)); });
     if (conclude) run.conclude();
     run.study().summary.seconds = watch.seconds();
-    summary = summary_json(run.study());
+    collector->summary = [text = summary_json(run.study())] { return text; };
   }
-  return nb::make_tuple(collector->arrays(), summary);
+  return nb::make_tuple(std::move(*collector), names_of(*fields));
 }
 
 /// The robust design and the efficiencies, from draws that were solved elsewhere. A draw that failed has no
@@ -308,6 +308,12 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       .def("set_unreadable", [](Problem& problem, const std::string& name,
                                 const std::string& fault) { problem.set(name, unreadable(fault)); })
       .def("tables", [](const Problem& problem) { return problem.content().tables; })
+      .def(
+          "variable_names",
+          [](const Problem& problem, const nb::dict& options) {
+            return Run(problem, settings_of(options), {}).shape().variable_names;
+          },
+          interruptible)
       .def("warm_start", [](Problem& problem, const Numbers& x) { problem.warm_start(view_of(x)); })
       .def(
           "count",
@@ -315,7 +321,15 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
             return Run(problem, settings_of(options), study_of(options).draws).count();
           },
           interruptible)
-      .def("solve", &solve_problem);
+      .def_static("data_only", [] { return Problem(std::make_shared<const Problem::Content>()); });
+
+  nb::class_<Collector>(module, "Collector")
+      .def("array", &Collector::array)
+      .def("summary", [](const Collector& collector) { return collector.summary(); });
+
+  nb::class_<CompiledProblem>(module, "CompiledProblem")
+      .def(nb::init<Problem, const nb::dict&>())
+      .def("solve", &CompiledProblem::solve);
 
   nb::class_<DesignProblem>(module, "DesignProblem")
       .def_static("from_file", &DesignProblem::from_file)
@@ -337,6 +351,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
             return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws);
           },
           interruptible)
+      .def("tables", [](const DesignProblem& problem) { return problem.tables; })
       .def("study", &study_design)
       .def("conclude", &conclude_study);
 }

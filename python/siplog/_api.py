@@ -1,50 +1,19 @@
 """solve() and design()."""
 
-import contextlib
-import sys
-import time
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any, Literal
+import os
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from siplog._inputs import Inputs, Source
+from siplog import _core
+from siplog._inputs import Inputs, Path, Source
+from siplog._options import Preset, Progress, Scaling, Step, given, reporting
+from siplog._problem import Problem
 from siplog._results import Results, Study
-
-Progress = bool | Callable[[int, int], object]
-Scaling = Literal["nt", "hkm", "aho"]
-Preset = Literal["default", "paper"]
-Step = Literal["auto", "spectral"]
-
-
-@contextlib.contextmanager
-def reporting(progress: Progress) -> Iterator[dict[str, Any]]:
-    """The callbacks for one run. With `progress=True` they count on one line of standard error."""
-    shown_at = 0.0
-
-    def show(done: int, total: int) -> None:
-        nonlocal shown_at
-        if done == total or time.monotonic() - shown_at > 0.1:
-            shown_at = time.monotonic()
-            print(f"\rsiplog: {done}/{total} ({100 * done // total}%)", end="", file=sys.stderr, flush=True)
-
-    callbacks: dict[str, Any] = {"on_warning": lambda message: warnings.warn(message, stacklevel=3)}
-    if progress:
-        callbacks["on_progress"] = progress if callable(progress) else show
-    try:
-        yield callbacks
-    finally:
-        if shown_at > 0:
-            print(file=sys.stderr)
-
-
-def given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def solve(
-    problem: Source | None = None,
+    problem: Source | Problem | None = None,
     *,
     m: int | None = None,
     mu: float | None = None,
@@ -64,6 +33,7 @@ def solve(
     isa: str = "auto",
     batch: int = 0,
     progress: Progress = False,
+    out: Path | ArrayLike | None = None,
     **arrays: Any,
 ) -> Results:
     """Solves a batch of instances.
@@ -73,20 +43,31 @@ def solve(
     C, d, A, b, lower and upper. Each array is shared, or has the instances on a leading axis.
 
     `data` (a .npz path) and `parameters` (a CSV path) may each be a mapping or a DataFrame instead.
+    `out` is a .npz, .jsonl or .csv file to write the results to.
     The other options are those of the command line. Bad input raises ValueError.
     """
     if not isinstance(step, str):
         # Numbers are meant for a problem's own parameter of that name.
         arrays, step = arrays | {"step": step}, "auto"
+    if not isinstance(out, str | os.PathLike | None):
+        arrays, out = arrays | {"out": out}, None
     inputs = Inputs()
-    stated = inputs.problem(problem, m, data, parameters, arrays)
+    if isinstance(problem, Problem):
+        stated = problem._stated(inputs)
+        inputs.bind(stated, data, parameters)
+        inputs.bind(stated, arrays, None)
+    else:
+        stated = inputs.problem(problem, m, data, parameters, arrays)
     if warm_start is not None:
         stated.warm_start(inputs.numbers("warm_start", warm_start))
     options = given(mu=mu, count=count, seed=seed, first=first, scaling=scaling, preset=preset, tol=tol)
     options |= given(max_iterations=max_iterations, device=device, threads=threads, isa=isa, batch=batch)
     options |= given(step=step)
     with reporting(progress) as callbacks:
-        return Results._from_core(*stated.solve(options | callbacks))
+        compiled = _core.CompiledProblem(stated, options | callbacks)
+        return Results._from_core(
+            *compiled.solve(_core.Problem.data_only(), options, os.fspath(out or ""), inputs.files)
+        )
 
 
 def design(

@@ -18,6 +18,7 @@ Source = Path | Mapping[str, Any]
 FAMILIES = {"lsiplog": _core.Problem.lsiplog, "nsiplog": _core.Problem.nsiplog}
 GENERAL_ARRAYS = ("c", "Q", "F0", "F", "G", "h", "C", "d", "A", "b", "lower", "upper")
 DEFAULT_ORDER = 10
+LARGE_ARRAY = 1000
 
 
 def to_toml(value: Any) -> str:
@@ -37,6 +38,47 @@ def to_toml(value: Any) -> str:
     raise ValueError(f"a problem cannot hold {value!r}")
 
 
+def with_listed_points(constraint: Any) -> Any:
+    """An array under for_each lists points, even if it has two entries as a range has."""
+    listed = constraint.get("for_each") if isinstance(constraint, Mapping) else None
+    if isinstance(listed, np.ndarray) and not listed.dtype.names:
+        raise ValueError("for_each needs a name for its array, as in {'t': points}")
+    if listed is None or isinstance(listed, str | os.PathLike | list | tuple | numbers.Number):
+        return constraint
+    indices = {
+        name: values
+        if isinstance(values, list | tuple | Mapping | str)
+        else {"values": as_numbers(name, values)}
+        for name, values in columns_of("for_each", listed)
+    }
+    return {**constraint, "for_each": indices}
+
+
+def split_off_arrays(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem with only the sizes of its large parameters, and those, which need not go through text."""
+    stated = dict(problem)
+    for key in stated.keys() & {"constraint", "constraints"}:
+        given = stated[key]
+        stated[key] = (
+            list(map(with_listed_points, given))
+            if isinstance(given, list | tuple)
+            else with_listed_points(given)
+        )
+    if not isinstance(stated.get("parameters"), Mapping):
+        return stated, {}
+    parameters = {
+        name: as_numbers(name, values) if hasattr(values, "iloc") else values
+        for name, values in stated["parameters"].items()
+    }
+    large = {
+        name: values
+        for name, values in parameters.items()
+        if isinstance(values, np.ndarray) and values.size > LARGE_ARRAY
+    }
+    stated["parameters"] = parameters | {name: {"size": values.shape} for name, values in large.items()}
+    return stated, large
+
+
 def toml_document(table: Mapping[str, Any]) -> str:
     return "\n".join(f"{to_toml(str(key))} = {to_toml(value)}" for key, value in table.items())
 
@@ -52,11 +94,8 @@ def check_source(source: object) -> None:
 def check_keywords(arrays: Mapping[str, Any]) -> None:
     """Further keywords are arrays, so text or a flag among them is meant as an option of the program."""
     for name, value in arrays.items():
-        if name in ("out", "report", "resume") and isinstance(value, str | os.PathLike | bool):
-            raise ValueError(
-                f"solve has no option '{name}', since it writes no files: "
-                "use results.to_pandas().to_csv(path), or the siplog command"
-            )
+        if name in ("report", "resume") and isinstance(value, str | os.PathLike | bool):
+            raise ValueError(f"solve has no option '{name}': use the siplog command for that")
         if isinstance(value, str | os.PathLike):
             raise ValueError(
                 f"unknown option '{name}': further keywords take arrays of numbers, not {value!r}"
@@ -138,7 +177,9 @@ class Inputs:
         elif source is None:
             made, arrays = self.general(dict(arrays)), {}
         elif isinstance(source, Mapping):
-            made = _core.Problem.from_toml(toml_document(source), ".")
+            stated, large = split_off_arrays(source)
+            made = _core.Problem.from_toml(toml_document(stated), ".")
+            self.bind(made, large, None)
         else:
             self.files.append(os.fspath(source))
             made = _core.Problem.from_file(self.files[-1])
@@ -154,5 +195,6 @@ class Inputs:
         else:
             self.files.append(os.fspath(source))
             made = _core.DesignProblem.from_file(self.files[-1])
+        self.files += made.tables()
         self.bind(made, data, parameters)
         return made

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siplog import _core
+from siplog._variables import identifier, positions_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,23 +43,45 @@ class Results:
     constraint: Integers
     gap: Floats
     ray: Floats
+    summary: dict[str, Any]
 
     def __init__(
         self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, list[str]], summary: dict[str, Any]
     ) -> None:
         self.__dict__.update(arrays)
         self.summary = summary
-        self._keys = list(arrays)
-        self._columns = dict(columns)
+        self._names = {**columns, "keys": list(arrays)}
 
     @classmethod
-    def _from_core(cls, fields: "_core._Columns", summary: str) -> Self:
-        arrays: dict[str, NDArray[Any]] = {}
-        for key, (numbers, integer, words, _) in fields.items():
-            arrays[key] = numbers.astype(np.int64) if integer or words else numbers
-            if words:
-                arrays[key] = np.array(sorted(words, key=words.__getitem__))[arrays[key]]
-        return cls(arrays, {key: field[3] for key, field in fields.items()}, json.loads(summary))
+    def _from_core(cls, collected: "_core.Collector", names: dict[str, list[str]]) -> Self:
+        results = cls.__new__(cls)
+        results.__dict__.update(_collected=collected, _names=names)
+        return results
+
+    def __getattr__(self, key: str) -> Any:
+        """Arrays are made when they are first read, since making all takes longer than a small solve."""
+        if "_collected" not in self.__dict__ or (key != "summary" and key not in self._keys):
+            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{key}'")
+        found = json.loads(self._collected.summary()) if key == "summary" else self._collected.array(key)
+        return self.__dict__.setdefault(
+            key, np.array(found[1])[found[0]] if isinstance(found, tuple) else found
+        )
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._keys, "summary"})
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {key: getattr(self, key) for key in (*self._keys, "summary")} | self.__dict__
+        return {key: value for key, value in state.items() if key != "_collected"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_names" not in state:  # Version 0.1 pickled these two.
+            self._names = {**state["_columns"], "keys": state["_keys"]}
+
+    @property
+    def _keys(self) -> list[str]:
+        return self._names["keys"]
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -82,11 +105,18 @@ class Results:
             "processor": ", ".join(sorted({part.summary["processor"] for part in parts})),
             "device_note": "; ".join(sorted({part.summary.get("device_note", "") for part in parts} - {""})),
         }
-        return cls(arrays, parts[0]._columns, summary)
+        return cls(arrays, parts[0]._names, summary)
 
     @property
     def solved(self) -> NDArray[np.bool_]:
         return np.asarray(self.status == "solved")
+
+    def value(self, variable: Any) -> Floats:
+        """A variable by its name, or a CVXPY variable, with the instances first and then its own shape."""
+        if not self._names.get("variables"):
+            raise ValueError("the file does not name its variables: pass the problem to siplog.load")
+        name = variable if isinstance(variable, str) else identifier(variable.name())
+        return np.asarray(self.x[:, positions_of(name, self._names["variables"])])
 
     def keys(self) -> list[str]:
         return list(self._keys)
@@ -95,7 +125,7 @@ class Results:
         return iter(self._keys)
 
     def __getitem__(self, key: str) -> NDArray[Any]:
-        return np.asarray(self.__dict__[key])
+        return np.asarray(getattr(self, key) if key in self._keys else self.__dict__[key])
 
     def __len__(self) -> int:
         return len(self.instance)
@@ -103,19 +133,21 @@ class Results:
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.summary["status"].items())
         shapes = ", ".join(f"{key}{list(self[key].shape[1:]) or ''}" for key in self._keys)
+        timing = (
+            "; {solve_seconds:.3g} s on {device}".format(**self.summary) if "device" in self.summary else ""
+        )
         return (
             f"<siplog.{type(self).__name__} of {len(self)}: {counts}; "
-            f"{self.summary['mean_iterations']:.1f} iterations on average; "
-            f"{self.summary['solve_seconds']:.3g} s on {self.summary['device']}\n  {shapes}>"
+            f"{self.summary['mean_iterations']:.1f} iterations on average{timing}\n  {shapes}>"
         )
 
     def to_pandas(self) -> "pd.DataFrame":
         """The columns of a CSV result file, with one row for each instance."""
         import pandas as pd
 
-        table = {key: self[key] for key in self._keys if self[key].ndim == 1 and not self._columns.get(key)}
-        for key, names in self._columns.items():
-            table.update(zip(names, self._flat(key).T, strict=False))
+        table = {key: self[key] for key in self._keys if self[key].ndim == 1 and not self._names.get(key)}
+        for key in filter(self._names.get, self._keys):
+            table.update(zip(self._names[key], self._flat(key).T, strict=False))
         return pd.DataFrame(table)
 
     def _flat(self, key: str) -> NDArray[Any]:

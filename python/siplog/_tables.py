@@ -42,6 +42,8 @@ def _unmasked(values: Any) -> NDArray[Any]:
 
 def as_numbers(name: str, values: Any) -> Floats:
     """In C order, with NaN for what is masked or missing."""
+    if type(values) in (float, int) or (type(values) is np.ndarray and values.dtype == np.float64):
+        return np.asarray(values, dtype=np.float64, order="C")
     try:
         array = _unmasked(values)
     except ValueError:
@@ -76,6 +78,8 @@ def _warn_of_summaries(labels: Any) -> None:
 
 
 def _named_items(role: str, table: Any) -> list[tuple[Any, Any]]:
+    if type(table) is dict:
+        return list(table.items())
     if isinstance(table, np.ndarray) and table.dtype.names:
         return [(name, table[name]) for name in table.dtype.names]
     if hasattr(table, "columns") and hasattr(table, "iloc"):

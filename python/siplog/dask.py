@@ -22,8 +22,8 @@ import numpy as np
 
 import siplog
 from siplog import _core
-from siplog._api import given
 from siplog._inputs import Inputs, Path, Source
+from siplog._options import given
 from siplog._results import Results, Study
 
 try:

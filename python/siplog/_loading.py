@@ -1,0 +1,117 @@
+"""Reads result files."""
+
+import csv
+import json
+import os
+import zipfile
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from siplog import _core
+from siplog._inputs import Inputs, Path, Source
+from siplog._problem import Problem
+from siplog._results import Results, Study
+from siplog._variables import entries_of_columns
+
+Arrays = dict[str, NDArray[Any]]
+
+INTEGERS = ("instance", "iterations", "qps", "constraint", "format_version")
+TEXTS = ("status", "feasibility", "message", "fingerprint")
+RAGGED = ("tau", "y", "constraint", "ray", "support", "weights")
+
+
+def _typed(key: str, values: Any) -> NDArray[Any]:
+    return np.array(values, dtype=str if key in TEXTS else np.int64 if key in INTEGERS else np.float64)
+
+
+def _padded(key: str, rows: list[Any]) -> NDArray[Any]:
+    longest = _typed(key, max(rows, key=len))
+    inner = (0,) if key in ("tau", "support") and longest.ndim == 1 else longest.shape[1:]
+    padded = np.zeros((len(rows), max(len(longest), 1), *inner), longest.dtype)
+    for k, row in enumerate(rows):
+        if row:
+            padded[k, : len(row)] = _typed(key, row)
+    return padded
+
+
+def _whole_lines(path: str) -> list[str]:
+    """A last line without its end is where a run was cut."""
+    with open(path, encoding="utf-8-sig") as file:
+        return [line for line in file if line.endswith("\n") and line.strip()]
+
+
+def _read_npz(path: str) -> tuple[Arrays, list[str]]:
+    with zipfile.ZipFile(path) as archive, np.load(path) as stored:
+        return dict(stored), archive.comment.decode().splitlines()
+
+
+def _read_jsonl(path: str) -> tuple[Arrays, list[str]]:
+    rows = [json.loads(line) for line in _whole_lines(path)]
+    # A resumed file of format 1 has keys in its later rows that the earlier ones lack.
+    columns = {key: [row.get(key, [] if key in RAGGED else None) for row in rows] for key in rows[-1]}
+    return {key: (_padded if key in RAGGED else _typed)(key, own) for key, own in columns.items()}, []
+
+
+def _read_csv(path: str) -> tuple[Arrays, list[str]]:
+    header, *rows = csv.reader(_whole_lines(path))
+    columns = list(zip(*rows, strict=True))
+    first = header.index("fingerprint") + 1
+    arrays = {key: _typed(key, own) for key, own in zip(header[:first], columns, strict=False)}
+    if header[first : first + 2] == ["logdet", "efficiency_bound"]:
+        raise ValueError("it holds designs: read it with pandas.read_csv, or write them as .npz")
+    end = len(header) - (header[-1] in ("gap", "result.gap") and arrays["format_version"].max() > 1)
+    numbers = np.array([[cell or "nan" for cell in column] for column in columns[first:]], dtype=np.float64).T
+    arrays["x"] = numbers[:, : end - first]
+    if end < len(header):
+        arrays["gap"] = numbers[:, -1]
+    return arrays, entries_of_columns(header[first:end])
+
+
+READERS = {".npz": _read_npz, ".jsonl": _read_jsonl, ".csv": _read_csv}
+
+
+def load(path: Path, problem: Source | Problem | None = None) -> Results:
+    """The results in a .npz, .jsonl or .csv file, of any format version.
+
+    A CSV file has only the scalars and x. `value` needs the `problem` for a .jsonl file, which does not name
+    the variables, and for a .npz file of format 1.
+    """
+    name = os.fspath(path)
+    read = READERS.get(os.path.splitext(name)[1].lower())
+    if read is None:
+        raise ValueError(f"{name}: results are read from .npz, .jsonl or .csv")
+    try:
+        arrays, entries = read(name)
+        version = np.max(arrays.pop("format_version"))
+        counts = dict(Counter(arrays["status"].tolist()))
+    except (ValueError, LookupError, TypeError, zipfile.BadZipFile, csv.Error) as fault:
+        raise ValueError(f"{name}: this is not a whole file of siplog's results: {fault}") from None
+    if version > _core.format_version:
+        raise ValueError(f"{name}: the file has format version {version}, which needs a later siplog")
+    arrays.pop("fingerprint", None)
+    arrays.setdefault("gap", np.full(len(arrays["status"]), np.nan))
+    if problem is not None:
+        inputs = Inputs()
+        stated = (
+            problem._stated(inputs)
+            if isinstance(problem, Problem)
+            else inputs.problem(problem, None, None, None, {})
+        )
+        entries = stated.variable_names({})
+        if len(entries) != arrays["x"].shape[1]:
+            raise ValueError(
+                f"{name}: x has {arrays['x'].shape[1]} entries, but the problem has {len(entries)}"
+            )
+    columns = [entry.replace("]", "").replace("[", "_").replace(",", "_") for entry in entries]
+    columns = [f"x.{column}" if column in arrays and column != "x" else column for column in columns]
+    summary = {
+        "instances": len(arrays["status"]),
+        "status": counts,
+        "mean_iterations": float(arrays["iterations"].mean()),
+        "mean_qps": float(arrays["qps"].mean()),
+    }
+    names = {"x": columns or [f"x_{k + 1}" for k in range(arrays["x"].shape[1])], "variables": entries}
+    return (Study if "support" in arrays else Results)(arrays, names, summary)
