@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+SLACK = (0.6, 0.8)
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "sqrt": np.sqrt}
 
 
@@ -132,6 +133,67 @@ class Problem:
             "constraint": constraints,
             "matrix": matrices,
         }
+
+    def as_matrix_formulas(self):
+        """The content of a problem file, with data matrices. Constraints keep their numbers."""
+        parameters = {}
+
+        def named(values):
+            parameters[f"p{len(parameters)}"] = np.array(values, dtype=float)
+            return f"p{len(parameters) - 1}"
+
+        variables, x = {"x": {"size": self.n}}, "x"
+        if self.matrix_variable:
+            order = len(self.blocks[0])
+            variables = {"x": {"symmetric": order}}
+            x = f"flatten(x)[{named(np.ravel_multi_index(np.triu_indices(order), (order, order)) + 1)}]"
+
+        def affine(forms):
+            return f"({named(forms[:, :-1])} @ {x} + {named(forms[:, -1])})"
+
+        def text(function):
+            patterns = {
+                "square": "sum_squares{}",
+                "norm": "norm{}",
+                "exp": "sum(exp{})",
+                "log": "-sum(log{})",
+            }
+            atoms = [
+                f"{float(atom.weight)!r}*{patterns[atom.kind].format(affine(atom.forms))}"
+                for atom in function.atoms
+            ]
+            return " + ".join([f"dot([{', '.join(function.basis)}], {affine(function.forms)})", *atoms])
+
+        constraints = [
+            {"require": f"{text(g)} <= 0"} | ({"for_all": g.box} if g.box else {}) for g in self.inequalities
+        ]
+        if len(self.equalities):
+            constraints.append({"require": f"{affine(self.equalities)} == 0"})
+        objective = text(self.objective)
+        for F in self.blocks:
+            positions = np.arange(1, len(F) ** 2 + 1).reshape(len(F), -1)
+            entries = f"{affine(F.reshape(-1, self.n + 1))}[{named(positions)}]"
+            if self.mu > 0:
+                objective += f" - {float(self.mu)!r}*logdet({entries})"
+            else:
+                constraints.append({"require": f"{entries} >> 0"})
+        return {
+            "variables": variables,
+            "minimize": objective,
+            "constraint": constraints,
+            "parameters": parameters,
+        }
+
+    def as_matrix_inequalities(self):
+        """The same, with each affine g(t) <= 0 as g(t) I - s u u' << 0, which binds only across u."""
+        stated = self.as_matrix_formulas()
+        for g, constraint in zip(self.inequalities, stated["constraint"], strict=False):
+            if g.box and not g.atoms:
+                size = float(np.max(g.at(np.append(self.warm_start, 1), g.grid())[1])) * 1e-3
+                constraint["require"] = (
+                    f"({constraint['require'][:-5]})*eye(2) << {size!r}*outer({list(SLACK)}, {list(SLACK)})"
+                )
+        return stated
 
     def as_arrays(self):
         """The arrays, and the objective's constant that they leave out; None if they cannot state it."""

@@ -9,16 +9,22 @@ import sys
 import siplog
 from generators import KINDS, OUTCOMES, planted
 from judge import false_claim
+from problems import Problem
 from siplog._inputs import toml_document
 
+FORMS = {
+    "scalar": Problem.as_file,
+    "matrix": Problem.as_matrix_formulas,
+    "cuts": Problem.as_matrix_inequalities,
+}
 CLAIMS = ("solved", "infeasible", "unbounded")
 
 
-def attempt(case, *, warm=False, tol=1e-6, **options):
+def attempt(case, *, warm=False, tol=1e-6, form="scalar", **options):
     """The verdict on a problem, its reason, and whether it was rescued. Odd seeds go as arrays."""
     problem = planted(*case)
-    arrays = problem.as_arrays() if case[2] % 2 else None
-    stated, constant = arrays or ({"problem": problem.as_file()}, 0)
+    arrays = problem.as_arrays() if case[2] % 2 and form == "scalar" else None
+    stated, constant = arrays or ({"problem": FORMS[form](problem)}, 0)
     start = problem.warm_start if warm else None
     result = siplog.solve(**stated, warm_start=start, tol=tol, threads=1, **options)
     rescued = result.summary["rescued"]
@@ -43,6 +49,9 @@ def main():
     parser.add_argument("--count", type=int, default=22_400)
     parser.add_argument("--first", type=int, default=0, help="the first seed of each kind")
     parser.add_argument("--kind", choices=KINDS, action="append")
+    parser.add_argument(
+        "--form", choices=FORMS, default="scalar", help="matrix formulas, or matrix inequalities too"
+    )
     parser.add_argument("--scaling", default="nt")
     parser.add_argument("--tol", type=float, default=1e-6)
     parser.add_argument("--device", default="cpu")
@@ -54,12 +63,12 @@ def main():
     given = parser.parse_args()
     if given.write:
         problem = planted(*given.write[:2], int(given.write[2]))
-        print(f"# {problem.status}, {problem.value}\n{toml_document(problem.as_file())}")
+        print(f"# {problem.status}, {problem.value}\n{toml_document(FORMS[given.form](problem))}")
         return 0
 
     chosen = list(cases(given.count, given.first, given.kind or KINDS))
     solve = functools.partial(
-        attempt, warm=given.warm, tol=given.tol, scaling=given.scaling, device=given.device
+        attempt, warm=given.warm, form=given.form, tol=given.tol, scaling=given.scaling, device=given.device
     )
     counts = collections.defaultdict(collections.Counter)
     with concurrent.futures.ProcessPoolExecutor() as pool:

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import pathlib
 import re
 import subprocess
 import sys
@@ -13,6 +14,15 @@ from conftest import PROGRAM, ROOT, run
 
 LIBRARIES = ROOT / "build" / "lib"
 pytestmark = pytest.mark.skipif(not (LIBRARIES / "libsiplog_cuda_ptx.so").exists(), reason="there is no nvcc")
+
+NONSMOOTH = """
+variables = { X = { symmetric = 3 } }
+minimize = "trace(G @ G' @ X) - logdet(X) + norm1(X)/4"
+parameters = { G = { normal = [0, 1], size = [3, 3] } }
+[[constraint]]
+require = "max(diag(X))*pnorm(t) <= 0.5 + max(erf(t), asin(t/2), log1p(t))"
+for_all = { t = [0, 1] }
+"""
 
 
 def using(module, **variables):
@@ -34,10 +44,12 @@ def costs(arguments):
         "solve nsiplog --m 4 --count 40 --scaling hkm",
         "solve examples/lsiplog.toml --count 33",
         "solve examples/approximation.toml --count 33",
+        "solve nonsmooth.toml --count 2",
         "design examples/pharmacokinetics.toml --count 9",
     ],
 )
 def test_the_compilers_ptx_matches_the_cpu(command):
+    pathlib.Path("nonsmooth.toml").write_text(NONSMOOTH)
     run(*command.split(), "--device", "cpu", "--out", "cpu.npz")
     run(*command.split(), "--device", "cuda", "--out", "gpu.npz", **using("ptx"))
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
@@ -45,6 +57,29 @@ def test_the_compilers_ptx_matches_the_cpu(command):
     assert list(gpu["fingerprint"]) == list(cpu["fingerprint"])
     # The CPU's rescue must not stand in for the device.
     assert gpu["iterations"].mean() == pytest.approx(cpu["iterations"].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "examples/inscribed_ellipsoid.toml --count 3",
+        "examples/channel_capacity.toml --count 3",
+        "examples/nearest_correlation.toml --count 2",
+        "examples/predictive_control.toml",
+        "examples/lyapunov.toml",
+        "nonsmooth.toml --count 3",
+    ],
+)
+def test_matrix_formulas_match_the_cpu_when_emulated(arguments):
+    pathlib.Path("nonsmooth.toml").write_text(NONSMOOTH)
+    run("solve", *arguments.split(), "--device", "cpu", "--out", "cpu.npz")
+    done = run(
+        "solve", *arguments.split(), "--device", "cuda", "--out", "gpu.npz", "--json", **using("emulated")
+    )
+    assert json.loads(done.stdout)["device"] == "cuda:0"
+    cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
+    np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)
+    assert (gpu["qps"] > 0).all() and not any(gpu["message"])
 
 
 def test_an_lsiplog_instance_stays_within_its_budgets():

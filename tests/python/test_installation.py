@@ -97,7 +97,7 @@ def test_a_missing_library_names_the_command_that_installs_it():
     assert done.returncode != 0 and "apt-get install" in done.stderr and "libfmt-dev" in done.stderr
 
 
-@pytest.mark.parametrize("page", ["python.md", "cluster.md"])
+@pytest.mark.parametrize("page", ["python.md", "cluster.md", "cvxpy.md"])
 def test_the_manuals_python_samples_run(page):
     pathlib.Path("sample.py").write_text("\n".join(samples(page, "python")))
     assert "solved" in call(sys.executable, "sample.py")

@@ -38,12 +38,10 @@ DESIGN = "[design]\nestimate = ['a']\nregion.t = [0, 1]\n"
         (HEAD + "[[matrix]]\nentries = [['a']]\n[matrix]", "use [[matrix]]"),
         (HEAD + "constraint.require = 'a*s <= u'", "for_all = { s = [0, 1] }"),
         (HEAD + "minimize = 'e^a'", "exp(...)"),
-        (HEAD + "minimize = 'logdet(a)'", "[[matrix]]"),
-        (HEAD + "minimize = 'MAX(a, 1)'", "an extra variable"),
-        (HEAD + "minimize = 'log2(a)'", "log(x)/log(2)"),
-        (HEAD + "minimize = 'cosh(a)'", "(exp(x) + exp(-x))/2"),
+        (HEAD + "minimize = 'logdet(a)'", "not convex"),
+        (HEAD + "maximize = 'max(a, 1)'", "not convex"),
         (HEAD + "minimize = 'f(a) = a^2'", "leave out 'f(a) ='"),
-        (VECTOR + "constraint = { require = 'x[j] >= 0', for_all = { j = [1, 3] } }", "'lower'"),
+        (VECTOR + "constraint = { require = 'x[j] >= 0', for_all = { j = [1, 3] } }", "for_each"),
         (HEAD + "constraint = { require = 'a <= t', for_each = [0, 1] }", "the name of a CSV file"),
         (DESIGN + "model = 'y ~ a*t'\n[parameters]\na = 1", "leave out 'y ~'"),
         (DESIGN + "[parameters]\nmodel = 'a*t'", "move it under [design]"),
@@ -88,7 +86,7 @@ def test_a_format_that_is_not_read_is_named(write, name, mend, option):
         ({"count": 1e3}, "count must be an int"),
         ({"seed": -1}, "seed must be an int from 0"),
         ({"tol": "small"}, "tol must be a number"),
-        ({"out": "a.csv"}, "to_csv"),
+        ({"out": "a.xlsx"}, ".csv, .jsonl or .npz"),
         ({"problem": 3}, "a path or a dict"),
     ],
 )
@@ -97,14 +95,14 @@ def test_mistakes_in_python(options, message):
         siplog.solve(**{"problem": "examples/approximation.toml"} | options)
 
 
-LEAST_SQUARES = "minimize = 'sum(i, 1, 300, (sum(j, 1, 150, A[i,j]*x[j]) - 1)^2)'\nvariables.x.size = 150\n"
+EXPONENTIALS = "minimize = 'sum(exp(A @ x))'\nvariables.x.size = 150\n"
 POINTS = HEAD + "constraint = { require = 'a*t <= u', for_each = 'points.csv' }"
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LEAST_SQUARES + "parameters.A = { normal = [0, 1], size = [300, 150] }", "the arrays c and Q"),
+        (EXPONENTIALS + "parameters.A = { normal = [0, 1], size = [600, 150] }", "4000000"),
         ("variables.x.size = 2080\nconstraint.require = 'log(sum(j, 1, 2080, exp(x[j]))) <= 9'", "4000000"),
         (HEAD + "minimize = 'sum(i, 1, 3000, sum(j, 1, i, sin(a*i + j)))'", "3000000"),
         (HEAD + "parameters.A = { normal = [0, 1], size = [5000, 5000] }", "20000000"),

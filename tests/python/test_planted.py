@@ -18,13 +18,26 @@ from judge import false_claim
 
 @pytest.mark.parametrize(
     ("first", "options"),
-    [(0, {}), (10, {"scaling": "hkm", "warm": True}), (20, {"tol": 1e-3}), (30, {"tol": 1e-9})],
+    [
+        (0, {}),
+        (10, {"scaling": "hkm", "warm": True}),
+        (20, {"tol": 1e-3}),
+        (30, {"tol": 1e-9}),
+        (40, {"form": "matrix"}),
+        (50, {"form": "matrix", "tol": 1e-3, "warm": True}),
+    ],
 )
 def test_no_claim_is_false(first, options):
     verdicts = {case: trial.attempt(case, device="cpu", **options) for case in trial.cases(168, first)}
     assert not {case: reason for case, (verdict, reason, _) in verdicts.items() if verdict == "false"}
     counts = collections.Counter(verdict for verdict, _, _ in verdicts.values())
     assert counts["right"] >= (0.9 if options.get("tol") == 1e-9 else 0.98) * len(verdicts)
+
+
+def test_no_claim_about_a_matrix_inequality_is_false():
+    cases = trial.cases(48, kinds=["polynomial", "matrix_polynomial", "semi_infinite_1"])
+    counts = collections.Counter(trial.attempt(case, device="cpu", form="cuts")[0] for case in cases)
+    assert counts["false"] == 0 and counts["right"] >= 46
 
 
 @pytest.mark.parametrize("seed", [81, 102, 249])
