@@ -106,6 +106,17 @@ ArrayLayout array_layout(std::vector<CsvRow>& rows, char separator, const std::s
   const bool header = labelled || top[0].text.empty() ||
                       (named && cells > 2 && (counts_up(rows[0], 1, 0) || counts_up(rows[0], 1, 1)));
   if (header && rows.size() == 1) fail({file, rows[0].line, 1}, "the table has a header but no rows");
+  const auto is_fraction = [](const CsvCell& cell) {
+    return !cell.quoted && !is_text(cell) && cell.text.find_first_of(".,") != std::string::npos;
+  };
+  const bool has_labels = labelled ? std::none_of(top.begin(), top.end(), is_fraction)
+                                   : counts_up(rows[0], 1, 0) || counts_up(rows[0], 1, 1);
+  if (header && !named && !has_labels) {
+    fail({file, rows[0].line, 1},
+         "the first row can be read in two ways: as a header, or as numbers of which one is missing or "
+         "damaged. For the first, "
+         "remove it or name its columns; for the second, mend that cell");
+  }
   const bool shorter = header && top.size() + 1 == cells;
   const CsvCell& first = rows.back().cells[0];
   if (shorter && !named && !first.quoted && separator == ',' && cells == 2) {
@@ -174,7 +185,7 @@ Array parse_csv_array(std::string_view text, const std::string& file) {
                               cell.text.find(decimal) == std::string::npos;
       if (!value || std::isnan(*value) || other_mark) {
         fail({file, cell.line, cell.column},
-             is_missing(cell.text)
+             is_missing(cell.text) || (value && std::isnan(*value))
                  ? "a value is missing: an array needs all its entries"
                  : in_quotes(cell.text) +
                        (value ? " is ambiguous: use one decimal mark throughout" : " is not a number"));
