@@ -40,6 +40,12 @@ void Evaluator::bind(const double* parameters, const double* x, std::vector<doub
   }
 }
 
+std::vector<Interval> Evaluator::as_intervals() const {
+  std::vector<Interval> ranges;
+  for (const double value : constants_) ranges.push_back({value, value});
+  return ranges;
+}
+
 void Evaluator::run(const double* t, std::vector<double>& values) const { run_at_index(with_t_, t, values); }
 void Evaluator::run(const Interval* t, std::vector<Interval>& values) const {
   run_at_index(with_t_, t, values);

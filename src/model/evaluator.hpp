@@ -20,6 +20,8 @@ class Evaluator {
   /// Computes the rest at a point; or encloses it over a box, if `values` is a copy as intervals.
   void run(const double* t, std::vector<double>& values) const;
   void run(const Interval* t, std::vector<Interval>& values) const;
+  /// Such a copy, for expressions of t alone.
+  [[nodiscard]] std::vector<Interval> as_intervals() const;
 
   [[nodiscard]] std::size_t size() const { return outputs_.size(); }
   /// Where root k is among the values.

@@ -323,7 +323,11 @@ NodeId Graph::slope(NodeId root, int index) {
     if (is_leaf(node.op) || !depends(id, on_indices)) continue;
     const NodeId first = of[node.a];
     const NodeId second = is_binary(node.op) ? of[node.b] : zero;
-    if (node.op == Op::subtract) {
+    const auto declared = declared_.find(id);
+    // Folding may have taken the argument out of the expression.
+    if (declared != declared_.end() && of.contains(declared->second.operand)) {
+      of[id] = multiply(declared->second.factor, of[declared->second.operand]);
+    } else if (node.op == Op::subtract) {
       of[id] = subtract(first, second);
     } else if (node.op == Op::divide) {
       of[id] = divide(subtract(first, multiply(second, id)), node.b);

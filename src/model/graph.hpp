@@ -91,6 +91,10 @@ class Graph {
   std::map<int, NodeId> gradient(NodeId root, Op kind);
   /// The derivative of `root` in one index. For few leaves this is far shorter than the gradient.
   NodeId slope(NodeId root, int index);
+  /// From now on `slope` takes node `id` as a function of the earlier node `argument`, with this derivative.
+  void declare_derivative(NodeId id, NodeId argument, NodeId derivative) {
+    declared_[id] = {derivative, argument};
+  }
   /// A hash of what `roots` compute, whatever order their nodes were made in.
   [[nodiscard]] std::uint64_t hash(std::span<const NodeId> roots) const;
 
@@ -118,6 +122,7 @@ class Graph {
   /// The others: a hash table with linear probing, at most half full.
   std::vector<Slot> slots_ = std::vector<Slot>(256);
   std::size_t filled_ = 0;
+  std::unordered_map<NodeId, Term> declared_;
   /// For `gradient`, by id.
   std::vector<NodeId> adjoints_;
 };

@@ -73,32 +73,38 @@ inline double largest_magnitude(const double* values, std::ptrdiff_t count) {
   return largest;
 }
 
-/// Replaces the upper triangle of A, by rows, with R such that A = R'R. False if A is not positive definite.
-inline bool cholesky(double* a, std::ptrdiff_t order) {
-  for (std::ptrdiff_t k = 0; k < order; ++k) {
+/// Makes rows `first` to before `end` of Cholesky's factor, and takes them off each other but no later row.
+inline bool cholesky_rows(double* a, std::ptrdiff_t order, std::ptrdiff_t first, std::ptrdiff_t end) {
+  for (std::ptrdiff_t k = first; k < end; ++k) {
     double* row = a + k * order;
     if (!(row[k] > 0) || !std::isfinite(row[k])) return false;
     row[k] = std::sqrt(row[k]);
     const double inverse = 1 / row[k];
     for (std::ptrdiff_t j = k + 1; j < order; ++j) row[j] *= inverse;
-    for (std::ptrdiff_t i = k + 1; i < order; ++i) {
+    for (std::ptrdiff_t i = k + 1; i < end; ++i) {
       if (row[i] != 0) add_scaled(-row[i], row + i, a + i * order + i, order - i);
     }
   }
   return true;
 }
 
-/// logdet R'R
-inline double logdet_of_factor(const double* r, std::ptrdiff_t order) {
+/// Replaces the upper triangle of A, by rows, with R such that A = R'R. False if A is not positive definite.
+inline bool cholesky(double* a, std::ptrdiff_t order) { return cholesky_rows(a, order, 0, order); }
+
+/// logdet R'R, for rows that lie `stride` apart
+inline double logdet_of_factor(const double* r, std::ptrdiff_t order, std::ptrdiff_t stride) {
   double sum = 0;
   double product = 1;
   for (std::ptrdiff_t k = 0; k < order; ++k) {
-    product *= r[k * order + k];
+    product *= r[k * stride + k];
     if (product > 1e-100 && product < 1e100) continue;
     sum += std::log(product);
     product = 1;
   }
   return 2 * (sum + std::log(product));
+}
+inline double logdet_of_factor(const double* r, std::ptrdiff_t order) {
+  return logdet_of_factor(r, order, order);
 }
 
 /// b = R^-T b
