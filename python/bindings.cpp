@@ -14,7 +14,7 @@
 #include "design/study_run.hpp"
 #include "io/cell_values.hpp"
 #include "io/table_writer.hpp"
-#include "report/tables.hpp"
+#include "report/design_tables.hpp"
 #include "run/run.hpp"
 #include "support/interruption.hpp"
 
@@ -240,8 +240,8 @@ nb::tuple study_design(const DesignProblem& problem, const nb::dict& options, bo
 }
 
 /// The robust design and the efficiencies, from draws that were solved elsewhere. A draw that failed has no
-/// logdet.
-std::string conclude_study(const DesignProblem& problem, const nb::dict& options, const Numbers& logdet,
+/// criterion value.
+std::string conclude_study(const DesignProblem& problem, const nb::dict& options, const Numbers& values,
                            const Numbers& support, const Numbers& weights) {
   const Settings settings = settings_of(options);
   const StudySettings study = study_of(options);
@@ -249,18 +249,24 @@ std::string conclude_study(const DesignProblem& problem, const nb::dict& options
   const InterruptionScope scope(settings);
   StudyRun run(problem, settings, study);
   const std::size_t most = weights.ndim() == 2 ? weights.shape(1) : 0;
-  const std::size_t factors = run.model().factors;
-  if (std::cmp_not_equal(logdet.size(), run.count()) || weights.size() != logdet.size() * most ||
+  const std::size_t factors = run.model().region.size();
+  if (std::cmp_not_equal(values.size(), run.count()) || weights.size() != values.size() * most ||
       support.size() != weights.size() * factors) {
     throw Error("the designs do not belong to this study");
   }
-  for (std::size_t k = 0; k < logdet.size(); ++k) {
+  for (std::size_t k = 0; k < values.size(); ++k) {
     const double* own = weights.data() + k * most;
     const std::size_t points = std::find(own, own + most, 0.0) - own;
     const double* places = support.data() + k * most * factors;
-    DesignResult result{
-        {}, {{places, places + points * factors}, {own, own + points}, logdet.data()[k]}, {}, {}};
-    if (!std::isnan(result.design.logdet)) result.solution.status = Status::solved;
+    DesignResult result{{},
+                        {{places, places + points * factors},
+                         {own, own + points},
+                         not_a_number,
+                         not_a_number,
+                         values.data()[k]},
+                        {},
+                        {}};
+    if (!std::isnan(result.design.criterion_value)) result.solution.status = Status::solved;
     run.record(result);
   }
   run.conclude();
@@ -332,8 +338,8 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       .def("solve", &CompiledProblem::solve);
 
   nb::class_<DesignProblem>(module, "DesignProblem")
-      .def_static("from_file", &DesignProblem::from_file)
-      .def_static("from_toml", &DesignProblem::from_toml)
+      .def_static("from_file", &DesignProblem::from_file, interruptible)
+      .def_static("from_toml", &DesignProblem::from_toml, interruptible)
       .def("set",
            [](DesignProblem& problem, const std::string& name, const Numbers& values) {
              bind_values(name, view_of(values), problem.data, problem.warnings);
@@ -348,7 +354,8 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       .def(
           "count",
           [](const DesignProblem& problem, const nb::dict& options) {
-            return DesignModel(problem, settings_of(options)).source.count(study_of(options).draws);
+            return DesignModel(problem, settings_of(options), study_of(options).runs)
+                .source.count(study_of(options).draws);
           },
           interruptible)
       .def("tables", [](const DesignProblem& problem) { return problem.tables; })

@@ -114,6 +114,7 @@ inline nb::dict names_of(const Fields& fields) {
     if (field.key != "fingerprint" && field.key != "format_version") keys.push_back(field.key);
     if (!field.columns.empty()) all[field.key.c_str()] = field.columns;
     if (!field.entry_names.empty()) all["variables"] = field.entry_names;
+    if (!field.levels.empty()) all["levels"] = field.levels;
   }
   all["keys"] = keys;
   return all;

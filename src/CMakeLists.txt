@@ -34,13 +34,15 @@ siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
   COLD cut_rows.cpp dispatcher.cpp gpu.cpp matrix_exchange.cpp preparation.cpp)
 siplog_add_folder(design
-  SOURCES design_model.cpp draw.cpp finisher.cpp local_designs.cpp polish.cpp sensitivity_search.cpp statistics.cpp study_run.cpp)
+  SOURCES enclosure.cpp finisher.cpp information.cpp lane_program.cpp local_designs.cpp mean_criterion.cpp newton_model.cpp
+    polish.cpp quadratic_bound.cpp region.cpp rows.cpp scenario.cpp sensitivity_bound.cpp sensitivity_search.cpp shared_starts.cpp statistics.cpp
+  COLD design_model.cpp dual_problem.cpp exact_design.cpp grid.cpp pilots.cpp quadrature.cpp region_reading.cpp regressors.cpp study_run.cpp)
 siplog_add_folder(io LIBRARIES nlohmann_json::nlohmann_json
   SOURCES cell_values.cpp csv.cpp csv_scanner.cpp npy.cpp table.cpp table_writer.cpp text_file.cpp
-  COLD array_file.cpp csv_layout.cpp foreign_formats.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
-    problem_file.cpp resume.cpp sdpa.cpp toml.cpp toml_mistakes.cpp)
+  COLD array_file.cpp csv_layout.cpp design_file.cpp foreign_formats.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
+    problem_file.cpp region_table.cpp resume.cpp run_sheet.cpp sdpa.cpp toml.cpp toml_mistakes.cpp)
 siplog_add_folder(report LIBRARIES nlohmann_json::nlohmann_json
   SOURCES digest.cpp
-  COLD answer_section.cpp design_page.cpp html.cpp plot.cpp solve_page.cpp tables.cpp variables.cpp)
+  COLD answer_section.cpp design_figures.cpp design_page.cpp design_tables.cpp html.cpp plot.cpp point_charts.cpp solve_page.cpp tables.cpp variables.cpp)
 siplog_add_folder(cli PROGRAM LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json
   COLD console.cpp design_command.cpp machine_commands.cpp main.cpp options.cpp outputs.cpp solve_command.cpp)

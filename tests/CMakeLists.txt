@@ -14,6 +14,7 @@ add_executable(unit_tests
   cone/cone_method_test.cpp cone/elimination_test.cpp
   confirm/bernstein_stage_test.cpp confirm/bernstein_test.cpp confirm/diagnosis_test.cpp confirm/duality_gap_test.cpp confirm/feasibility_test.cpp
   confirm/matrix_bound_test.cpp confirm/row_bound_test.cpp
+  design/exact_design_test.cpp design/quadratic_bound_test.cpp design/region_test.cpp design/sensitivity_bound_test.cpp
   design/statistics_test.cpp design/study_limits_test.cpp design/study_run_test.cpp
   exchange/active_set_qp_test.cpp exchange/device_qp_controller_test.cpp exchange/host_qp_controller_test.cpp
   formula/parser_test.cpp

@@ -12,10 +12,34 @@
 #include "siplog/result.hpp"
 #include "siplog/settings.hpp"
 
-// D-optimal experimental designs, and Monte Carlo studies of them.
+// Optimal experimental designs, and Monte Carlo studies of them.
 namespace siplog {
 
 enum class Response { normal, binomial, poisson };
+
+/// What a design makes best, with M as the information matrix. D: logdet M. A: trace M^-1. I: the mean
+/// variance of prediction over the region. Ds: logdet M less that of its nuisance block. c: the sum of the
+/// targets' variances.
+enum class Criterion { D, A, I, Ds, c };
+const char* name_of(Criterion criterion);
+
+/// The values that a factor may take: numbers, or else texts. A point holds a text as its position, from 0.
+struct Levels {
+  std::vector<double> numbers{};
+  std::vector<std::string> texts{};
+};
+
+/// One of several models that may be the true one.
+struct RivalModel {
+  Formula model{};
+  std::vector<Formula> estimate{};
+  double probability = 1;
+  std::vector<Formula> regressors{};
+  /// If empty, those of the design.
+  std::vector<Formula> targets{};
+  std::string name{};
+  Place place{};
+};
 
 /// A design that the user plans, to be judged by the study.
 struct Candidate {
@@ -45,6 +69,23 @@ struct DesignProblem {
   /// The files that the design file names.
   std::vector<std::string> tables{};
 
+  /// The factors of `region` that take only some values. Their ends are not read.
+  std::map<std::string, Levels> levels{};
+  /// If not empty, the only allowed points: one row of factors for each.
+  std::vector<double> allowed_points{};
+  /// Limits on the region, such as "u + v <= 1".
+  std::vector<Formula> constraints{};
+  Criterion criterion = Criterion::D;
+  /// For Ds, the parameters of interest; and for c, the formulas of the parameters to estimate.
+  std::vector<Formula> interest{};
+  std::vector<Formula> targets{};
+  /// The response's variance, as a formula of `mean`, the factors and the parameters.
+  Formula variance{};
+  /// The runs already made, with their numbers as the weights. They need StudySettings::runs.
+  Candidate done{};
+  /// In place of `model`, `estimate` and `regressors`.
+  std::vector<RivalModel> models{};
+
   static DesignProblem from_file(const std::string& path);
   static DesignProblem from_toml(const std::string& text);
   /// Add the arrays of a .npz file, or the columns of a CSV file, to `data`.
@@ -58,9 +99,11 @@ struct Design {
   std::vector<double> weights;
   /// logdet of the information matrix in the user's parameters; for a robust design, its mean over the draws.
   double logdet = not_a_number;
-  /// By the equivalence theorem, the design's D-efficiency is at least this if that was proved over the whole
+  /// By the equivalence theorem, the design's efficiency is at least this if that was proved over the whole
   /// region (Result::feasibility, Study::robust_bound). Otherwise this is an estimate.
   double efficiency_bound = not_a_number;
+  /// A logdet for D and Ds, and a variance for A, I and c; for a robust design, its mean over the draws.
+  double criterion_value = not_a_number;
 };
 
 /// The locally optimal design for one draw of the parameters.
@@ -70,11 +113,11 @@ struct DesignResult {
   Design design;
   /// The draw, in the order of Study::parameter_names.
   std::vector<double> parameters;
-  /// The D-efficiency of each candidate at this draw.
+  /// The efficiency of each candidate at this draw.
   std::vector<double> efficiency;
 };
 
-/// A design's D-efficiency over the draws, with Monte Carlo standard errors.
+/// A design's efficiency over the draws, with Monte Carlo standard errors.
 struct Efficiency {
   std::string name;
   double min = not_a_number;
@@ -95,18 +138,27 @@ struct SupportSpread {
   double mean_weight = 0;
 };
 
+inline constexpr int max_runs_on_sheet = 1'000'000;
+
 /// A design in whole runs.
 struct ExactDesign {
   std::vector<double> support;
   std::vector<int> runs;
-  /// Its D-efficiency relative to the design that was rounded.
+  /// Relative to the recommended design, whose weights need not be whole runs.
   double efficiency = not_a_number;
+  /// For M = X'X / N; or with runs done, for the information of all runs.
+  double criterion_value = not_a_number;
+  /// To expect at the nominal parameters, for each of Study::estimates; NaN if it cannot be estimated.
+  std::vector<double> standard_errors{};
+
+  /// The run sheet: for each run, in random order, the position of its point.
+  [[nodiscard]] std::vector<int> run_order(std::uint64_t seed) const;
 };
 
 struct StudySettings {
   /// The draws. Without a count and without data, only the nominal design is found.
   Instances draws{};
-  /// Rounds the recommended design to this many runs; 0 does not.
+  /// Searches for the best design with this many runs; 0 does not.
   int runs = 0;
   /// The robust design is fitted to at most this many draws, evenly spaced, and judged on all.
   int robust_draws = 1000;
@@ -120,7 +172,7 @@ struct Study {
   Summary summary;
   /// The optimal design at the centre of each parameter's distribution.
   DesignResult nominal;
-  /// The design that maximises the mean of logdet M over `robust_draws` draws.
+  /// The design with the best mean criterion over `robust_draws` draws.
   std::optional<Design> robust;
   std::int64_t robust_draws = 0;
   /// Whether the robust design's bound holds over the whole region, or at the points that were searched.
@@ -135,6 +187,17 @@ struct Study {
   std::vector<DesignResult> failures;
   /// Every draw, unless they were streamed.
   std::vector<DesignResult> draws;
+
+  Criterion criterion = Criterion::D;
+  /// For each factor, its text levels, if it has any.
+  std::vector<std::vector<std::string>> levels{};
+  /// The parameters to estimate, and then the targets.
+  std::vector<std::string> estimates{};
+  /// The standard errors are in units of the response's standard deviation, which is not known.
+  bool errors_in_sigma = true;
+  int models = 1;
+  std::int64_t runs_done = 0;
+  std::uint64_t seed = 0;
 };
 
 Study design(const DesignProblem& problem, const Settings& settings = {}, const StudySettings& study = {});

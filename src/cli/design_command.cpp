@@ -4,8 +4,9 @@
 #include "cli/console.hpp"
 #include "cli/outputs.hpp"
 #include "io/resume.hpp"
+#include "io/run_sheet.hpp"
+#include "report/design_tables.hpp"
 #include "report/pages.hpp"
-#include "report/tables.hpp"
 
 namespace siplog {
 namespace {
@@ -13,12 +14,13 @@ namespace {
 std::string describe_study(const Study& study, bool has_draws) {
   std::string text =
       fmt::format("Recommended design\n{}{}\n\n", aligned(recommended_table(study)), recommendation(study));
-  if (!study.spread.empty())
+  if (study.exact) text += fmt::format("{}\n{}\n", error_note(study), aligned(error_table(study)));
+  if (!study.spread.empty() && study.factors.size() <= 3)
     text += fmt::format("{}\n{}\n", spread_note(study), aligned(spread_table(study)));
   if (has_draws || study.efficiency.size() > 1) {
-    text +=
-        fmt::format("D-efficiency{}\n{}\n", has_draws ? " over the solved draws, with standard errors" : "",
-                    aligned(efficiency_table(study)));
+    text += fmt::format("{}-efficiency{}\n{}\n", name_of(study.criterion),
+                        has_draws ? " over the solved draws, with standard errors" : "",
+                        aligned(efficiency_table(study)));
   }
   return text + describe_run(study.summary, "draw");
 }
@@ -49,6 +51,10 @@ int design_command(const Options& options) {
   });
   if (writer) writer->commit();
   run.conclude();
+  if (outputs.run_sheet && study.exact) {
+    outputs.run_sheet->write(run_sheet(study));
+    outputs.run_sheet->commit();
+  }
   if (outputs.report) {
     outputs.report->write(design_page(options.source, run, options.line));
     outputs.report->commit();

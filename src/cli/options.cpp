@@ -179,10 +179,11 @@ std::optional<Options> parse_options(int count, const char* const* arguments) {
   add_text(generate, "--out", options.out, "FILE.npz", "Where to write them");
 
   CLI::App& design =
-      *app.add_subcommand("design", "Find a D-optimal design, or study it over draws of its parameters");
+      *app.add_subcommand("design", "Find an optimal design, or study it over draws of its parameters");
   add_text(design, "file", options.source, "", "A design file, FILE.toml");
   add_run(design, options);
-  add_number<int>(design, "--runs", options.study.runs, "Round the recommended design to this many runs");
+  add_number<int>(design, "--runs", options.study.runs, "Search for the best design with this many runs");
+  add_text(design, "--run-sheet", options.run_sheet, "FILE.csv", "Write those runs in random order");
   add_number<int>(design, "--robust-draws", options.study.robust_draws,
                   "The most draws that the robust design is fitted to (default: 1000)");
 
@@ -205,6 +206,8 @@ std::optional<Options> parse_options(int count, const char* const* arguments) {
   options.command = app.get_subcommands()[0]->get_name();
   if (options.command == "design" && design.count("--runs") > 0 && options.study.runs == 0)
     throw Error("--runs must be positive");
+  if (!options.run_sheet.empty() && (options.study.runs < 1 || options.study.runs > max_runs_on_sheet))
+    throw Error(fmt::format("--run-sheet needs --runs, with at most {} runs", max_runs_on_sheet));
   options.line = "siplog";
   for (const std::string word : std::span(arguments + 1, count - 1)) {
     if (word != "--resume") options.line += " " + shell_word(word);

@@ -36,6 +36,7 @@ struct Options {
   std::string start;
   std::string out;
   std::string report;
+  std::string run_sheet;
   bool resume = false;
   bool json = false;
   bool verbose = false;

@@ -16,6 +16,7 @@ struct Outputs {
   /// Each is null if it was not asked for.
   std::unique_ptr<OutputFile> results;
   std::unique_ptr<OutputFile> report;
+  std::unique_ptr<OutputFile> run_sheet;
 };
 
 }  // namespace siplog

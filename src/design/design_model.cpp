@@ -2,260 +2,338 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <numbers>
 #include <numeric>
 
-#include "confirm/branch_and_bound.hpp"
-#include "model/structure.hpp"
-#include "problem/from_formulas.hpp"
+#include "design/pilots.hpp"
+#include "design/region_reading.hpp"
+#include "design/regressors.hpp"
 #include "problem/parameters.hpp"
-#include "support/text.hpp"
+#include "support/hash.hpp"
 
 namespace siplog {
 namespace {
 
-/// If `sum` is term + other, that other; or else -1.
-NodeId other_term(const Graph& graph, NodeId sum, NodeId term) {
-  const Node& node = graph[sum];
-  if (node.op != Op::add || (node.a != term && node.b != term)) return -1;
-  return node.a == term ? node.b : node.a;
+void check_model(const RivalModel& given, const DesignProblem& problem) {
+  const bool has_model = !given.model.text.empty();
+  if (has_model == !given.regressors.empty())
+    fail(given.place, "a design needs either a model or regressors");
+  if (has_model == given.estimate.empty())
+    fail(given.place, "'estimate' lists the parameters of a model, and a model needs it");
+  if (!has_model && problem.response != Response::normal)
+    fail(given.place, "a binomial or Poisson response needs a model for its mean");
+  if (!(given.probability > 0) || !std::isfinite(given.probability))
+    fail(given.place, "a model's probability must be above 0");
+  if ((problem.criterion == Criterion::c) == (given.targets.empty() && problem.targets.empty())) {
+    fail(given.place,
+         problem.criterion == Criterion::c
+             ? "the criterion c needs a 'target': a formula of the parameters, whose variance it makes small"
+             : "a 'target' goes with criterion = \"c\"");
+  }
 }
 
-/// The gradient of the mean, divided by the response's standard deviation.
-class Linearisation {
- public:
-  Linearisation(Graph& graph, NodeId mean, Response response) : graph_(graph), mean_(mean) {
-    const NodeId logit = response == Response::binomial ? find_logit() : -1;
-    if (logit >= 0) {
-      // The logistic curve has slope m (1 - m) in its logit z, and sqrt(m (1 - m)) = 1 / (2 cosh(z / 2))
-      // cancels nothing.
-      const NodeId half = graph.apply(Op::exp, graph.scale(0.5, logit));
-      differentiated_ = logit;
-      factor_ = graph.divide(Graph::one, graph.add(half, graph.divide(Graph::one, half)));
-    } else if (response == Response::poisson && graph[mean].op == Op::exp) {
-      differentiated_ = graph[mean].a;
-      factor_ = graph.apply(Op::exp, graph.scale(0.5, differentiated_));
-    } else if (response != Response::normal) {
-      // The floors keep a mean that rounds to an end of its range from dividing by zero.
-      const NodeId complement =
-          response == Response::poisson ? Graph::one : graph.subtract(graph.constant(1 + 1e-13), mean);
-      const NodeId variance = graph.add(graph.multiply(mean, complement), graph.constant(1e-200));
-      factor_ = graph.divide(Graph::one, graph.apply(Op::sqrt, variance));
-    }
+std::vector<RivalModel> checked_models(const DesignProblem& problem, const Settings& settings) {
+  std::vector<RivalModel> all = problem.models;
+  if (all.empty()) {
+    all.push_back({problem.model, problem.estimate, 1, problem.regressors, {}, "", problem.place});
+  } else if (!problem.model.text.empty() || !problem.estimate.empty() || !problem.regressors.empty()) {
+    fail(all[0].place, "[[model]] tables stand in place of the model in [design]: give one or the other");
   }
-
-  std::map<int, NodeId> regressors() {
-    std::map<int, NodeId> all = graph_.gradient(differentiated_, Op::parameter);
-    for (auto& entry : all) entry.second = graph_.multiply(factor_, entry.second);
-    return all;
+  if (all.size() > max_models)
+    fail(all.back().place, fmt::format("a design may have at most {} models", max_models));
+  double total = 0;
+  for (const RivalModel& one : all) {
+    check_model(one, problem);
+    total += one.probability;
   }
-
- private:
-  /// z, if the mean is 1 / (1 + exp(-z)) or exp(z) / (1 + exp(z)); or else -1.
-  NodeId find_logit() {
-    const Node quotient = graph_[mean_];
-    const NodeId power = quotient.op == Op::divide ? other_term(graph_, quotient.b, Graph::one) : -1;
-    if (power < 0 || graph_[power].op != Op::exp) return -1;
-    if (quotient.a == Graph::one) return graph_.negate(graph_[power].a);
-    return quotient.a == power ? graph_[power].a : -1;
+  if (std::abs(total - 1) > 1e-9)
+    warn(settings,
+         fmt::format("the models' probabilities add up to {:.6g}, so each is divided by that", total));
+  for (RivalModel& one : all) one.probability /= total;
+  if ((problem.criterion == Criterion::Ds) == problem.interest.empty()) {
+    fail(problem.place, problem.interest.empty()
+                            ? "the criterion Ds needs 'interest': the parameters that matter"
+                            : "'interest' goes with criterion = \"Ds\"");
   }
-
-  Graph& graph_;
-  NodeId mean_;
-  NodeId differentiated_ = mean_;
-  NodeId factor_ = Graph::one;
-};
-
-void check_form(const DesignProblem& problem) {
-  const bool has_model = !problem.model.text.empty();
-  if (has_model == !problem.regressors.empty())
-    fail(problem.place, "a design needs either a model or regressors");
-  if (has_model == problem.estimate.empty())
-    fail(problem.place, "'estimate' lists the parameters of a model, and a model needs it");
-  if (!has_model && problem.response != Response::normal)
-    fail(problem.place, "a binomial or Poisson response needs a model for its mean");
-  if (problem.region.empty()) fail(problem.place, "the design needs a region");
-  if (problem.estimate.size() + problem.regressors.size() > max_regressors)
-    fail(problem.place, fmt::format("a design may estimate at most {} parameters", max_regressors));
+  if (!problem.variance.text.empty() && problem.response != Response::normal)
+    fail(problem.variance.place,
+         "a binomial or Poisson response has its own variance: give 'response' or 'variance'");
   if (problem.candidates.size() > max_candidates)
     fail(problem.place, fmt::format("a study may have at most {} candidates", max_candidates));
+  return all;
 }
 
-Candidate normalised(Candidate candidate, const Graph& graph, const Statement::Row& row) {
-  const auto stop = [&](const std::string& cause) {
-    fail(candidate.place, fmt::format("candidate {} {}", in_quotes(candidate.name), cause));
+std::string without_spaces(std::string text) {
+  std::erase(text, ' ');
+  return text;
+}
+
+/// The regressors' places in the user's order, with those of interest last.
+void order_regressors(const std::vector<Formula>& interest, const StatedModel& stated,
+                      std::vector<bool>& found, ResponseModel& model) {
+  const auto is_nuisance = [&](int k) {
+    bool nuisance = !interest.empty();
+    for (std::size_t i = 0; i < interest.size(); ++i) {
+      const std::string name = without_spaces(interest[i].text);
+      if (name != without_spaces(stated.names[k]) && name != without_spaces(stated.terms[k])) continue;
+      found[i] = true;
+      nuisance = false;
+    }
+    return nuisance;
   };
-  if (candidate.name == "nominal" || candidate.name == "robust" || candidate.name == "rounded")
-    stop("has a name that the study uses for its own design");
-  const std::size_t factors = row.box.size();
-  const std::size_t points = candidate.support.size() / factors;
-  if (points == 0 || points > 10'000 || candidate.support.size() % factors != 0)
-    stop("needs 1 to 10000 whole points");
-  if (candidate.weights.empty()) candidate.weights.assign(points, 1);
-  if (candidate.weights.size() != points)
-    stop(fmt::format("has {} points but {} weights", points, candidate.weights.size()));
-  const double total = std::accumulate(candidate.weights.begin(), candidate.weights.end(), 0.0);
-  for (double& weight : candidate.weights) {
-    if (!(weight >= 0) || !(total > 0) || !std::isfinite(total))
-      stop("needs weights that are not negative, and not all 0");
-    weight /= total;
+  model.size = static_cast<int>(stated.names.size());
+  model.positions.resize(model.size);
+  std::iota(model.positions.begin(), model.positions.end(), 0);
+  model.nuisance =
+      static_cast<int>(std::stable_partition(model.positions.begin(), model.positions.end(), is_nuisance) -
+                       model.positions.begin());
+  for (const int k : model.positions) {
+    model.names.push_back(stated.names[k]);
+    model.regressors.push_back(stated.regressors[k]);
   }
-  for (std::size_t k = 0; k < candidate.support.size(); ++k) {
-    const double lower = graph[row.box[k % factors].first].value;
-    const double upper = graph[row.box[k % factors].second].value;
-    if (std::abs(candidate.support[k] - 0.5 * (lower + upper)) <= (0.5 + 1e-4) * (upper - lower)) continue;
-    stop(fmt::format("has {} = {}, outside the region's [{}, {}]", row.names[k % factors],
-                     candidate.support[k], lower, upper));
-  }
-  return candidate;
 }
 
-/// The regressors of a model, one for each entry of each parameter to estimate. Their names go to `names`.
-std::vector<NodeId> model_regressors(const DesignProblem& problem, std::map<int, NodeId> by_parameter,
-                                     const Source& source, const Scope& scope,
-                                     std::vector<std::string>& names) {
-  std::vector<NodeId> found;
-  for (const Formula& name : problem.estimate) {
-    const auto part = std::find_if(source.parts().begin(), source.parts().end(),
-                                   [&](const auto& one) { return one.name == trim(name.text); });
-    if (part == source.parts().end()) {
-      fail(name.place, fmt::format("{} needs a value under [parameters] to be estimated{}",
-                                   in_quotes(name.text), suggestion(name.text, scope.names())));
-    }
-    for (int k = 0; k < part->size; ++k) {
-      names.push_back(part->entry_name(k));
-      if (std::count(names.begin(), names.end(), names.back()) > 1)
-        fail(name.place, fmt::format("{} is listed twice", in_quotes(name.text)));
-      if (names.size() > max_regressors)
-        fail(name.place, fmt::format("a design may estimate at most {} parameters", max_regressors));
-      found.push_back(by_parameter[part->first + k]);
-    }
-  }
-  return found;
-}
-
-/// Whether a regressor is NaN or infinite at a corner or midpoint of the region, at one of the first draws.
-bool has_singular_point(const Graph& graph, const std::vector<NodeId>& r, const Statement::Row& row,
-                        const Source& source) {
-  const std::int64_t draws = std::min<std::int64_t>(source.stored().value_or(8), 8);
-  std::vector<double> parameters(draws * source.width() + 1);
+/// Whether a regressor is NaN or infinite at some points of the grid but not all, for the centre or the first
+/// draws. A table's rows count only without a centre, so that a draw's result does not depend on the others.
+bool has_singular_point(const DesignModel& design) {
+  const int width = design.source.width();
+  const bool has_centre = !design.pilots.empty();
+  const std::int64_t draws = has_centre && design.source.stored()
+                                 ? 0
+                                 : std::min<std::int64_t>(design.source.stored().value_or(8), 8);
+  std::vector<double> parameters((draws + 1) * width + 1);
   ThreadPool pool(1);
-  source.fill(0, 0, draws, parameters.data(), pool);
-  Box region;
-  const int factors = static_cast<int>(row.box.size());
-  for (int f = 0; f < factors; ++f) {
-    region.lower[f] = graph[row.box[f].first].value;
-    region.upper[f] = graph[row.box[f].second].value;
-  }
-  for (const NodeId regressor : r) {
-    const Expansion expansion(graph, regressor);
-    for (std::int64_t k = 0; k < draws; ++k) {
-      int defined = 0;
-      const int points = static_cast<int>(std::pow(3, factors));
-      for (int point = 0; point < points; ++point) {
-        const BoxPoint t = uniform_point(region, factors, 3, point);
-        defined +=
-            std::isfinite(expansion.at(&parameters[k * source.width()], t.data()).sums[0].affine.constant)
-                ? 1
-                : 0;
+  if (draws > 0) design.source.fill(0, 0, draws, parameters.data(), pool);
+  if (has_centre)
+    std::copy(design.pilots[0].begin(), design.pilots[0].end(), parameters.begin() + draws * width);
+  const WeightedPoints& points = design.grids[0].points;
+  for (const ResponseModel& model : design.models) {
+    const LaneProgram program(design.graph, model.regressors);
+    Tabulation table(program);
+    for (std::int64_t k = 0; k < draws + (has_centre ? 1 : 0); ++k) {
+      table.fill(&parameters[k * width], points);
+      for (int i = 0; i < model.size; ++i) {
+        const auto defined = std::count_if(table.row(i), table.row(i) + points.size(),
+                                           [](double one) { return std::isfinite(one); });
+        if (defined > 0 && defined < std::ssize(points)) return true;
       }
-      if (defined > 0 && defined < points) return true;
     }
   }
   return false;
 }
 
-/// The expression at t + inset (c - t), for a point c inside the region that is on no grid.
-NodeId with_inset(Graph& graph, NodeId expression, const Statement::Row& row, NodeId inset) {
+/// The expression at t + inset (c - t), for a point c inside the factors' ranges that is on no grid.
+NodeId with_inset(DesignModel& design, NodeId expression) {
+  Graph& graph = design.graph;
+  const NodeId inset = graph.leaf(Op::parameter, design.source.width());
   return graph.substitute(expression, [&](NodeId id) {
-    if (graph[id].op != Op::index) return -1;
-    const auto [lower, upper] = row.box[graph[id].a];
-    const NodeId inside =
-        graph.constant(between(graph[lower].value, graph[upper].value, 1 / std::numbers::phi));
+    if (graph[id].op != Op::index || !design.region.factors[graph[id].a].texts.empty()) return -1;
+    const Factor& factor = design.region.factors[graph[id].a];
+    const NodeId inside = graph.constant(between(factor.lower, factor.upper, 1 / std::numbers::phi));
     return graph.add(id, graph.multiply(inset, graph.subtract(inside, id)));
   });
 }
 
-/// s'X s - p, with s = T r and the lower triangular T from parameter `first` on.
-NodeId sensitivity_excess(Statement& statement, const std::vector<NodeId>& r, int first) {
-  Graph& graph = statement.graph;
-  const int p = static_cast<int>(r.size());
-  std::vector<NodeId> s(p, Graph::zero);
-  for (int i = 0; i < p; ++i) {
-    for (int j = 0; j <= i; ++j)
-      s[i] = graph.add(s[i], graph.multiply(graph.leaf(Op::parameter, first + i * p + j), r[j]));
+/// The highest degree of the expressions as polynomials in factor f, or -1 if it is above 4 or there is none.
+int degree_in(Graph& graph, std::vector<NodeId> expressions, int f) {
+  for (int degree = 0; degree <= 4; ++degree) {
+    for (NodeId& one : expressions) one = graph.slope(one, f);
+    std::erase(expressions, Graph::zero);
+    if (expressions.empty()) return degree;
+    const auto is_polynomial = [&](NodeId id) {
+      const Node& node = graph[id];
+      const bool of_second = node.op == Op::divide;
+      const bool passes =
+          node.op <= Op::multiply || node.op == Op::power || node.op == Op::negate || node.op == Op::square;
+      return passes || !factors_in(graph, {of_second ? &node.b : &id, 1})[f];
+    };
+    const std::vector<NodeId> nodes = graph.reachable(expressions);
+    if (!std::all_of(nodes.begin(), nodes.end(), is_polynomial)) break;
   }
-  NodeId excess = graph.constant(-p);
-  for (int i = 0; i < p; ++i) {
-    NodeId row = Graph::zero;
-    for (int j = i; j < p; ++j)
-      row = graph.add(
-          row, graph.multiply(graph.scale(i == j ? 1 : 2, graph.leaf(Op::variable, packed(i, j, p))), s[j]));
-    excess = graph.add(excess, graph.multiply(s[i], row));
+  return -1;
+}
+
+void compile(const StatedModel& stated, DesignModel& design, ResponseModel& model) {
+  Graph& graph = design.graph;
+  const int n = design.region.dimension();
+  const auto inset = [&](NodeId id) { return design.has_inset ? with_inset(design, id) : id; };
+  std::vector<NodeId> expansions(design.region.kinds() * model.size);
+  for (int i = 0; i < model.size; ++i) {
+    const std::vector<NodeId> own =
+        design.region.expand(graph, model.regressors[i] = inset(model.regressors[i]));
+    for (std::size_t kind = 0; kind < own.size(); ++kind) expansions[kind * model.size + i] = own[kind];
   }
-  return excess;
+  model.values = LaneProgram(graph, model.regressors);
+  model.expansions = LaneProgram(graph, expansions);
+  model.slopes = LaneProgram(graph, std::span(expansions).first((1 + n) * model.size));
+  expansions.erase(expansions.begin() + model.size, expansions.begin() + (1 + n) * model.size);
+  model.bends = LaneProgram(graph, expansions);
+  if (design.has_variance || design.response != Response::normal)
+    model.moments = LaneProgram(graph, std::array{stated.mean, stated.variance});
+  std::vector<NodeId> targets = design.criterion == Criterion::I ? stated.gradient : stated.targets;
+  for (NodeId& target : targets) target = inset(target);
+  model.targets = LaneProgram(graph, targets);
+  model.target_names = stated.target_names;
+}
+
+void find_structure(const std::vector<StatedModel>& stated, DesignModel& design) {
+  Graph& graph = design.graph;
+  std::vector<NodeId> regressors;
+  std::vector<NodeId> gradients;
+  for (const StatedModel& one : stated) {
+    regressors.insert(regressors.end(), one.regressors.begin(), one.regressors.end());
+    gradients.insert(gradients.end(), one.gradient.begin(), one.gradient.end());
+  }
+  std::vector<NodeId> kinks = graph.reachable(regressors);
+  std::erase_if(kinks, [&](NodeId id) {
+    return graph[id].op != Op::abs && graph[id].op != Op::sign && graph[id].op != Op::max;
+  });
+  const std::array<bool, max_factors> in_kinks = factors_in(graph, kinks);
+  std::array<int, max_factors> nodes{};
+  for (int f = 0; f < design.region.size(); ++f) {
+    if (!design.region.factors[f].levels.empty()) continue;
+    design.has_kinks = design.has_kinks || in_kinks[f];
+    const int degree = degree_in(graph, regressors, f);
+    design.affine[f] = !design.region.constrained[f] && (degree == 0 || degree == 1);
+    if (design.criterion == Criterion::I) nodes[f] = degree_in(graph, gradients, f) + 1;
+  }
+  if (design.criterion == Criterion::I)
+    design.quadrature = std::make_unique<Quadrature>(design.region, nodes);
+}
+
+void read_listed_designs(const DesignProblem& problem, const Settings& settings, int runs,
+                         DesignModel& design) {
+  for (const Candidate& candidate : problem.candidates) {
+    const std::string label = "candidate " + in_quotes(candidate.name);
+    if (candidate.name == "nominal" || candidate.name == "robust" || candidate.name == "rounded")
+      fail(candidate.place, label + " has a name that the study uses for its own design");
+    WeightedPoints points = listed_points(candidate, label, design.region,
+                                          [&](const std::string& cause) { fail(candidate.place, cause); });
+    std::vector<double>& weights = design.listed.emplace_back(candidate).weights;
+    weights.resize(points.size(), 1);
+    const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+    for (double& weight : weights) weight /= total;
+    normalise(points);
+    design.candidates.push_back(std::move(points));
+  }
+  const Candidate& done = problem.done;
+  if (done.support.empty()) return;
+  if (runs <= 0)
+    fail(done.place,
+         "with runs done, the design depends on how many are to follow: give that number as --runs");
+  design.done = listed_points(done, "'done'", design.region, [&](const std::string& cause) {
+    warn(settings, cause + "; those runs count all the same");
+  });
+  for (WeightedPoint& point : design.done) {
+    if (point.weight != std::floor(point.weight))
+      fail(done.place, fmt::format("'done' needs whole numbers of runs, not {}", point.weight));
+    point.weight /= runs;
+  }
+  design.scale = runs;
+}
+
+std::uint64_t hash_of_extras(const std::vector<StatedModel>& stated, const DesignModel& design,
+                             std::vector<NodeId> roots) {
+  const Region& region = design.region;
+  const auto is_range = [](const Factor& factor) { return factor.levels.size() < 2 && factor.texts.empty(); };
+  if (design.criterion == Criterion::D && stated.size() == 1 && roots.empty() && design.done.empty() &&
+      region.table.empty() && region.size() <= max_box_indices &&
+      std::all_of(region.factors.begin(), region.factors.end(), is_range))
+    return 0;
+  Hash hash;
+  hash.add(static_cast<int>(design.criterion)).add(design.scale);
+  for (const Factor& factor : region.factors) hash.add(factor.lower).add(factor.upper).add(factor.levels);
+  for (const WeightedPoints* points : {&region.table, &design.done}) {
+    for (const WeightedPoint& point : *points) hash.add(point.t).add(point.weight);
+  }
+  for (std::size_t m = 0; m < stated.size(); ++m) {
+    hash.add(design.models[m].share).add(design.models[m].nuisance);
+    for (const auto* own : {&design.models[m].regressors, &stated[m].targets})
+      roots.insert(roots.end(), own->begin(), own->end());
+  }
+  return hash.add_word(design.graph.hash(roots)).value();
 }
 
 }  // namespace
 
-DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings)
-    : factors(static_cast<int>(problem.region.size())),
-      response(problem.response),
-      from_model(!problem.model.text.empty()) {
-  check_form(problem);
-  Statement statement;
-  Graph& graph = statement.graph;
+const char* name_of(Criterion criterion) {
+  return std::array{"D", "A", "I", "Ds", "c"}.at(static_cast<int>(criterion));
+}
+
+DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings, int runs)
+    : criterion(problem.criterion), response(problem.response), has_variance(!problem.variance.text.empty()) {
+  const std::vector<RivalModel> given = checked_models(problem, settings);
   Scope scope(graph);
   std::vector<std::string> estimated;
-  for (const Formula& name : problem.estimate) estimated.emplace_back(trim(name.text));
+  for (const RivalModel& one : given) {
+    for (const Formula& name : one.estimate) estimated.emplace_back(trim(name.text));
+  }
   ParameterBinder binder(problem.parameters, problem.data, estimated, graph, scope, source);
-  Statement::Row row{.label = "the model", .as_written = true, .rough = true, .place = problem.place};
-  open_box(problem.region, graph, scope, row);
-  for (std::size_t i = 0; i < row.box.size(); ++i) {
-    if (graph.is_constant(row.box[i].first) && graph.is_constant(row.box[i].second)) continue;
-    fail(problem.region[i].lower.place,
-         "the region must be the same for every draw, so that one design can serve them all");
-  }
+  std::vector<NodeId> constraints;
+  region = read_region(problem, graph, scope, constraints);
 
-  std::vector<NodeId> r;
-  NodeId mean = Graph::zero;
-  if (from_model) {
-    mean = scope.expression(problem.model);
-    r = model_regressors(problem, Linearisation(graph, mean, response).regressors(), source, scope, names);
+  std::vector<StatedModel> stated;
+  std::vector<bool> found(problem.interest.size());
+  for (const RivalModel& one : given) {
+    stated.push_back(state_model(problem, one, *this, scope));
+    ResponseModel& model = models.emplace_back();
+    if (given.size() > 1)
+      model.label = (one.name.empty() ? fmt::format("model {}", models.size()) : one.name) + ": ";
+    model.has_mean = one.regressors.empty();
+    order_regressors(problem.interest, stated.back(), found, model);
+    if (given.size() > 1)
+      model.share = one.probability / (is_determinant() ? model.size - model.nuisance : 1);
   }
-  for (const Formula& regressor : problem.regressors) {
-    r.push_back(scope.expression(regressor));
-    names.push_back(regressor.text);
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    const Formula& name = problem.interest[i];
+    if (found[i]) continue;
+    fail(name.place,
+         fmt::format("{} is of interest, but is not one of the parameters or regressors to estimate{}",
+                     in_quotes(name.text), suggestion(name.text, stated[0].names)));
   }
+  for (std::size_t m = 0; m < models.size(); ++m) {
+    if (models[m].nuisance == models[m].size) fail(given[m].place, "this model has no parameter of interest");
+  }
+  if (regressors() > max_regressors_in_all)
+    fail(problem.place,
+         fmt::format("the models may have at most {} parameters in all", max_regressors_in_all));
   binder.check_unused(settings);
   for (const std::string& warning : problem.warnings) warn(settings, warning);
-  for (const Candidate& candidate : problem.candidates)
-    candidates.push_back(normalised(candidate, graph, row));
 
-  regressors = static_cast<int>(r.size());
-  const std::vector<NodeId> nodes = graph.reachable(r);
-  has_kinks = std::any_of(nodes.begin(), nodes.end(), [&](NodeId id) {
-    return (graph[id].op == Op::abs || graph[id].op == Op::sign || graph[id].op == Op::max) &&
-           graph.depends(id, on_indices);
+  const auto largest = std::max_element(models.begin(), models.end(),
+                                        [](const auto& a, const auto& b) { return a.size < b.size; });
+  grids = {make_grid(region, largest->size, false), make_grid(region, largest->size, true)};
+  if (grids[0].points.empty()) grids[0] = grids[1];
+  if (grids[1].points.empty()) grids[1] = grids[0];
+  if (grids[0].points.empty())
+    refuse_empty_region(problem.constraints[0].place,
+                        "no point was found that meets all the constraints together");
+  read_listed_designs(problem, settings, runs, *this);
+  pilots = pilot_draws(problem.parameters, source);
+  has_inset = has_singular_point(*this);
+  naming_place(problem.place, [&] {
+    for (std::size_t m = 0; m < models.size(); ++m) compile(stated[m], *this, models[m]);
+    find_structure(stated, *this);
   });
-  has_inset = has_singular_point(graph, r, row, source);
-  for (NodeId& regressor : r) {
-    if (has_inset) regressor = with_inset(graph, regressor, row, graph.leaf(Op::parameter, width() - 1));
-  }
-  statement.parameters = width();
-  statement.absolute = true;
-  statement.add_matrix_variable("X", regressors);
-  statement.blocks.push_back(statement.matrix_block(0, regressors));
-  row.g = sensitivity_excess(statement, r, source.width());
-  statement.rows.push_back(std::move(row));
-  statement.extras = {r, {}};
-  statement.extras[0].push_back(mean);
-  for (const NodeId regressor : r) {
-    for (const NodeId derivative : derivatives_in_t(graph, regressor, factors))
-      statement.extras[1].push_back(derivative);
-  }
-  model = std::make_unique<Model>(std::move(statement), settings.scaling != Scaling::aho);
+  extras_hash = hash_of_extras(stated, *this, constraints);
+}
+
+int DesignModel::regressors() const {
+  return std::accumulate(models.begin(), models.end(), 0,
+                         [](int sum, const ResponseModel& one) { return sum + one.size; });
+}
+
+double DesignModel::degree() const {
+  return is_determinant() && models.size() == 1 ? models[0].size - models[0].nuisance : 1;
+}
+
+double DesignModel::criterion_value(double maximised) const {
+  return is_determinant() ? maximised + degree() * std::log(scale) : -maximised / scale;
+}
+
+double DesignModel::efficiency(double value, double best) const {
+  if (std::isnan(value)) return 0;
+  return is_determinant() ? std::exp((value - best) / degree()) : best / value;
 }
 
 }  // namespace siplog

@@ -1,53 +1,58 @@
 #pragma once
 
-#include <span>
-
-#include "confirm/branch_and_bound.hpp"
-#include "design/draw.hpp"
+#include "design/newton_model.hpp"
 
 namespace siplog {
 
-/// Newton's method on a design's points and weights together, for the mean of logdet M over one draw or many.
-/// It maximises mean logdet M - p sum w, whose optimum has sum w = 1 by itself.
+/// Newton's method on a design's points and weights together. It merges points where that loses nothing, and
+/// drops those that lose their weight.
 class Polisher {
  public:
-  explicit Polisher(const DesignModel& model)
-      : p_(model.regressors), factors_(model.factors), has_kinks_(model.has_kinks) {}
+  enum class Weights { free, fixed };
 
-  /// Merges points that give the same information, and drops those that lose their weight.
-  /// False if the design is singular for some draw. In later rounds, points have to be nearer to be merged.
-  bool polish(std::span<Draw> draws, const Box& region, WeightedPoints& points, int round);
+  explicit Polisher(const DesignModel& design) : design_(&design), model_(design) {}
+
+  /// Stops once d is level and flat at the points, to this share of the criterion's size. Returns the
+  /// criterion, which has then taken the design; or NaN if it is singular.
+  double polish(MeanCriterion& criterion, WeightedPoints& points, double accuracy,
+                Weights weights = Weights::free);
+
+  /// The steps that it has taken.
+  int steps = 0;
 
  private:
-  [[nodiscard]] double cost(const WeightedPoints& points) const;
-  double criterion(std::span<Draw> draws, const WeightedPoints& points);
-  /// Returns the criterion, which is NaN if the design is singular.
-  double differentiate(std::span<Draw> draws, const WeightedPoints& points);
-  void add_draw(const WeightedPoints& points, double share);
-  bool merge(WeightedPoints& points, double distance) const;
-  bool stop_at_kinks(std::span<Draw> draws, WeightedPoints& points, double value);
-  double newton_step(const WeightedPoints& points, double damping);
-  [[nodiscard]] bool is_blocked(const WeightedPoints& points, int variable) const;
-  void move(WeightedPoints& points) const;
+  /// A limit of the region that a point's step ends on, in terms of its `count` variables from `first` on.
+  struct Contact {
+    int first;
+    int count;
+    std::ptrdiff_t number = 0;
+    HalfSpace limit{};
+  };
 
-  std::ptrdiff_t p_;
-  int factors_;
-  bool has_kinks_;
-  Box region_;
-  /// The variables are each point's weight and then its factors.
-  std::ptrdiff_t size_ = 0;
-  /// For each variable, the weight of its point, and its place in vectors_.
-  std::vector<std::ptrdiff_t> owner_;
-  std::vector<const double*> vector_;
-  std::vector<double> gradient_;
-  /// Minus the Hessian, and the mean products of the whitened regressors and their slopes.
-  std::vector<double> curvature_;
-  std::vector<double> mean_gram_;
-  std::vector<double> vectors_;
-  std::vector<double> gram_;
-  std::vector<double> factor_;
+  [[nodiscard]] double residual(const WeightedPoints& points, double size) const;
+  bool merge(MeanCriterion& criterion, WeightedPoints& points, double& value);
+  bool solve(MeanCriterion& criterion, const WeightedPoints& points, double damping, bool convexified);
+  bool add_contacts(const WeightedPoints& points);
+  bool find_step(MeanCriterion& criterion, const WeightedPoints& points, double damping);
+  void move(WeightedPoint& point, int variable, double length) const;
+  void take_step(WeightedPoints& points) const;
+  bool stop_at_kinks(MeanCriterion& criterion, WeightedPoints& points);
+
+  const DesignModel* design_;
+  NewtonModel model_;
+  Weights weights_ = Weights::free;
+  double level_ = 0;
+  /// The variables that the step may change; the others are those of points that it drops.
+  std::vector<int> free_;
+  std::vector<int> dropped_;
+  std::vector<Contact> contacts_;
+  std::vector<HalfSpace> limits_;
   std::vector<double> step_;
-  std::vector<double> scale_;
+  /// What the step gains to first order.
+  double rise_ = 0;
+  std::vector<double> matrix_;
+  std::vector<double> solution_;
+  std::vector<double> balance_;
   WeightedPoints trial_;
 };
 

@@ -1,88 +1,90 @@
 #include "design/sensitivity_search.hpp"
 
-#include <numbers>
-
 #include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
 
-/// Where the sensitivity is flat, round-off makes every other point a maximum.
-constexpr std::size_t most_climbs = 200;
-/// A smooth peak is then within 1e-12 of its top.
+constexpr int most_climbing_passes = 300;
+/// In half widths. A smooth peak is then within 1e-12 of its top.
 constexpr double finest_step = 1e-7;
-
-std::vector<Maximum::Violation> grid_maxima(std::span<Draw> draws, const Box& region, int factors, int side) {
-  const auto position = [side](int place) {
-    return 0.5 - 0.5 * std::cos(std::numbers::pi * place / (side - 1));
-  };
-  WeightedPoints grid(static_cast<std::size_t>(std::pow(side, factors)));
-  for (int point = 0; point < std::ssize(grid); ++point) {
-    for (int f = 0, rest = point; f < factors; ++f, rest /= side)
-      grid[point].t[f] = between(region.lower[f], region.upper[f], position(rest % side));
-  }
-  const std::vector<double> values = mean_sensitivity(draws, grid);
-  std::vector<Maximum::Violation> peaks;
-  for (int point = 0; point < std::ssize(grid); ++point) {
-    bool highest = std::isfinite(values[point]);
-    for (int f = 0, stride = 1; f < factors; ++f, stride *= side) {
-      const int place = point / stride % side;
-      highest = highest && (place == 0 || values[point] > values[point - stride]) &&
-                (place == side - 1 || values[point] >= values[point + stride]);
-    }
-    if (highest) peaks.push_back({grid[point].t, values[point], 1.0 / side});
-  }
-  return peaks;
-}
-
-void sort_by_height(std::vector<Maximum::Violation>& peaks) {
-  std::stable_sort(peaks.begin(), peaks.end(),
-                   [](const auto& a, const auto& b) { return a.value > b.value; });
-}
 
 }  // namespace
 
-std::vector<double> mean_sensitivity(std::span<Draw> draws, const WeightedPoints& points) {
-  std::vector<double> values(points.size());
-  for (Draw& draw : draws) {
-    checkpoint();
-    draw.add_sensitivity(points, 1 / static_cast<double>(draws.size()), values);
-  }
-  return values;
+void sort_by_weight(WeightedPoints& points) {
+  std::sort(points.begin(), points.end(),
+            [](const auto& a, const auto& b) { return std::tie(a.weight, a.t) > std::tie(b.weight, b.t); });
 }
 
-// Compass searches side by side, so that each pass over the draws serves them all. A peak's radius is its
-// step.
-std::vector<Maximum::Violation> sensitivity_peaks(std::span<Draw> draws, const Box& region, int factors,
-                                                  int regressors, int side) {
-  std::vector<Maximum::Violation> peaks = grid_maxima(draws, region, factors, side);
-  sort_by_height(peaks);
-  peaks.resize(std::min(peaks.size(), most_climbs));
-  for (int pass = 0; pass < 200; ++pass) {
-    WeightedPoints trials;
-    for (const Maximum::Violation& peak : peaks) {
-      for (int move = 0; move < 2 * factors && peak.radius > finest_step; ++move) {
-        const int f = move / 2;
-        const double step = (move % 2 == 0 ? peak.radius : -peak.radius) * region.half_width(f);
-        trials.push_back({peak.t});
-        trials.back().t[f] = std::clamp(peak.t[f] + step, region.lower[f], region.upper[f]);
-      }
-    }
-    if (trials.empty()) break;
-    const std::vector<double> values = mean_sensitivity(draws, trials);
-    std::size_t next = 0;
-    for (Maximum::Violation& peak : peaks) {
-      if (!(peak.radius > finest_step)) continue;
-      const double before = peak.value;
-      for (int move = 0; move < 2 * factors; ++move, ++next) {
-        if (values[next] > peak.value) peak = {trials[next].t, values[next], peak.radius};
-      }
-      peak.radius *= peak.value > before ? 1.2 : 0.3;
+WeightedPoints& SensitivitySearch::scan(MeanCriterion& criterion, const RegionGrid& grid) {
+  const std::vector<double>& values = criterion.sensitivity(grid.points);
+  lower_.assign(values.size(), 0);
+  for (const auto& [a, b] : grid.edges) lower_[std::pair(values[a], a) < std::pair(values[b], b) ? a : b] = 1;
+  peaks_.clear();
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    if (!std::isfinite(values[k])) {
+      undefined = grid.points[k].t;
+    } else if (lower_[k] == 0) {
+      peaks_.push_back({grid.points[k].t, values[k]});
     }
   }
-  for (Maximum::Violation& peak : peaks) peak.value -= regressors;
-  sort_by_height(peaks);
-  return peaks;
+  sort_by_weight(peaks_);
+  return peaks_;
+}
+
+// Compass searches side by side, so that each pass over the draws serves them all.
+void SensitivitySearch::climb(MeanCriterion& criterion, WeightedPoints& peaks, std::size_t most, double step,
+                              bool jumps, double limit) {
+  const Region& region = criterion.design().region;
+  // The highest may all be on one hill, so half of the starts are spread over the others.
+  for (std::size_t k = most / 2; k < most && peaks.size() > most; ++k)
+    peaks[k] = peaks[most / 2 + (k - most / 2) * (peaks.size() - most / 2) / (most - most / 2)];
+  peaks.resize(std::min(most, peaks.size()));
+  climbers_.assign(peaks.size(), {step, jumps});
+  for (int pass = 0; pass < most_climbing_passes; ++pass) {
+    checkpoint();
+    trials_.clear();
+    bool climbing = false;
+    for (std::size_t k = 0; k < peaks.size(); ++k) {
+      Climber& climber = climbers_[k];
+      if (climber.jumps) region.add_alternatives(peaks[k].t, trials_);
+      if (!climber.jumps && climber.step > finest_step) region.add_steps(peaks[k].t, climber.step, trials_);
+      climbing = climbing || climber.jumps || climber.step > finest_step;
+      climber.end = trials_.size();
+    }
+    if (!climbing) break;
+    const std::vector<double>& values = criterion.sensitivity(trials_);
+    for (std::size_t k = 0, next = 0; k < peaks.size(); ++k) {
+      Climber& climber = climbers_[k];
+      const double before = peaks[k].weight;
+      double drops = 0;
+      for (; next < climber.end; ++next) {
+        if (!std::isfinite(values[next])) undefined = trials_[next].t;
+        if (values[next] > peaks[k].weight && std::isfinite(values[next]))
+          peaks[k] = {trials_[next].t, values[next]};
+        drops += std::abs(before - values[next]);
+      }
+      const bool rose = peaks[k].weight > before + criterion.noise();
+      if (climber.jumps) {
+        climber.jumps = rose;
+      } else if (rose) {
+        climber.step = std::min(1.3 * climber.step, 1.0);
+      } else {
+        // A concave peak between the trials is less above this point than they are below it.
+        climber.step *= pass > 0 && 2 * drops < std::abs(before - limit) ? 0 : 0.3;
+      }
+    }
+  }
+  sort_by_weight(peaks);
+  // Many starts end on one peak.
+  auto kept = peaks.begin();
+  for (const WeightedPoint& peak : peaks) {
+    if (std::none_of(peaks.begin(), kept, [&](const WeightedPoint& higher) {
+          return region.are_near(peak.t, higher.t, 0.3 * step);
+        }))
+      *kept++ = peak;
+  }
+  peaks.erase(kept, peaks.end());
 }
 
 }  // namespace siplog

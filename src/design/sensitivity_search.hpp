@@ -1,16 +1,37 @@
 #pragma once
 
-#include "confirm/branch_and_bound.hpp"
-#include "design/draw.hpp"
+#include "design/mean_criterion.hpp"
 
 namespace siplog {
 
-/// The mean over the draws of r(t)'M^-1 r(t) at each point, for the design that they last took.
-std::vector<double> mean_sensitivity(std::span<Draw> draws, const WeightedPoints& points);
+/// Looks for points where the sensitivity of the design that the criterion has taken is above a limit. What
+/// it returns are points, the highest first, each with d as its weight.
+class SensitivitySearch {
+ public:
+  /// The local maxima on the grid.
+  WeightedPoints& scan(MeanCriterion& criterion, const RegionGrid& grid);
+  /// Climbs from at most `most` of the points, each until it is plain on which side of the limit its peak is.
+  /// With `jumps` they also try other levels, and other parts of each range.
+  void climb(MeanCriterion& criterion, WeightedPoints& peaks, std::size_t most, double step, bool jumps,
+             double limit);
 
-/// Climbs from every local maximum of the mean sensitivity on a Chebyshev grid with `side` points along each
-/// factor. Returns the peaks, highest first, each with its excess over `regressors` as its value.
-std::vector<Maximum::Violation> sensitivity_peaks(std::span<Draw> draws, const Box& region, int factors,
-                                                  int regressors, int side);
+  /// A point at which d was not finite.
+  std::optional<Point> undefined;
+
+ private:
+  struct Climber {
+    double step;
+    bool jumps;
+    /// Where its trials end.
+    std::size_t end = 0;
+  };
+
+  WeightedPoints peaks_;
+  std::vector<char> lower_;
+  std::vector<Climber> climbers_;
+  WeightedPoints trials_;
+};
+
+void sort_by_weight(WeightedPoints& points);
 
 }  // namespace siplog

@@ -59,40 +59,4 @@ std::vector<SupportSpread> support_spread(std::span<const Design> designs, int f
   return all;
 }
 
-// Pukelsheim and Rieder's efficient apportionment, then moves of one run for as long as they help.
-std::vector<int> round_to_runs(const std::vector<double>& weights, int runs,
-                               const std::function<double(const std::vector<int>&)>& criterion) {
-  const std::size_t size = weights.size();
-  std::vector<int> counts(size);
-  for (std::size_t j = 0; j < size; ++j)
-    counts[j] =
-        std::max(1, static_cast<int>(std::ceil((runs - 0.5 * static_cast<double>(size)) * weights[j])));
-  for (int total = std::accumulate(counts.begin(), counts.end(), 0); total != runs;) {
-    const int change = total < runs ? 1 : -1;
-    const auto claim = [&](std::size_t j) {
-      return change > 0 ? std::pair(-counts[j] / weights[j], weights[j])
-                        : std::pair((counts[j] - 1) / weights[j], -weights[j]);
-    };
-    std::size_t best = 0;
-    for (std::size_t j = 1; j < size; ++j) best = claim(j) > claim(best) ? j : best;
-    counts[best] += change;
-    total += change;
-  }
-  double highest = criterion(counts);
-  for (bool improved = true; improved;) {
-    improved = false;
-    for (std::size_t move = 0; move < size * size; ++move) {
-      std::vector<int> trial = counts;
-      ++trial[move % size];
-      if (move / size == move % size || --trial[move / size] < 0) continue;
-      const double value = criterion(trial);
-      if (!(value > highest + 1e-12)) continue;
-      highest = value;
-      counts = trial;
-      improved = true;
-    }
-  }
-  return counts;
-}
-
 }  // namespace siplog

@@ -13,8 +13,4 @@ Efficiency summarise_efficiency(std::string name, std::vector<double>& values);
 /// Where the points fall, among the designs that have `size` points.
 std::vector<SupportSpread> support_spread(std::span<const Design> designs, int factors, int size);
 
-/// Whole numbers of runs, near `runs` times the weights, at which `criterion` is highest among neighbours.
-std::vector<int> round_to_runs(const std::vector<double>& weights, int runs,
-                               const std::function<double(const std::vector<int>&)>& criterion);
-
 }  // namespace siplog

@@ -5,6 +5,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include "design/exact_design.hpp"
+#include "design/information.hpp"
+#include "design/pilots.hpp"
 #include "design/statistics.hpp"
 #include "run/run.hpp"
 #include "support/interruption.hpp"
@@ -17,15 +20,10 @@ constexpr std::int64_t most_draws = 20'000'000;
 constexpr std::int64_t sample_size = 20'000;
 constexpr std::size_t failures_kept = 20;
 
-/// The mean of a normal or uniform draw, and the median of a lognormal or loguniform one.
-double centre_of(const Parameter& draw) {
-  switch (draw.distribution) {
-    case Distribution::normal: return draw.first;
-    case Distribution::lognormal: return std::exp(draw.first);
-    case Distribution::loguniform: return std::sqrt(draw.first * draw.second);
-    default: return 0.5 * (draw.first + draw.second);
-  }
-}
+/// The efficiencies that are held at once, while designs are judged.
+constexpr std::int64_t most_efficiencies = 16'000'000;
+/// The robust design's scenarios may hold this many numbers.
+constexpr std::int64_t most_robust_numbers = 40'000'000;
 
 WeightedPoints shares_of(const ExactDesign& design, int factors) {
   const double total = std::accumulate(design.runs.begin(), design.runs.end(), 0.0);
@@ -34,13 +32,54 @@ WeightedPoints shares_of(const ExactDesign& design, int factors) {
   return points_of(design.support, weights, factors);
 }
 
-double mean_logdet(std::span<Draw> draws, const WeightedPoints& points) {
+std::int64_t runs_done(const DesignModel& model) {
   double sum = 0;
-  for (Draw& draw : draws) {
-    checkpoint();
-    sum += draw.logdet(points);
+  for (const WeightedPoint& point : model.done) sum += point.weight * model.scale;
+  return std::llround(std::min(sum, 1e18));
+}
+
+/// Returns the number of draws.
+std::int64_t checked_count(const DesignModel& model, const StudySettings& options) {
+  const std::int64_t count = model.source.count(options.draws);
+  if (count > most_draws) throw Error(fmt::format("a study may have at most {} draws", most_draws));
+  if (options.robust_draws < 1 || options.robust_draws > 100'000)
+    throw Error("robust-draws must be from 1 to 100000");
+  if (options.runs < 0 || options.runs > 100'000'000)
+    throw Error(fmt::format("runs must be from 1 to 100000000, not {}", options.runs));
+  int needed = 0;
+  for (const ResponseModel& one : model.models)
+    needed = std::max(needed, model.criterion == Criterion::c ? 1 : one.size - one.nuisance);
+  const std::int64_t done = std::min<std::int64_t>(runs_done(model), std::ssize(model.done));
+  if (options.runs > 0 && options.runs + done < needed) {
+    throw Error(fmt::format(
+        "too few runs: {}{} cannot estimate {} parameters, so runs must be from {} upwards", options.runs,
+        done > 0 ? fmt::format(", with those done at {} points,", done) : "", needed, needed - done));
   }
-  return sum / static_cast<double>(draws.size());
+  return count;
+}
+
+void describe_model(const DesignModel& model, Study& study) {
+  for (const Factor& factor : model.region.factors) {
+    study.factors.push_back(factor.name);
+    study.levels.push_back(factor.texts);
+  }
+  Statement inverse;
+  inverse.add_matrix_variable("X", model.regressors());
+  study.shape = {inverse.variables(), 0, model.regressors(), model.region.size(), inverse.variable_names};
+  for (const Candidate& candidate : model.listed) study.candidate_names.push_back(candidate.name);
+  for (const Source::Part& part : model.source.parts()) {
+    for (int k = 0; k < part.size; ++k) study.parameter_names.push_back(part.entry_name(k));
+  }
+  for (const ResponseModel& one : model.models) {
+    study.estimates.resize(study.estimates.size() + one.size);
+    for (int i = 0; i < one.size; ++i)
+      study.estimates.end()[one.positions[i] - one.size] = one.label + one.names[i];
+    for (const std::string& target : one.target_names) study.estimates.push_back(one.label + target);
+  }
+  study.criterion = model.criterion;
+  study.errors_in_sigma = model.response == Response::normal && !model.has_variance;
+  study.models = static_cast<int>(model.models.size());
+  study.runs_done = runs_done(model);
 }
 
 }  // namespace
@@ -49,34 +88,16 @@ StudyRun::StudyRun(const DesignProblem& problem, const Settings& settings, const
     : options_(options),
       settings_(settings),
       place_{problem.place.file},
-      model_(problem, settings),
-      locals_(model_, settings),
+      model_(problem, settings, options.runs),
       has_draws_(options.draws.count || model_.source.stored()),
-      count_(model_.source.count(options.draws)) {
-  if (count_ > most_draws) throw Error(fmt::format("a study may have at most {} draws", most_draws));
-  if (options.robust_draws < 1 || options.robust_draws > 100'000)
-    throw Error("robust-draws must be from 1 to 100000");
-  if (options.runs != 0 && (options.runs < model_.regressors || options.runs > 100'000'000)) {
-    throw Error(
-        fmt::format("runs must be from {}, the number of parameters to estimate, to 100000000, not {}",
-                    model_.regressors, options.runs));
-  }
-  if (options.draws.seed != 0 && !(has_draws_ && model_.source.draws()))
+      count_(checked_count(model_, options)),
+      locals_(model_, settings, count_),
+      recommender_(model_) {
+  if (options.draws.seed != 0 && options.runs == 0 && !(has_draws_ && model_.source.draws()))
     warn(settings, "the seed is ignored, since nothing is drawn");
-  const Statement& statement = model_.model->statement;
-  study_.factors = statement.rows[0].names;
-  study_.shape = {statement.variables(), 0, model_.regressors, model_.factors, statement.variable_names};
-  for (const Candidate& candidate : model_.candidates) study_.candidate_names.push_back(candidate.name);
-  for (const Source::Part& part : model_.source.parts()) {
-    for (int k = 0; k < part.size; ++k) study_.parameter_names.push_back(part.entry_name(k));
-  }
-  locals_.solver().expect(count_);
+  describe_model(model_, study_);
+  study_.seed = options.draws.seed;
   solve_nominal();
-}
-
-std::int64_t StudyRun::chunk_size() {
-  const std::size_t bytes = sizeof(double) * 4 * model_.width() + 1024;
-  return std::min({count_, locals_.solver().chunk_size(bytes), std::int64_t{1} << (20 - 4 * model_.factors)});
 }
 
 const double* StudyRun::parameters(std::int64_t offset, std::int64_t count) {
@@ -90,7 +111,7 @@ void StudyRun::for_chunks(const std::function<void(std::int64_t, std::int64_t, c
   for (std::int64_t offset = 0; offset < count_; offset += chunk_size()) {
     const std::int64_t count = std::min(chunk_size(), count_ - offset);
     visit(offset, count, parameters(offset, count));
-    locals_.solver().poll(count_, count_);
+    report_progress(settings_, count_, count_);
   }
 }
 
@@ -136,8 +157,8 @@ void StudyRun::solve_nominal() {
   const std::vector<double> centre = nominal_parameters();
   const Stopwatch watch;
   locals_.solve(centre.data(), {&study_.nominal, 1}, 0, count_);
-  if (!has_draws_) study_.summary.solve_seconds = watch.seconds();
-  if (study_.nominal.solution.status != Status::invalid_data) return;
+  if (!has_draws_) study_.summary.solve_seconds = watch.seconds() + locals_.centre_seconds();
+  if (study_.nominal.solution.status != Status::invalid_data) return warn_of_integration();
   // A model that fails at the centre and at the first draws is at fault itself.
   std::vector<DesignResult> first(has_draws_ ? std::min<std::int64_t>(chunk_size(), 32) : 0);
   locals_.solve(parameters(0, std::ssize(first)), first, 0, count_);
@@ -147,6 +168,19 @@ void StudyRun::solve_nominal() {
   }
 }
 
+void StudyRun::warn_of_integration() {
+  if (model_.criterion != Criterion::I) return;
+  MeanCriterion& criterion = locals_.criterion(0);
+  criterion.load(0, study_.nominal.parameters.data());
+  double error = 0;
+  for (const Scenario* scenario : criterion.scenarios()) error = std::max(error, scenario->integration_error);
+  if (error >= settings_.tol)
+    warn(settings_,
+         fmt::format(
+             "the mean over this region is integrated only to about {:.0e}, so the efficiency is an estimate",
+             error));
+}
+
 void StudyRun::record(const DesignResult& result) {
   const bool solved = result.solution.status == Status::solved;
   if (solved && study_.summary.count(Status::solved) % (count_ / sample_size + 1) == 0)
@@ -154,7 +188,7 @@ void StudyRun::record(const DesignResult& result) {
   if (solved) ++study_.support_sizes[static_cast<int>(result.design.weights.size())];
   if (!solved && study_.failures.size() < failures_kept) study_.failures.push_back(result);
   study_.summary.add(result.solution);
-  best_logdet_.push_back(solved ? result.design.logdet : not_a_number);
+  best_values_.push_back(solved ? result.design.criterion_value : not_a_number);
 }
 
 void StudyRun::solve(const std::function<void(std::span<DesignResult>)>& sink) {
@@ -172,123 +206,138 @@ void StudyRun::solve(const std::function<void(std::span<DesignResult>)>& sink) {
     for (const DesignResult& result : results) record(result);
     sink(results);
   }
-  locals_.solver().describe(study_.summary);
-}
-
-void StudyRun::take_draw(const double* parameters, Draw& draw) const {
-  checkpoint();
-  std::vector<double> extended(model_.width());
-  std::copy_n(parameters, model_.source.width(), extended.begin());
-  draw.choose_basis(extended.data());
-  draw.load(extended.data());
+  locals_.describe(study_.summary);
 }
 
 void StudyRun::gather_robust_draws() {
   const std::int64_t solved = study_.summary.count(Status::solved);
-  const std::int64_t wanted = std::min<std::int64_t>(solved, options_.robust_draws);
-  recommender_.emplace(model_, wanted);
+  std::int64_t numbers = model_.width() * std::ssize(model_.models);
+  for (const ResponseModel& one : model_.models) numbers += 7 * one.size * one.size + 40;
+  const std::int64_t wanted =
+      std::min({solved, std::int64_t{options_.robust_draws}, most_robust_numbers / numbers + 1});
+  recommender_.criterion().resize(wanted);
   std::int64_t seen = 0;
   std::int64_t taken = 0;
   for_chunks([&](std::int64_t offset, std::int64_t count, const double* all) {
     for (std::int64_t k = 0; k < count; ++k) {
-      if (std::isnan(best_logdet_[offset + k]) || seen++ != taken * solved / wanted) continue;
-      take_draw(all + k * model_.source.width(), recommender_->draws()[taken++]);
+      if (std::isnan(best_values_[offset + k]) || seen++ != taken * solved / wanted) continue;
+      checkpoint();
+      const std::string fault = recommender_.criterion().load(taken++, all + k * model_.source.width());
+      if (!fault.empty())
+        fail(place_,
+             fmt::format("draw {} is stored as solved, but {}", options_.draws.first + offset + k, fault));
     }
   });
 }
 
-// It starts from a mixture of the draws' own designs, with more of them if that is singular for some draw.
+// Ever more of the draws take part, so that most of the search costs little and the last starts near its end.
 void StudyRun::find_robust_design() {
-  study_.robust_draws = std::ssize(recommender_->draws());
-  for (std::size_t mixed = 1; mixed <= 64 && !study_.robust; mixed *= 4) {
-    WeightedPoints points;
-    for (std::size_t k = 0; k < mixed; ++k) {
-      const Design& own = sample_[k * sample_.size() / mixed];
-      for (const WeightedPoint& point : points_of(own.support, own.weights, model_.factors)) {
-        points.push_back({point.t, point.weight / static_cast<double>(mixed)});
+  MeanCriterion& criterion = recommender_.criterion();
+  study_.robust_draws = static_cast<std::int64_t>(criterion.draws());
+  WeightedPoints points = points_of(sample_[0].support, sample_[0].weights, model_.region.size());
+  for (std::size_t draws = 16; 3 * draws < criterion.draws(); draws *= 8) {
+    criterion.use_draws(draws);
+    WeightedPoints trial = points;
+    if (recommender_.make_regular(trial) && !std::isnan(recommender_.finish(trial, {1e-3, 0}).excess))
+      points = trial;
+  }
+  criterion.use_draws(criterion.draws());
+  if (!recommender_.make_regular(points)) return;
+  const Finisher::Outcome outcome = recommender_.finish(points, {robust_tolerance, 2 * proof_work});
+  if (std::isnan(outcome.excess)) return;
+  study_.robust = design_of(points, model_.region);
+  study_.robust->logdet = mean_logdet(criterion, points);
+  study_.robust->efficiency_bound = 1 / (1 + outcome.excess);
+  study_.robust->criterion_value = outcome.criterion_value;
+  study_.robust_bound = outcome.proved ? Feasibility::proved : Feasibility::sampled;
+}
+
+void StudyRun::find_whole_runs(const Design& design) {
+  const WeightedPoints points = find_exact_design(
+      recommender_, points_of(design.support, design.weights, model_.region.size()), options_.runs);
+  const double value = recommender_.criterion().judge(points);
+  if (std::isnan(value)) {
+    throw Error(
+        fmt::format("too few runs: no design with {} was found that can estimate what is asked; the best "
+                    "design has {} points",
+                    options_.runs, design.weights.size()));
+  }
+  const Design sorted = design_of(points, model_.region);
+  ExactDesign& exact = study_.exact.emplace(ExactDesign{
+      sorted.support, {}, std::min(1.0, model_.efficiency(value, design.criterion_value)), value});
+  for (const double weight : sorted.weights)
+    exact.runs.push_back(static_cast<int>(std::lround(weight * options_.runs)));
+  MeanCriterion& nominal = locals_.criterion(0);
+  exact.standard_errors = nominal.load(0, study_.nominal.parameters.data()).empty()
+                              ? standard_errors(nominal, points, options_.runs)
+                              : std::vector(study_.estimates.size(), not_a_number);
+}
+
+void StudyRun::judge_designs(std::span<const NamedDesign> designs) {
+  std::vector<std::vector<double>> values(designs.size(), best_values_);
+  for_chunks([&](std::int64_t offset, std::int64_t count, const double* all) {
+    pool().for_pieces(count, 128, [&](std::int64_t first, std::int64_t last, int worker) {
+      MeanCriterion& criterion = locals_.criterion(worker);
+      for (std::int64_t k = first; k < last; ++k) {
+        const double best = best_values_[offset + k];
+        if (std::isnan(best)) continue;
+        checkpoint();
+        const bool loaded = criterion.load(0, all + k * model_.source.width()).empty();
+        for (std::size_t d = 0; d < designs.size(); ++d)
+          values[d][offset + k] =
+              loaded ? model_.efficiency(criterion.judge(designs[d].second), best) : not_a_number;
       }
-    }
-    const Finisher::Outcome outcome = recommender_->finish(points, robust_tolerance * model_.regressors);
-    if (std::isnan(outcome.excess)) continue;
-    study_.robust = design_of(points, model_.factors);
-    study_.robust->logdet = mean_logdet(recommender_->draws(), points);
-    study_.robust->efficiency_bound = model_.regressors / (model_.regressors + outcome.excess);
-    study_.robust_bound = outcome.proved ? Feasibility::proved : Feasibility::sampled;
+    });
+  });
+  for (std::size_t d = 0; d < designs.size(); ++d) {
+    checkpoint();
+    std::erase_if(values[d], [](double value) { return std::isnan(value); });
+    study_.efficiency.push_back(summarise_efficiency(designs[d].first, values[d]));
   }
 }
 
-void StudyRun::round_design(const Design& design) {
-  const auto criterion = [&](const std::vector<int>& runs) {
-    return mean_logdet(recommender_->draws(), shares_of(ExactDesign{design.support, runs}, model_.factors));
-  };
-  const std::vector<int> runs = round_to_runs(design.weights, options_.runs, criterion);
-  ExactDesign& exact = study_.exact.emplace();
-  exact.efficiency = d_efficiency(
-      criterion(runs),
-      mean_logdet(recommender_->draws(), points_of(design.support, design.weights, model_.factors)),
-      model_.regressors);
-  for (std::ptrdiff_t j = 0; j < std::ssize(runs); ++j) {
-    if (runs[j] == 0) continue;
-    exact.support.insert(exact.support.end(), design.support.begin() + j * model_.factors,
-                         design.support.begin() + (j + 1) * model_.factors);
-    exact.runs.push_back(runs[j]);
-  }
-}
-
-// One design at a time, so that memory does not grow with their number.
 void StudyRun::judge_designs() {
-  std::vector<std::pair<std::string, WeightedPoints>> designs;
-  const auto add = [&](const std::string& name, const auto& design) {
+  std::vector<NamedDesign> designs;
+  const auto add = [&](const std::string& name, const Design& design) {
     if (!design.weights.empty())
-      designs.emplace_back(name, points_of(design.support, design.weights, model_.factors));
+      designs.emplace_back(name, points_of(design.support, design.weights, model_.region.size()));
   };
-  for (const Candidate& candidate : model_.candidates) add(candidate.name, candidate);
+  for (std::size_t c = 0; c < model_.candidates.size(); ++c)
+    designs.emplace_back(model_.listed[c].name, model_.candidates[c]);
   add("nominal", study_.nominal.design);
   if (study_.robust) add("robust", *study_.robust);
-  if (study_.exact) designs.emplace_back("rounded", shares_of(*study_.exact, model_.factors));
-  for (const auto& judged : designs) {
-    std::vector<double> values = best_logdet_;
-    for_chunks([&](std::int64_t offset, std::int64_t count, const double* all) {
-      pool().for_pieces(count, 512, [&](std::int64_t first, std::int64_t last, int worker) {
-        std::vector<double> extended(model_.width());
-        for (std::int64_t k = first; k < last; ++k) {
-          double& value = values[offset + k];
-          if (std::isnan(value)) continue;
-          checkpoint();
-          std::copy_n(all + k * model_.source.width(), model_.source.width(), extended.begin());
-          locals_.draw(worker).choose_inset(extended.data());
-          locals_.draw(worker).load(extended.data());
-          value = d_efficiency(locals_.draw(worker).logdet(judged.second), value, model_.regressors);
-        }
-      });
-    });
-    std::erase_if(values, [](double value) { return std::isnan(value); });
-    study_.efficiency.push_back(summarise_efficiency(judged.first, values));
-  }
+  if (study_.exact) designs.emplace_back("rounded", shares_of(*study_.exact, model_.region.size()));
+  const std::size_t together = std::max<std::int64_t>(1, most_efficiencies / count_);
+  for (std::size_t first = 0; first < designs.size(); first += together)
+    judge_designs(std::span(designs).subspan(first, std::min(together, designs.size() - first)));
 }
 
 void StudyRun::conclude() {
-  if (!sample_.empty()) gather_robust_draws();
   if (has_draws_ && !sample_.empty()) {
+    gather_robust_draws();
     find_robust_design();
     const auto commonest = std::max_element(study_.support_sizes.begin(), study_.support_sizes.end(),
                                             [](const auto& a, const auto& b) { return a.second < b.second; });
-    study_.spread = support_spread(sample_, model_.factors, commonest->first);
+    study_.spread = support_spread(sample_, model_.region.size(), commonest->first);
   }
   if (!study_.robust && !study_.nominal.design.weights.empty()) {
-    recommender_.emplace(model_, 1);
-    take_draw(study_.nominal.parameters.data(), recommender_->draws()[0]);
+    recommender_.criterion().resize(1);
+    recommender_.criterion().load(0, study_.nominal.parameters.data());
   }
   if (options_.runs > 0 && recommended().weights.empty())
     warn(settings_, fmt::format("there is no design to round to {} runs", options_.runs));
-  if (options_.runs > 0 && !recommended().weights.empty()) round_design(recommended());
+  if (options_.runs > 0 && !recommended().weights.empty()) find_whole_runs(recommended());
   if (!sample_.empty()) judge_designs();
 }
 
-std::vector<double> StudyRun::sensitivity(int side) {
-  if (!recommender_ || recommended().weights.empty()) return {};
-  return recommender_->sensitivity(points_of(recommended().support, recommended().weights, model_.factors),
-                                   side);
+std::vector<double> StudyRun::sensitivity(PointSpan points) {
+  if (recommended().weights.empty()) return {};
+  const double level = recommender_.take_certificate(
+      points_of(recommended().support, recommended().weights, model_.region.size()));
+  if (!(level > 0)) return {};
+  std::vector<double> values = recommender_.criterion().sensitivity(points);
+  for (double& value : values) value /= level;
+  return values;
 }
 
 Study design_streaming(const DesignProblem& problem, const Settings& settings, const StudySettings& study,

@@ -15,30 +15,33 @@ class StudyRun {
   /// False if only the nominal design was asked for. It then counts as the one instance.
   [[nodiscard]] bool has_draws() const { return has_draws_; }
   [[nodiscard]] std::int64_t count() const { return count_; }
-  [[nodiscard]] std::int64_t chunk_size();
-  ThreadPool& pool() { return locals_.solver().pool(); }
+  [[nodiscard]] std::int64_t chunk_size() const { return std::min(count_, locals_.chunk_size()); }
+  ThreadPool& pool() { return locals_.pool(); }
   std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
 
   /// Counts a result of an earlier run as the next draw's.
   void record(const DesignResult& result);
   /// Solves the draws that are left. The sink may take the results.
   void solve(const std::function<void(std::span<DesignResult>)>& sink);
-  /// Finds the robust design, rounds it, and judges all designs on all solved draws.
+  /// Finds the robust design and the one in whole runs, and judges all designs on all solved draws.
   void conclude();
 
   /// The designs of evenly spaced solved draws.
   [[nodiscard]] const std::vector<Design>& sample() const { return sample_; }
-  /// The recommended design's sensitivity function on an even grid.
-  std::vector<double> sensitivity(int side);
+  /// The recommended design's sensitivity at the points, over its level; or nothing.
+  std::vector<double> sensitivity(PointSpan points);
 
  private:
+  using NamedDesign = std::pair<std::string, WeightedPoints>;
+
   const double* parameters(std::int64_t offset, std::int64_t count);
   std::vector<double> nominal_parameters();
   void solve_nominal();
-  void take_draw(const double* parameters, Draw& draw) const;
+  void warn_of_integration();
   void gather_robust_draws();
   void find_robust_design();
-  void round_design(const Design& design);
+  void find_whole_runs(const Design& design);
+  void judge_designs(std::span<const NamedDesign> designs);
   void judge_designs();
   /// Calls visit(offset, count, parameters) for each chunk of draws.
   void for_chunks(const std::function<void(std::int64_t, std::int64_t, const double*)>& visit);
@@ -50,16 +53,16 @@ class StudyRun {
   Settings settings_;
   Place place_;
   DesignModel model_;
-  LocalDesigns locals_;
   bool has_draws_;
-  std::int64_t count_ = 1;
+  std::int64_t count_;
+  LocalDesigns locals_;
   Study study_;
   std::vector<double> parameters_;
-  /// Each draw's optimal logdet, or NaN if it was not solved.
-  std::vector<double> best_logdet_;
+  /// Each draw's best criterion value, or NaN if it was not solved.
+  std::vector<double> best_values_;
   std::vector<Design> sample_;
-  /// The draws that the recommended design is optimal for.
-  std::optional<Finisher> recommender_;
+  /// It holds the draws that the recommended design is optimal for.
+  Finisher recommender_;
 };
 
 }  // namespace siplog

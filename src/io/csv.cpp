@@ -34,8 +34,9 @@ char decimal_mark(CsvLayout layout, std::size_t most_rows) {
 /// Reads the rows under the header.
 class BodyReader {
  public:
-  BodyReader(CsvLayout layout, const std::string& file, std::size_t most_rows)
-      : decimal_(decimal_mark(layout, most_rows)),
+  BodyReader(CsvLayout layout, const std::string& file, std::size_t most_rows, bool keep_cells)
+      : keep_cells_(keep_cells),
+        decimal_(decimal_mark(layout, most_rows)),
         layout_(std::move(layout)),
         file_(file),
         width_(layout_.header.cells.size() + (layout_.row_names ? 1 : 0)) {
@@ -100,7 +101,7 @@ class BodyReader {
 
   void add_empty_row(int line) {
     table_.lines.push_back(-line);
-    for (CsvColumn& column : table_.columns) column.values.push_back(not_a_number);
+    for (CsvColumn& column : table_.columns) read_cell({}, column);
   }
 
   void add_row(CsvRow& row) {
@@ -126,6 +127,7 @@ class BodyReader {
   }
 
   void read_cell(const CsvCell& cell, CsvColumn& column) {
+    if (keep_cells_) column.cells.push_back(cell);
     const std::string& text = cell.text;
     // Without evidence the mark is the one that goes with the separator.
     const char decimal = decimal_ != 0 ? decimal_ : (layout_.separator == ';' ? ',' : '.');
@@ -169,6 +171,7 @@ class BodyReader {
     return std::move(table_);
   }
 
+  bool keep_cells_;
   char decimal_;
   CsvLayout layout_;
   const std::string& file_;
@@ -180,7 +183,7 @@ class BodyReader {
 
 }  // namespace
 
-CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit) {
+CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit, bool keep_cells) {
   if (trim(text).starts_with('{') || trim(text).starts_with("[{") || trim(text).starts_with("[\n"))
     fail({file},
          "this is JSON, which is not read: export the table as CSV, as with pandas' read_json and to_csv");
@@ -188,11 +191,11 @@ CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimi
   std::vector<std::string> names;
   for (const CsvCell& cell : layout.header.cells) names.push_back(cell.text);
   const std::size_t most_rows = limit ? limit(names) : SIZE_MAX;
-  return BodyReader(std::move(layout), file, most_rows).read(most_rows, text.size());
+  return BodyReader(std::move(layout), file, most_rows, keep_cells).read(most_rows, text.size());
 }
 
-CsvTable read_csv(const std::string& path, const RowLimit& limit) {
-  return parse_csv(read_text_file(path, max_csv_mebibytes), path, limit);
+CsvTable read_csv(const std::string& path, const RowLimit& limit, bool keep_cells) {
+  return parse_csv(read_text_file(path, max_csv_mebibytes), path, limit, keep_cells);
 }
 
 Array array_of(CsvColumn column) {

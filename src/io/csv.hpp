@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "io/csv_scanner.hpp"
 #include "siplog/formulas.hpp"
 
 namespace siplog {
@@ -18,6 +19,8 @@ struct CsvColumn {
   std::vector<double> values{};
   /// The message for its first cell that is not a number. It matters only if the column is used.
   std::string fault{};
+  /// If asked for: each row's cell.
+  std::vector<CsvCell> cells{};
 };
 
 struct CsvTable {
@@ -32,8 +35,9 @@ struct CsvTable {
 using RowLimit = std::function<std::size_t(const std::vector<std::string>&)>;
 
 /// Reads decoded text as a table of numbers under a header.
-CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit = {});
-CsvTable read_csv(const std::string& path, const RowLimit& limit = {});
+CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimit& limit = {},
+                   bool keep_cells = false);
+CsvTable read_csv(const std::string& path, const RowLimit& limit = {}, bool keep_cells = false);
 
 /// The column as an array that throws the column's fault, if it has one, when it is read.
 Array array_of(CsvColumn column);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <nlohmann/json.hpp>
 
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
@@ -127,6 +128,14 @@ class Column {
   std::int64_t most_items_ = 1;
 };
 
+/// The array has the text levels' positions, so its comment in the archive names them.
+std::string levels_as_json(const Field& field) {
+  const bool has_text =
+      std::any_of(field.levels.begin(), field.levels.end(), [](const auto& own) { return !own.empty(); });
+  return has_text ? nlohmann::json(field.levels).dump(-1, ' ', true, nlohmann::json::error_handler_t::replace)
+                  : "";
+}
+
 /// No exception may pass through libzip, so it waits in `stop`.
 int is_stopped(zip_t* /*zip*/, void* stop) try {
   checkpoint();
@@ -168,6 +177,10 @@ class NpzWriter final : public TableWriter {
       const bool text = column.field().type == Field::Type::text;
       check(zip_set_file_compression(zip.get(), index, text ? ZIP_CM_DEFLATE : ZIP_CM_STORE, text ? 1 : 0) ==
             0);
+      if (const std::string levels = levels_as_json(column.field());
+          !levels.empty() && levels.size() <= UINT16_MAX)
+        check(zip_file_set_comment(zip.get(), index, levels.data(), static_cast<zip_uint16_t>(levels.size()),
+                                   0) == 0);
       // A fixed date, in 2000, so that equal results give equal files.
       check(zip_file_set_mtime(zip.get(), index, 946'728'000, 0) == 0);
     }

@@ -17,21 +17,6 @@ bool is_among(const std::string& name, std::span<const std::string> names) {
   return std::find(names.begin(), names.end(), name) != names.end();
 }
 
-/// The words of a formula that could be names.
-std::vector<std::string> words_of(const std::string& text) {
-  std::vector<std::string> words{""};
-  for (const char letter : text) {
-    if (is_identifier(words.back().substr(0, 1) + letter)) {
-      words.back() += letter;
-    } else if (!words.back().empty()) {
-      words.emplace_back();
-    }
-  }
-  std::sort(words.begin(), words.end());
-  words.erase(std::unique(words.begin(), words.end()), words.end());
-  return words;
-}
-
 /// A point needs all its coordinates. Only a row that is empty altogether can be left out.
 void drop_empty_rows(const CsvTable& table, CsvColumn& column) {
   std::size_t kept = 0;
@@ -47,6 +32,20 @@ void drop_empty_rows(const CsvTable& table, CsvColumn& column) {
 }
 
 }  // namespace
+
+std::vector<std::string> words_of(const std::string& text) {
+  std::vector<std::string> words{""};
+  for (const char letter : text) {
+    if (is_identifier(words.back().substr(0, 1) + letter)) {
+      words.back() += letter;
+    } else if (!words.back().empty()) {
+      words.emplace_back();
+    }
+  }
+  std::sort(words.begin(), words.end());
+  words.erase(std::unique(words.begin(), words.end()), words.end());
+  return words;
+}
 
 PointTable read_point_table(const std::string& path, const Formula& require,
                             std::span<const std::string> taken, std::vector<std::string>& warnings) {

@@ -41,7 +41,8 @@ json from_csv(const std::string& line, const Fields& fields) {
     }
     for (std::size_t k = 0; k < field.columns.size(); ++k) {
       const std::string& text = cells.at(next++).text;
-      if (!text.empty() || !field.ragged()) row[field.key].push_back(stored_number(text));
+      if (text.empty() && field.ragged()) continue;
+      row[field.key].push_back(field.levels_at(k) == nullptr ? json(stored_number(text)) : json(text));
     }
   }
   if (next != cells.size()) throw std::invalid_argument("too many cells");
@@ -50,18 +51,34 @@ json from_csv(const std::string& line, const Fields& fields) {
 
 double number_of(const json& value) { return value.is_null() ? not_a_number : value.get<double>(); }
 
-std::vector<double> numbers_of(const json& row, const char* key) {
+/// The position of a level, which a CSV file may have behind an apostrophe.
+double level_number(const std::string& text, const std::vector<std::string>& levels) {
+  auto found = std::find(levels.begin(), levels.end(), text);
+  if (found == levels.end() && text.starts_with('\''))
+    found = std::find(levels.begin(), levels.end(), text.substr(1));
+  if (found == levels.end()) throw std::invalid_argument("not a level");
+  return static_cast<double>(found - levels.begin());
+}
+
+std::vector<double> numbers_of(const json& row, const char* key, const Field& field = {}) {
   std::vector<double> all;
+  const auto add = [&](const json& value) {
+    const std::vector<std::string>* levels = field.levels_at(all.size());
+    all.push_back(levels == nullptr ? number_of(value) : level_number(value, *levels));
+  };
   for (const json& item : row.value(key, json::array())) {
-    if (!item.is_array()) all.push_back(number_of(item));
-    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k) all.push_back(number_of(item[k]));
+    if (!item.is_array()) add(item);
+    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k) add(item[k]);
   }
   return all;
 }
 
-/// Format 2 added the gap and the ray at the end, and told the columns of x[1] and x_1 apart.
+/// Format 2 added the gap, the ray and the criterion value at the end, and told the columns of x[1] and x_1
+/// apart.
 Fields format_1_fields(Fields fields) {
-  std::erase_if(fields, [](const Field& field) { return field.key == "gap" || field.key == "ray"; });
+  std::erase_if(fields, [](const Field& field) {
+    return field.key == "gap" || field.key == "ray" || field.key == "criterion_value";
+  });
   for (Field& field : fields) {
     if (field.key == "x")
       std::transform(field.columns.begin(), field.columns.end(), field.columns.begin(), plain_column);
@@ -69,7 +86,7 @@ Fields format_1_fields(Fields fields) {
   return fields;
 }
 
-DesignResult stored_result(const json& row) {
+DesignResult stored_result(const json& row, const Fields& fields) {
   DesignResult stored;
   Result& result = stored.solution;
   int status = 0;
@@ -88,8 +105,13 @@ DesignResult stored_result(const json& row) {
   result.y = numbers_of(row, "y");
   for (const double number : numbers_of(row, "constraint"))
     result.constraint.push_back(static_cast<int>(std::clamp(number, 0.0, 1e9)));
-  stored.design = {numbers_of(row, "support"), numbers_of(row, "weights"),
-                   number_of(row.value("logdet", json())), number_of(row.value("efficiency_bound", json()))};
+  const auto support =
+      std::find_if(fields.begin(), fields.end(), [](const Field& one) { return one.key == "support"; });
+  if (support == fields.end()) return stored;
+  stored.design = {numbers_of(row, "support", *support), numbers_of(row, "weights"),
+                   number_of(row.at("logdet")), number_of(row.at("efficiency_bound")), result.objective};
+  if (stored.design.support.size() != stored.design.weights.size() * support->levels.size())
+    throw std::invalid_argument("not a design");
   stored.parameters = numbers_of(row, "parameters");
   return stored;
 }
@@ -126,7 +148,7 @@ KeptPart read_rows(const std::string& file, Format format, const Fields& fields,
       const json& version = row.at("format_version");
       if (version != 1 && version != format_version) refuse("the file has a later format version");
       older_rows += version == 1 ? 1 : 0;
-      stored = stored_result(row);
+      stored = stored_result(row, fields);
     } catch (const std::logic_error&) {
       refuse("the row is damaged");
     } catch (const json::exception&) {

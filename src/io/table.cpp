@@ -53,6 +53,15 @@ void add_field(Fields& fields, Field field) {
   fields.push_back(std::move(field));
 }
 
+/// A number that format 1 lacks. A variable or a parameter may have its name, and that column keeps it.
+void add_late_field(Fields& fields, const std::string& key) {
+  const auto takes_name = [&](const Field& other) {
+    return std::count(other.columns.begin(), other.columns.end(), key) > 0;
+  };
+  fields.push_back(
+      {key, Type::real, {}, {std::any_of(fields.begin(), fields.end(), takes_name) ? "result." + key : key}});
+}
+
 void add_solution_fields(const Shape& shape, Fields& fields) {
   // An entry keeps its brackets if its plain name would be another variable's too.
   std::vector<std::string> columns = shape.variable_names;
@@ -67,12 +76,7 @@ void add_solution_fields(const Shape& shape, Fields& fields) {
   fields.push_back({"tau", Type::real, {-1, shape.indices}});
   fields.push_back({"y", Type::real, {-1}});
   fields.push_back({"constraint", Type::integer, {-1}});
-  // A variable may be called gap, and its column keeps that name.
-  const auto has_gap = [](const Field& other) {
-    return std::count(other.columns.begin(), other.columns.end(), "gap") > 0;
-  };
-  fields.push_back(
-      {"gap", Type::real, {}, {std::any_of(fields.begin(), fields.end(), has_gap) ? "result.gap" : "gap"}});
+  add_late_field(fields, "gap");
   fields.push_back({"ray", Type::real, {-1}});
 }
 
@@ -126,6 +130,7 @@ Fields design_fields(const Study& study) {
   fields.push_back({"efficiency_bound"});
   // An optimal design needs no more points than the information matrix has distinct entries.
   Field support{"support", Type::real, {-1, std::ssize(study.factors)}};
+  support.levels = study.levels;
   Field weights{"weights", Type::real, {-1}};
   for (int point = 1; point <= study.shape.variables; ++point) {
     for (const std::string& factor : study.factors)
@@ -139,6 +144,7 @@ Fields design_fields(const Study& study) {
   add_field(fields, std::move(support));
   add_field(fields, std::move(weights));
   add_solution_fields(study.shape, fields);
+  add_late_field(fields, "criterion_value");
   return fields;
 }
 
@@ -153,6 +159,7 @@ Rows design_rows(const Study& study, std::span<const DesignResult> results) {
             cells.push_back(array_cell(result.design.support, result.design.weights.size()));
             cells.push_back(array_cell(result.design.weights, result.design.weights.size()));
             add_solution_cells(study.shape, result.solution, cells);
+            cells.push_back({result.design.criterion_value});
           }};
 }
 

@@ -26,7 +26,13 @@ struct Field {
   std::vector<std::string> columns{};
   /// For x: its entries as formulas name them.
   std::vector<std::string> entry_names{};
+  /// For a design's support: each factor's text levels, which text files show in place of their numbers.
+  std::vector<std::vector<std::string>> levels{};
 
+  /// The levels of the entry at this position, or null if it is a number.
+  [[nodiscard]] const std::vector<std::string>* levels_at(std::size_t entry) const {
+    return levels.empty() || levels[entry % levels.size()].empty() ? nullptr : &levels[entry % levels.size()];
+  }
   [[nodiscard]] bool ragged() const { return !shape.empty() && shape[0] < 0; }
   /// The numbers in one item of the first axis.
   [[nodiscard]] std::int64_t item_size() const;

@@ -7,6 +7,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "io/csv_scanner.hpp"
 #include "support/interruption.hpp"
 #include "support/text.hpp"
 
@@ -27,18 +28,6 @@ void append_number(std::string& out, double value, Field::Type type, const char*
   }
 }
 
-/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
-void append_csv_text(std::string& out, std::string_view text) {
-  const bool runs = text.find_first_of("=+-@\t\r") == 0;
-  const bool quote = runs || text.find_first_of(",;\"\t\r\n") != std::string_view::npos;
-  if (quote) out += runs ? "\"'" : "\"";
-  for (const char letter : text) {
-    if (letter == '"') out += '"';
-    out += letter == '\n' || letter == '\r' ? ' ' : letter;
-  }
-  if (quote) out += '"';
-}
-
 void append_csv_row(std::string& out, const Fields& fields, const Cells& cells) {
   for (std::size_t k = 0; k < fields.size(); ++k) {
     if (fields[k].shape.empty()) {
@@ -48,7 +37,12 @@ void append_csv_row(std::string& out, const Fields& fields, const Cells& cells) 
       continue;
     }
     for (std::size_t column = 0; column < fields[k].columns.size(); ++column) {
-      if (column < cells[k].reals.size()) append_number(out, cells[k].reals[column], fields[k].type);
+      if (column < cells[k].reals.size()) {
+        const double value = cells[k].reals[column];
+        const std::vector<std::string>* levels = fields[k].levels_at(column);
+        levels == nullptr ? append_number(out, value, fields[k].type)
+                          : append_csv_text(out, levels->at(static_cast<std::size_t>(value)));
+      }
       out += ',';
     }
   }
@@ -72,7 +66,10 @@ void append_json_array(std::string& out, const Field& field, const Cell& cell) {
     out += item == 0 ? (nested ? "[" : "") : (nested ? ",[" : ",");
     for (std::int64_t k = item * width; k < (item + 1) * width; ++k) {
       if (k > item * width) out += ',';
-      append_number(out, cell.integers.empty() ? cell.reals[k] : cell.integers[k], field.type, "null");
+      const double value = cell.integers.empty() ? cell.reals[k] : cell.integers[k];
+      const std::vector<std::string>* levels = field.levels_at(k);
+      levels == nullptr ? append_number(out, value, field.type, "null")
+                        : append_json_text(out, levels->at(static_cast<std::size_t>(value)));
     }
     if (nested) out += ']';
   }
@@ -93,16 +90,22 @@ void append_json_row(std::string& out, const Fields& fields, const Cells& cells)
   out += "}\n";
 }
 
-/// Rewrites the kept rows of format 1 with an unknown gap.
+/// Rewrites the kept rows of format 1 with an unknown gap. A design's criterion value is its objective.
 void add_gap_column(OutputFile& file, const KeptPart& kept, const Fields& fields) {
   std::ifstream in(kept.file, std::ios::binary);
+  const bool is_design = fields.back().key == "criterion_value";
+  const auto objective =
+      std::find_if(fields.begin(), fields.end(), [](const Field& one) { return one.key == "objective"; }) -
+      fields.begin();
   file.rewrite([&] {
     file.write(csv_header(fields));
     std::string line;
     std::getline(in, line);
     while (std::getline(in, line)) {
       checkpoint();
-      file.write(line + ",nan\n");
+      CsvRow row;
+      if (is_design) CsvScanner(line, ',').next(row);
+      file.write(line + ",nan" + (is_design ? "," + row.cells.at(objective).text : "") + "\n");
     }
   });
 }
@@ -147,6 +150,17 @@ class LineWriter final : public TableWriter {
 };
 
 }  // namespace
+
+void append_csv_text(std::string& out, std::string_view text) {
+  const bool runs = text.find_first_of("=+-@\t\r") == 0;
+  const bool quote = runs || text.find_first_of(",;\"\t\r\n") != std::string_view::npos;
+  if (quote) out += runs ? "\"'" : "\"";
+  for (const char letter : text) {
+    if (letter == '"') out += '"';
+    out += letter == '\n' || letter == '\r' ? ' ' : letter;
+  }
+  if (quote) out += '"';
+}
 
 Format format_of(const std::string& path) {
   const std::string extension = lowercase(std::filesystem::path(path).extension().string());

@@ -17,7 +17,7 @@ struct KeptPart {
   std::string file;
   std::int64_t bytes = 0;
   std::int64_t rows = 0;
-  /// It is a CSV file of format 1, whose rows need one more column.
+  /// It is a CSV file of format 1, whose rows need more columns.
   bool lacks_gap = false;
   /// There is a partial file too, which holds no more than the first of these rows.
   bool covers_partial = false;
@@ -40,6 +40,8 @@ class TableWriter {
 std::unique_ptr<TableWriter> open_table(OutputFile& file, Fields fields, const KeptPart& kept = {});
 std::unique_ptr<TableWriter> open_npz_table(const OutputFile& file, Fields fields);
 
+/// Text that a spreadsheet would run as a formula gets an apostrophe in front.
+void append_csv_text(std::string& out, std::string_view text);
 std::string csv_header(const Fields& fields);
 
 }  // namespace siplog

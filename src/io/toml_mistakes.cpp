@@ -29,7 +29,7 @@ std::string explain_toml_error(std::string_view text, int line, int column, std:
   std::replace(description.begin(), description.end(), '\n', ' ');
   const auto mentions = [&](const char* words) { return description.find(words) != std::string::npos; };
   const std::string_view source = line_of(text, line);
-  for (const char* section : {"constraint", "matrix"}) {
+  for (const char* section : {"constraint", "matrix", "model"}) {
     const bool single = lowercase(trim(source)).starts_with(std::string("[") + section);
     const bool doubled = lowercase(trim(source)).starts_with(std::string("[[") + section);
     if (mentions("redefine") && (single || doubled))
@@ -61,7 +61,9 @@ std::string misplaced_key(const std::string& key, bool in_design_file) {
   };
   const char* mend = nullptr;
   if (in_design_file) {
-    if (is_one_of({"model", "estimate", "regressors", "region", "response"})) mend = "move it under [design]";
+    if (is_one_of({"model", "estimate", "regressors", "region", "response", "criterion", "interest", "target",
+                   "constraints", "variance", "done"}))
+      mend = "move it under [design]";
   } else if (is_one_of({"variables", "minimize", "minimise", "maximize", "maximise", "mu"})) {
     mend = "move it above the first [section]";
   } else if (is_one_of({"require", "for_all", "for_each"})) {

@@ -41,8 +41,6 @@ class Compiler {
       naming_place(model_.source_of(static_cast<int>(r)).place, [&] { compile_row(static_cast<int>(r)); });
     for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b));
     store_hints();
-    for (const std::vector<NodeId>& extra : statement_.extras)
-      model_.extras.push_back(assembler_.program(extra));
     assembler_.finish();
   }
 

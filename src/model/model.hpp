@@ -71,8 +71,6 @@ class Model {
 
   Setup setup;
   std::vector<RowChecks> checks;
-  /// The programs of Statement::extras.
-  std::vector<Program> extras;
   /// Registers of each variable's lower bound, upper bound and start, or -1.
   std::vector<Statement::Hint> hints;
   /// Registers that are zero if a block is symmetric, with the block.

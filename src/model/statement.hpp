@@ -132,8 +132,6 @@ struct Statement {
   /// The barrier method alone is to solve it. That needs no Hessians if it is known to be convex.
   bool barrier_only = false;
   bool without_hessians = false;
-  /// Further lists of expressions to compile, for the caller's own use.
-  std::vector<std::vector<NodeId>> extras;
   /// R must pass the tolerance in the user's units however large they are, as in the paper.
   bool absolute = false;
   /// The variable, if any, that is added to the diagonal of F to make a start interior. It comes last.

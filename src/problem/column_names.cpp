@@ -72,7 +72,7 @@ bool is_meant_as(const std::string& column, const std::string& name) {
 bool is_result_column(const std::string& column) {
   constexpr auto names = std::to_array<std::string_view>(
       {"instance", "status", "iterations", "qps", "objective", "residual", "violation", "feasibility",
-       "message", "format_version", "fingerprint", "gap", "logdet", "efficiency_bound"});
+       "message", "format_version", "fingerprint", "gap", "logdet", "efficiency_bound", "criterion_value"});
   return std::find(names.begin(), names.end(), column) != names.end();
 }
 

@@ -17,6 +17,8 @@ table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular
 th, td { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e6eaee; overflow-wrap: anywhere; }
 th:first-child, td:first-child { text-align: left; }
 table.prominent { font-size: 1.15em; background: #eef5fb; }
+table.wide { display: block; overflow-x: auto; font-size: .85em; }
+table.wide th, table.wide td { padding: .2em .4em; overflow-wrap: normal; }
 figure { margin: .8em 0; }
 figure, tr, pre { break-inside: avoid; }
 figcaption, footer { color: #566270; font-size: .9em; }
@@ -43,6 +45,13 @@ std::string escaped(std::string_view text) {
     }
   }
   return safe;
+}
+
+std::string shortened(const std::string& text, std::size_t most) {
+  if (width_of(text) <= most) return text;
+  std::string kept;
+  for (std::size_t k = 0; width_of(kept + text[k]) < std::max<std::size_t>(most, 2); ++k) kept += text[k];
+  return kept + "\u2026";
 }
 
 std::string aligned(const TextTable& table, std::string_view indent) {
@@ -73,11 +82,13 @@ void Page::paragraph(std::string_view text) { body_ += fmt::format("<p>{}</p>\n"
 void Page::command(std::string_view text) { body_ += fmt::format("<pre>{}</pre>\n", escaped(text)); }
 
 void Page::figure(const std::string& svg, std::string_view caption) {
-  body_ += fmt::format("<figure>{}<figcaption>{}</figcaption></figure>\n", svg, escaped(caption));
+  body_ += fmt::format("<figure>{}{}</figure>\n", svg,
+                       caption.empty() ? "" : "<figcaption>" + escaped(caption) + "</figcaption>");
 }
 
 void Page::table(const TextTable& rows, bool prominent) {
-  body_ += prominent ? "<table class=\"prominent\">\n" : "<table>\n";
+  const bool is_wide = !rows.empty() && rows[0].size() > 6;
+  body_ += is_wide ? "<table class=\"wide\">\n" : (prominent ? "<table class=\"prominent\">\n" : "<table>\n");
   for (const std::vector<std::string>& row : rows) {
     body_ += "<tr>";
     for (const std::string& cell : row)

@@ -11,6 +11,8 @@ using TextTable = std::vector<std::vector<std::string>>;
 
 /// Text as it may stand in HTML or SVG.
 std::string escaped(std::string_view text);
+/// The text, cut to so many characters with an ellipsis.
+std::string shortened(const std::string& text, std::size_t most);
 /// A table for a terminal, with its columns lined up.
 std::string aligned(const TextTable& table, std::string_view indent = "  ");
 

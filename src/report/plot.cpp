@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "report/html.hpp"
 
@@ -17,11 +18,6 @@ constexpr double right_margin = 18;
 constexpr double top_margin = 12;
 constexpr double bottom_margin = 44;
 constexpr int legend_columns = 3;
-
-const char* colour(int series) {
-  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"};
-  return colours.at(series % colours.size());
-}
 
 std::string stroke(int series) {
   constexpr std::array dashes{"none", "7 3", "2 3", "9 3 2 3"};
@@ -47,6 +43,11 @@ std::vector<double> logarithmic_ticks(const Axis& axis) {
 
 /// Round numbers along the axis.
 std::vector<double> ticks(const Axis& axis) {
+  if (!axis.names.empty()) {
+    std::vector<double> positions(axis.names.size());
+    std::iota(positions.begin(), positions.end(), 0);
+    return positions;
+  }
   const bool decades = axis.logarithmic && axis.upper > 30 * axis.lower;
   if (axis.logarithmic && !decades && axis.upper > 8 * axis.lower) return logarithmic_ticks(axis);
   const double lower = decades ? std::log10(axis.lower) : axis.lower;
@@ -64,6 +65,11 @@ std::vector<double> ticks(const Axis& axis) {
 }
 
 }  // namespace
+
+const char* colour(int series) {
+  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"};
+  return colours.at(series % colours.size());
+}
 
 Axis Axis::around(std::string label, std::span<const double> values, bool logarithmic) {
   Axis axis{std::move(label), HUGE_VAL, -HUGE_VAL, logarithmic};
@@ -126,11 +132,13 @@ void Plot::bars(std::span<const double> heights) {
 }
 
 void Plot::shade(std::span<const double> values, int side, double highest) {
-  const double lowest = *std::min_element(values.begin(), values.end());
+  double lowest = highest;
+  for (const double value : values) lowest = std::min(lowest, value);
   const auto edge = [side](const Axis& axis, double k) {
     return std::lerp(axis.lower, axis.upper, k / (side - 1));
   };
   for (int k = 0; k < side * side; ++k) {
+    if (std::isnan(values[k])) continue;
     const int row = k / side;
     const double share = highest > lowest ? (values[k] - lowest) / (highest - lowest) : 1;
     rectangle(edge(x_, k % side - 0.5), edge(x_, k % side + 0.5), edge(y_, row - 0.5), edge(y_, row + 0.5), 0,
@@ -150,8 +158,10 @@ std::string Plot::svg() const {
                                 canvas_width, total, escaped(y_.label), escaped(x_.label));
   for (const double tick : ticks(x_)) {
     out += fmt::format(
-        R"(<path d="M{0:.1f} {1}V{2}" stroke="#e6eaee"/><text x="{0:.1f}" y="{3}" text-anchor="middle">{4:.6g}</text>)",
-        across(tick), top_margin, bottom, bottom + 16, tick);
+        R"(<path d="M{0:.1f} {1}V{2}" stroke="#e6eaee"/><text x="{0:.1f}" y="{3}" text-anchor="middle">{4}</text>)",
+        across(tick), top_margin, bottom, bottom + 16,
+        x_.names.empty() ? fmt::format("{:.6g}", tick)
+                         : escaped(shortened(x_.names[std::lround(tick)], 90 / x_.names.size())));
   }
   for (const double tick : ticks(y_)) {
     out += fmt::format(

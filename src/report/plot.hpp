@@ -11,10 +11,14 @@ struct Axis {
   double lower = 0;
   double upper = 1;
   bool logarithmic = false;
+  /// If there are any, these stand at 0, 1 and so on in place of numbers.
+  std::vector<std::string> names{};
 
   /// An axis that holds the finite values, with a margin.
   static Axis around(std::string label, std::span<const double> values, bool logarithmic = false);
 };
+
+const char* colour(int series);
 
 /// A chart in inline SVG. Series are told apart by colour and by dashes, so that it prints in grey.
 class Plot {
@@ -27,7 +31,7 @@ class Plot {
   void rectangle(double left, double right, double bottom, double top, int series, double opacity = 1);
   /// Bars of equal width over the whole x axis.
   void bars(std::span<const double> heights);
-  /// Cells on an even grid over both axes, darker where the value is nearer to `highest`.
+  /// Cells on an even grid over both axes, darker where the value is nearer to `highest`. NaN is left blank.
   void shade(std::span<const double> values, int side, double highest);
   /// A dashed line across the plot.
   void level(double y);

@@ -12,12 +12,5 @@ TEST(Statistics, QuantilesInterpolateAsRDoes) {
   EXPECT_EQ(quantile(values, 1), 8);
 }
 
-TEST(Statistics, RoundingKeepsTheTotalAndFollowsTheCriterion) {
-  const auto criterion = [](const std::vector<int>& runs) {
-    return std::log(runs[0]) + 1.1 * std::log(runs[1]) + std::log(runs[2]);
-  };
-  EXPECT_EQ(round_to_runs({0.34, 0.33, 0.33}, 10, criterion), (std::vector{3, 4, 3}));
-}
-
 }  // namespace
 }  // namespace siplog

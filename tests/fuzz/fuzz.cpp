@@ -48,12 +48,14 @@ void problem(const std::string& bytes) {
   const std::string text = decode_text(bytes, "fuzz");
   // A table's name could be any path on this machine.
   const std::string lower = lowercase(text);
-  for (std::size_t at = 0; (at = lower.find("for_each", at)) != std::string::npos; ++at) {
-    if (lower.substr(at, 12) != "for_each = {") return;
+  for (const std::string key : {"for_each", "region"}) {
+    for (std::size_t at = 0; (at = lower.find(key, at)) != std::string::npos; ++at) {
+      if (lower.substr(at + key.size(), 4) != " = {" && lower.substr(at + key.size(), 4) != " = [") return;
+    }
   }
   if (lower.find("file") != std::string::npos || text.find('\\') != std::string::npos) return;
   if (text.find("design") != std::string::npos) {
-    const DesignModel model(parse_design(text, "fuzz"), quiet());
+    const DesignModel model(parse_design(text, "fuzz"), quiet(), 12);
   } else {
     compile(parse_problem(text, "fuzz", ".").problem);
   }

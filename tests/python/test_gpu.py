@@ -55,8 +55,11 @@ def test_the_compilers_ptx_matches_the_cpu(command):
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
     np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-6, atol=1e-6)
     assert list(gpu["fingerprint"]) == list(cpu["fingerprint"])
-    # The CPU's rescue must not stand in for the device.
-    assert gpu["iterations"].mean() == pytest.approx(cpu["iterations"].mean(), rel=0.1)
+    # The CPU's rescue must not stand in for the device. On a card the solver starts every draw.
+    if command.startswith("design"):
+        assert np.all(gpu["qps"] > cpu["qps"])
+    else:
+        assert gpu["iterations"].mean() == pytest.approx(cpu["iterations"].mean(), rel=0.1)
 
 
 @pytest.mark.parametrize(
