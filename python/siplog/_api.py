@@ -91,10 +91,11 @@ def design(
     batch: int = 0,
     progress: Progress = False,
 ) -> Study:
-    """Finds the D-optimal design for each draw of the parameters, and the robust design for all of them.
+    """Finds the optimal design for each draw of the parameters, and the robust design for all of them.
 
-    `problem` is the path of a design file, or a dict with its content. Without `count`, `data` or
-    `parameters`, the one result is the nominal design.
+    `problem` is the path of a design file, or a dict with its content, where a DataFrame may list the allowed
+    points, the runs done or a candidate. Without `count`, `data` or `parameters`, the one result is the
+    nominal design. `runs` searches for the best design with so many runs.
     """
     inputs = Inputs()
     stated = inputs.design(problem, data, parameters)

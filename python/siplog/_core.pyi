@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Numbers = NDArray[np.float64]
-_Output = tuple[Collector, dict[str, list[str]]]
+_Output = tuple[Collector, dict[str, Any]]
 
 version: str
 format_version: int
@@ -55,5 +55,5 @@ class DesignProblem(_HasData):
     def from_toml(text: str, /) -> DesignProblem: ...
     def study(self, options: dict[str, Any], conclude: bool, /) -> _Output: ...
     def conclude(
-        self, options: dict[str, Any], logdet: _Numbers, support: _Numbers, weights: _Numbers, /
+        self, options: dict[str, Any], values: _Numbers, support: _Numbers, weights: _Numbers, /
     ) -> str: ...

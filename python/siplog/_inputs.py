@@ -79,6 +79,28 @@ def split_off_arrays(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[s
     return stated, large
 
 
+def plain_values(value: Any) -> Any:
+    """With dicts of lists for DataFrames, and lists for Series and the like."""
+    if hasattr(value, "columns") or isinstance(value, Mapping):
+        return {name: plain_values(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain_values, value))
+    return value.tolist() if hasattr(value, "tolist") and not isinstance(value, np.ndarray) else value
+
+
+def with_plain_design(content: Mapping[str, Any]) -> dict[str, Any]:
+    """A DataFrame may stand for a list of runs, and as the region it lists the allowed points."""
+    plain: dict[str, Any] = plain_values(content)
+    design = content.get("design")
+    if isinstance(design, Mapping) and hasattr(design.get("region"), "columns"):
+        missing = design["region"].isna()
+        if missing.any(axis=None):
+            row = missing.any(axis=1).idxmax()
+            raise ValueError(f"the region's row {row!r} has a missing value: fill it in, or remove the row")
+        plain["design"]["region"] = design["region"].to_dict("records")
+    return plain
+
+
 def toml_document(table: Mapping[str, Any]) -> str:
     return "\n".join(f"{to_toml(str(key))} = {to_toml(value)}" for key, value in table.items())
 
@@ -191,7 +213,7 @@ class Inputs:
     def design(self, source: Source, data: Any, parameters: Any) -> _core.DesignProblem:
         check_source(source)
         if isinstance(source, Mapping):
-            made = _core.DesignProblem.from_toml(toml_document(source))
+            made = _core.DesignProblem.from_toml(toml_document(with_plain_design(source)))
         else:
             self.files.append(os.fspath(source))
             made = _core.DesignProblem.from_file(self.files[-1])

@@ -17,6 +17,8 @@ from siplog._results import Results, Study
 from siplog._variables import entries_of_columns
 
 Arrays = dict[str, NDArray[Any]]
+#: The arrays, the names of the entries of x, and each factor's text levels.
+Content = tuple[Arrays, list[str], list[list[str]]]
 
 INTEGERS = ("instance", "iterations", "qps", "constraint", "format_version")
 TEXTS = ("status", "feasibility", "message", "fingerprint")
@@ -43,19 +45,31 @@ def _whole_lines(path: str) -> list[str]:
         return [line for line in file if line.endswith("\n") and line.strip()]
 
 
-def _read_npz(path: str) -> tuple[Arrays, list[str]]:
+def _read_npz(path: str) -> Content:
     with zipfile.ZipFile(path) as archive, np.load(path) as stored:
-        return dict(stored), archive.comment.decode().splitlines()
+        levels = archive.getinfo("support.npy").comment if "support" in stored else b""
+        return dict(stored), archive.comment.decode().splitlines(), json.loads(levels or "[]")
 
 
-def _read_jsonl(path: str) -> tuple[Arrays, list[str]]:
+def _number_levels(points: list[list[Any]]) -> list[list[str]]:
+    """Puts each text's position in its place, and returns the texts."""
+    positions: list[dict[str, int]] = [{} for _ in (points[0] if points else [])]
+    for point in points:
+        for f, value in enumerate(point):
+            if isinstance(value, str):
+                point[f] = positions[f].setdefault(value, len(positions[f]))
+    return list(map(list, positions))
+
+
+def _read_jsonl(path: str) -> Content:
     rows = [json.loads(line) for line in _whole_lines(path)]
+    levels = _number_levels([point for row in rows for point in row.get("support", [])])
     # A resumed file of format 1 has keys in its later rows that the earlier ones lack.
     columns = {key: [row.get(key, [] if key in RAGGED else None) for row in rows] for key in rows[-1]}
-    return {key: (_padded if key in RAGGED else _typed)(key, own) for key, own in columns.items()}, []
+    return {key: (_padded if key in RAGGED else _typed)(key, own) for key, own in columns.items()}, [], levels
 
 
-def _read_csv(path: str) -> tuple[Arrays, list[str]]:
+def _read_csv(path: str) -> Content:
     header, *rows = csv.reader(_whole_lines(path))
     columns = list(zip(*rows, strict=True))
     first = header.index("fingerprint") + 1
@@ -67,7 +81,7 @@ def _read_csv(path: str) -> tuple[Arrays, list[str]]:
     arrays["x"] = numbers[:, : end - first]
     if end < len(header):
         arrays["gap"] = numbers[:, -1]
-    return arrays, entries_of_columns(header[first:end])
+    return arrays, entries_of_columns(header[first:end]), []
 
 
 READERS = {".npz": _read_npz, ".jsonl": _read_jsonl, ".csv": _read_csv}
@@ -84,7 +98,7 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
     if read is None:
         raise ValueError(f"{name}: results are read from .npz, .jsonl or .csv")
     try:
-        arrays, entries = read(name)
+        arrays, entries, levels = read(name)
         version = np.max(arrays.pop("format_version"))
         counts = dict(Counter(arrays["status"].tolist()))
     except (ValueError, LookupError, TypeError, zipfile.BadZipFile, csv.Error) as fault:
@@ -93,6 +107,9 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
         raise ValueError(f"{name}: the file has format version {version}, which needs a later siplog")
     arrays.pop("fingerprint", None)
     arrays.setdefault("gap", np.full(len(arrays["status"]), np.nan))
+    if "support" in arrays:
+        # Format 1 has it only as the objective.
+        arrays["criterion_value"] = arrays["objective"].copy()
     if problem is not None:
         inputs = Inputs()
         stated = (
@@ -114,4 +131,4 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
         "mean_qps": float(arrays["qps"].mean()),
     }
     names = {"x": columns or [f"x_{k + 1}" for k in range(arrays["x"].shape[1])], "variables": entries}
-    return (Study if "support" in arrays else Results)(arrays, names, summary)
+    return (Study if "support" in arrays else Results)(arrays, {**names, "levels": levels}, summary)

@@ -46,14 +46,14 @@ class Results:
     summary: dict[str, Any]
 
     def __init__(
-        self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, list[str]], summary: dict[str, Any]
+        self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, Any], summary: dict[str, Any]
     ) -> None:
         self.__dict__.update(arrays)
         self.summary = summary
         self._names = {**columns, "keys": list(arrays)}
 
     @classmethod
-    def _from_core(cls, collected: "_core.Collector", names: dict[str, list[str]]) -> Self:
+    def _from_core(cls, collected: "_core.Collector", names: dict[str, Any]) -> Self:
         results = cls.__new__(cls)
         results.__dict__.update(_collected=collected, _names=names)
         return results
@@ -81,7 +81,8 @@ class Results:
 
     @property
     def _keys(self) -> list[str]:
-        return self._names["keys"]
+        keys: list[str] = self._names["keys"]
+        return keys
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -155,40 +156,72 @@ class Results:
 
 
 class Study(Results):
-    """The locally optimal design of each draw, and what follows from all of them."""
+    """The locally optimal design of each draw, and what follows from all of them.
+
+    `support` has a text level as its position in `levels`. All else has the text itself.
+    """
 
     logdet: Floats
+    criterion_value: Floats
     efficiency_bound: Floats
     parameters: Floats
     candidate_efficiency: Floats
     support: Floats
     weights: Floats
 
+    @property
+    def levels(self) -> list[list[str]]:
+        """For each factor, its text levels, if it has any."""
+        return list(self._names.get("levels") or [[] for _ in range(self.support.shape[2])])
+
     def _design(self, key: str) -> dict[str, Any] | None:
         found = self.summary.get(key)
         return found and {
-            name: np.array(value) if isinstance(value, list) else value for name, value in found.items()
+            name: np.array(value, object if name == "support" and any(self.levels) else None)
+            if isinstance(value, list)
+            else value
+            for name, value in found.items()
         }
 
     @property
     def nominal_design(self) -> dict[str, Any] | None:
-        """`support`, `weights`, `logdet` and `efficiency_bound` at the centre of the parameters."""
+        """`support`, `weights`, `criterion_value` and `efficiency_bound` at the centre of the parameters."""
         return self._design("nominal_design")
 
     @property
     def robust_design(self) -> dict[str, Any] | None:
-        """The same for the design with the highest mean logdet over the draws; None without draws."""
+        """The same for the design with the best mean criterion over the draws; None without draws."""
         return self._design("robust_design")
 
     @property
     def rounded_design(self) -> dict[str, Any] | None:
-        """`support`, `runs` and the `efficiency` that remains; None without `runs`."""
+        """`support`, `runs`, `efficiency`, `criterion_value` and `standard_errors`; None without `runs`."""
         return self._design("rounded_design")
 
     @property
     def efficiency(self) -> dict[str, dict[str, float]]:
         """For each design by name: `min`, `p05`, `median` and `mean`, with standard errors."""
         return dict(self.summary.get("efficiency", {}))
+
+    def run_sheet(self) -> "pd.DataFrame":
+        """The runs of `rounded_design` in the random order that `seed` gives."""
+        import pandas as pd
+
+        design = self.rounded_design
+        if design is None or "order" not in design:
+            raise ValueError("a run sheet needs runs=N, with N at most 1000000")
+        index = pd.RangeIndex(1, len(design["order"]) + 1, name="run")
+        return pd.DataFrame(
+            design["support"][design["order"]], index, self.summary["factors"]
+        ).infer_objects()
+
+    def to_pandas(self) -> "pd.DataFrame":
+        table = super().to_pandas()
+        for f, levels in enumerate(self.levels):
+            for column in self._names.get("support", [])[f :: len(self.levels)] if levels else []:
+                if column in table:
+                    table[column] = table[column].map(dict(enumerate(levels)))
+        return table
 
     def _flat(self, key: str) -> NDArray[Any]:
         if key not in ("support", "weights"):

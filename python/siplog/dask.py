@@ -207,9 +207,9 @@ def design(
     if out is not None:
         return parts
     study = Study.concatenate(parts)
-    logdet = np.where(study.solved, study.logdet, np.nan)
+    values = np.where(study.solved, study.criterion_value, np.nan)
     study.summary = (
-        json.loads(stated.conclude(_check_here(options), logdet, study.support, study.weights))
+        json.loads(stated.conclude(_check_here(options), values, study.support, study.weights))
         | study.summary
     )
     return study
