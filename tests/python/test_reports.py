@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, run
 from playwright.sync_api import sync_playwright
+from random_designs import document
 
 #: What a reader would see as broken: sideways scrolling, empty plots, and labels that leave their plot.
 FAULTS = """() => {
@@ -78,6 +79,23 @@ def test_a_design_study_shows_its_design(browser):
     page = shown(browser, "design", "examples/emax.toml", "--count", 200, "--runs", 24)
     assert page.locator("table").first.locator("td").all_inner_texts()[1::2] == ["8", "8", "8"]
     assert page.locator("svg").count() >= 3
+
+
+def test_a_mixture_is_drawn_on_its_triangle(browser):
+    page = shown(browser, "design", "examples/mixture.toml", "--runs", 12)
+    triangle = page.locator("svg").first
+    assert all(name in triangle.text_content() for name in ("flour", "sugar", "butter"))
+    assert triangle.locator("circle").count() == page.locator("table").first.locator("tr").count() - 1
+
+
+def test_many_factors_are_drawn_with_their_text_levels(browser):
+    region = {f"setting_{k}": [-1, 1] for k in range(11)} | {"drug": {"levels": ["<b>a", "c & d", "e"]}}
+    pathlib.Path("many.toml").write_text(
+        document({"design": {"regressors": ["1", *region], "region": region}})
+    )
+    page = shown(browser, "design", "many.toml", "--runs", 16)
+    assert all(name in page.locator("svg").first.text_content() for name in region)
+    assert page.get_by_role("cell", name="<b>a").count() > 0 and page.locator("b").count() == 0
 
 
 def test_one_instance_prints_its_variables_by_name():
