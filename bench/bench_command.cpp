@@ -62,13 +62,14 @@ std::vector<BenchCase> cases_of(const Options& options, const Settings& settings
   const BenchOptions& bench = options.bench;
   if (!(bench.seconds > 0) || bench.seconds > 3600)
     throw Error("--seconds must be above 0, and at most 3600");
-  const std::vector<std::string> families{"lsiplog", "nsiplog", "design"};
+  const std::vector<std::string> families{"lsiplog", "nsiplog", "design", "logistic"};
   std::vector<BenchCase> all;
   for (const std::string& name : bench.families.empty() ? families : bench.families) {
     if (find_name(name, families) < 0)
-      throw Error(fmt::format("unknown family {}: choose from lsiplog, nsiplog, design", in_quotes(name)));
+      throw Error(
+          fmt::format("unknown family {}: choose from lsiplog, nsiplog, design, logistic", in_quotes(name)));
     std::vector<BenchCase> cases{{lowercase(name), 3, settings, 0, options.study.draws.seed, bench.seconds}};
-    if (cases[0].family != "design") {
+    if (!cases[0].is_design()) {
       sweep(cases, bench.mus, {1, cases[0].family == "lsiplog" ? 1e-5 : 1e-3},
             [](BenchCase& one, double mu) { one.settings.mu = mu; });
       sweep(cases, bench.orders, {10, 25}, [](BenchCase& one, int m) { check_family_order(one.m = m); });
@@ -103,7 +104,7 @@ std::string direction_of(const Settings& settings) {
 }
 
 std::string label_of(const BenchCase& subject) {
-  if (subject.family == "design") return "design " + direction_of(subject.settings);
+  if (subject.is_design()) return subject.family + " " + direction_of(subject.settings);
   return fmt::format("{} m={} mu={:g} {}", subject.family, subject.m, *subject.settings.mu,
                      direction_of(subject.settings));
 }

@@ -37,6 +37,18 @@ design = { model = "E0 + Emax*dose/(ED50 + dose)", estimate = ["E0", "Emax", "ED
 parameters = { E0 = 0, Emax = { normal = [10, 1] }, ED50 = { lognormal = [3.2, 0.5] } }
 )toml";
 
+constexpr const char* logistic_design = R"toml(
+[design]
+model = "1/(1 + exp(-(b0 + b1*heat + b2*pressure)))"
+response = "binomial"
+estimate = ["b0", "b1", "b2"]
+region = { heat = [-1, 1], pressure = [-1, 1] }
+[parameters]
+b0 = { normal = [0, 0.5] }
+b1 = { uniform = [1, 3] }
+b2 = { uniform = [1, 3] }
+)toml";
+
 double median(std::vector<double> values) {
   std::sort(values.begin(), values.end());
   return values[values.size() / 2];
@@ -49,12 +61,14 @@ Summary run(const BenchCase& subject, std::int64_t count, double& mean_residual)
     sum += result.status == Status::solved ? result.residual : 0;
   };
   Summary summary;
-  if (subject.family == "design") {
-    summary = design_streaming(DesignProblem::from_toml(emax_design), subject.settings, {instances, 0, 1},
-                               [&](auto results) {
-                                 for (const DesignResult& result : results) add(result.solution);
-                               })
-                  .summary;
+  if (subject.is_design()) {
+    summary =
+        design_streaming(DesignProblem::from_toml(subject.family == "design" ? emax_design : logistic_design),
+                         subject.settings, {instances, 0, 1},
+                         [&](auto results) {
+                           for (const DesignResult& result : results) add(result.solution);
+                         })
+            .summary;
   } else {
     const Problem problem =
         subject.family == "lsiplog" ? Problem::lsiplog(subject.m) : Problem::nsiplog(subject.m);
@@ -101,7 +115,7 @@ Measurement measure(const BenchCase& subject, bool once) {
   const int repeats = once ? 1 : 5;
   const CpuBackend backend = cpu_backend(subject.settings.isa);
   const bool curved = subject.family == "nsiplog";
-  const int order = curved ? subject.m * (subject.m + 1) / 2 : (subject.family == "design" ? 10 : subject.m);
+  const int order = curved ? subject.m * (subject.m + 1) / 2 : (subject.is_design() ? 10 : subject.m);
   Measurement found;
   found.subject = subject;
   found.subject.count = subject.count > 0 ? subject.count : count_for(subject, subject.seconds / repeats);

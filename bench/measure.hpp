@@ -6,7 +6,7 @@
 namespace siplog {
 
 struct BenchCase {
-  /// "lsiplog", "nsiplog" or "design".
+  /// "lsiplog" or "nsiplog"; or "design" or "logistic", the studies of examples/emax.toml and logistic.toml.
   std::string family;
   int m = 0;
   Settings settings;
@@ -14,6 +14,8 @@ struct BenchCase {
   std::int64_t count = 0;
   std::uint64_t seed = 0;
   double seconds = 0;
+
+  [[nodiscard]] bool is_design() const { return family == "design" || family == "logistic"; }
 };
 
 struct Measurement {

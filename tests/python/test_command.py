@@ -244,7 +244,7 @@ def test_bench_info_and_selftest():
     cases = json.loads(
         run("bench", "--m", 6, "--mu", 1, "--count", 16, "--json", "--report", "r.html").stdout
     )["cases"]
-    assert [case["family"] for case in cases] == ["lsiplog", "nsiplog", "design"]
+    assert [case["family"] for case in cases] == ["lsiplog", "nsiplog", "design", "logistic"]
     assert all(
         case["eigen_calls_per_instance"] > 0 and abs(sum(case["stage_shares"].values()) - 1) < 1e-9
         for case in cases
