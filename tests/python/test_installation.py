@@ -105,5 +105,8 @@ def test_the_manuals_python_samples_run(page):
 
 @pytest.mark.parametrize(("page", "command"), [("problems.md", "solve"), ("design.md", "design")])
 def test_the_manuals_files_run(page, command):
-    pathlib.Path("sample.toml").write_text(samples(page, "toml")[0])
-    assert json.loads(run(command, "sample.toml", "--count", 5, "--json").stdout)["status"] == {"solved": 5}
+    for sample in samples(page, "toml")[: None if command == "design" else 1]:
+        pathlib.Path("sample.toml").write_text(sample)
+        assert json.loads(run(command, "sample.toml", "--count", 5, "--json").stdout)["status"] == {
+            "solved": 5
+        }
