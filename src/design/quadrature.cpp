@@ -88,9 +88,10 @@ class RuleMaker {
         if (region.constrained[f] != constrained) continue;
         order_.push_back(a);
         coupled_ += constrained ? 1 : 0;
+        // Two rules of like accuracy can agree by chance, so each has a higher order or more panels.
         nodes_.push_back(!constrained && enough[f] > 0 ? gauss_nodes(enough[f], 1)
                          : number < 7 ? gauss_nodes(std::array{2, 3, 4, 5, 6, 8, 12}.at(number), 1)
-                                      : gauss_nodes(8, 2 << (number - 7)));
+                                      : gauss_nodes(16, 1 << (number - 7)));
       }
     }
   }

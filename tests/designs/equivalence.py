@@ -217,7 +217,13 @@ class Reference:
             K = K @ np.linalg.inv(root)
         parts = cp.Variable((len(points), K.shape[1]))
         length = np.linalg.norm(K)
-        problem = cp.Problem(cp.Minimize(cp.sum(cp.norm(parts, axis=1))), [Q.T @ parts == K / length])
+        deviation, reached = cp.sum(cp.norm(parts, axis=1)) / np.sqrt(self.runs), Q.T @ parts
+        if "done" in self.design:
+            done = np.linalg.solve(R.T, self.rows(self.models[0], support[:0], []).T)
+            done_parts = cp.Variable((done.shape[1], K.shape[1]))
+            deviation = cp.norm(cp.hstack([deviation, cp.norm(done_parts, "fro")]))
+            reached += done @ done_parts
+        problem = cp.Problem(cp.Minimize(deviation), [reached == K / length])
         return (problem.solve(solver="CLARABEL") * length / np.linalg.norm(W)) ** 2
 
 
@@ -238,7 +244,7 @@ def fault_of(references, design, tolerance=2e-6):
     excess = (sensitivity.max() - weights @ sensitivity[: len(weights)]) / np.mean(sizes)
     if not excess <= tolerance and first.criterion in ("Ds", "c"):
         # At or beside a singular M, the sensitivity depends on the generalised inverse.
-        if len(references) == 1 and "done" not in first.design:
+        if len(references) == 1:
             share = first.attainable_share(support, weights, points[: len(support) + 1500])
             # With several parameters of interest the share falls with the root of the loss in efficiency.
             allowed = 3e-3 if len(first.design.get("interest", [])) > 1 else 1e-5

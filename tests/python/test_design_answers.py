@@ -49,6 +49,11 @@ def test_random_problems(kind):
         assert verdict not in ("false", "unanswered"), (seed, detail)
 
 
+@pytest.mark.parametrize("seed", [2069, 2128], ids=["mean of a wave", "runs done and a singular M"])
+def test_delicate_curves(seed):
+    assert random_designs.judge("curve", seed, program=PROGRAM) == ("proved", "")
+
+
 @pytest.mark.parametrize(
     "keys",
     [
