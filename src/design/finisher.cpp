@@ -7,6 +7,8 @@ namespace siplog {
 namespace {
 
 constexpr int most_rounds = 300;
+/// A design with more points than this for each violation that the proof found is searched for more.
+constexpr std::size_t points_per_violation = 32;
 /// Rounds without a gain in the criterion or in the excess, after which round-off is taken to have won.
 constexpr int most_idle_rounds = 6;
 /// Of the allowed excess: a point above the first joins the design, and the proof must reach the second.
@@ -95,10 +97,20 @@ WeightedPoints* Finisher::find_violations(const WeightedPoints& points, double l
   if (region.dimension() > 0 && !answer.undefined)
     search_.climb(criterion_, answer.violations, region.discrete.empty() ? 4 : design_->regressors(),
                   0.25 * grid.spacing, false, limit);
-  if (any_above(answer.violations)) return &answer.violations;
-  work_left_ = 0;
+  const bool is_violated = any_above(answer.violations);
+  // The proof ends at its first find, which leaves a large design short of many other peaks.
+  if (search_.undefined || points.size() < points_per_violation * answer.violations.size())
+    return &answer.violations;
+  if (!is_violated) work_left_ = 0;
   WeightedPoints& fine_peaks = search_.scan(criterion_, design_->grids[1]);
-  return climb_from(design_->grids[1], fine_peaks, 2 * points.size() + 400) ? &fine_peaks : nullptr;
+  climb_from(design_->grids[1], fine_peaks, 2 * points.size() + (is_violated ? 32 : 400));
+  for (const WeightedPoint& found : answer.violations) {
+    if (std::none_of(fine_peaks.begin(), fine_peaks.end(),
+                     [&](const WeightedPoint& peak) { return region.are_near(peak.t, found.t, 1e-2); }))
+      fine_peaks.push_back(found);
+  }
+  sort_by_weight(fine_peaks);
+  return any_above(fine_peaks) ? &fine_peaks : nullptr;
 }
 
 // The exchange method for one ridge. While points are still missing, the polish need not be finer than that.

@@ -49,9 +49,13 @@ def test_random_problems(kind):
         assert verdict not in ("false", "unanswered"), (seed, detail)
 
 
-@pytest.mark.parametrize("seed", [2069, 2128], ids=["mean of a wave", "runs done and a singular M"])
-def test_delicate_curves(seed):
-    assert random_designs.judge("curve", seed, program=PROGRAM) == ("proved", "")
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("curve", 2069), ("curve", 2128), ("constrained", 2197)],
+    ids=["the mean of a wave", "runs done and a singular M", "seventy points off the grid"],
+)
+def test_delicate_problems(kind, seed):
+    assert random_designs.judge(kind, seed, program=PROGRAM) == ("proved", "")
 
 
 @pytest.mark.parametrize(
