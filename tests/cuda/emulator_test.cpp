@@ -138,13 +138,14 @@ TEST_F(Emulator, CallsDoNotGrowWithTheBatchAndThreeBatchesAreInFlight) {
 }
 
 // Loading and results cost the same at both limits, so the difference belongs to the iterations.
+// That needs a single instance: each batch uploads a table at its first draw, and batches race for instances.
 TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
   const auto traffic = [](int most_iterations) {
     emulator::state() = {};
     Settings own = settings(1);
     own.max_iterations = most_iterations;
     own.mu = 1e-5;
-    const std::int64_t iterations = solve(Problem::lsiplog(25), own, {.count = 2}).summary.iterations;
+    const std::int64_t iterations = solve(Problem::lsiplog(25), own, {.count = 1}).summary.iterations;
     return std::pair(emulator::state().counters.bytes_to_device + emulator::state().counters.bytes_to_host,
                      iterations);
   };
