@@ -105,9 +105,7 @@ WeightedPoints* Finisher::find_violations(const WeightedPoints& points, double l
   WeightedPoints& fine_peaks = search_.scan(criterion_, design_->grids[1]);
   climb_from(design_->grids[1], fine_peaks, 2 * points.size() + (is_violated ? 32 : 400));
   for (const WeightedPoint& found : answer.violations) {
-    if (std::none_of(fine_peaks.begin(), fine_peaks.end(),
-                     [&](const WeightedPoint& peak) { return region.are_near(peak.t, found.t, 1e-2); }))
-      fine_peaks.push_back(found);
+    if (!is_near_any(region, fine_peaks, found.t, 1e-2)) fine_peaks.push_back(found);
   }
   sort_by_weight(fine_peaks);
   return any_above(fine_peaks) ? &fine_peaks : nullptr;

@@ -79,12 +79,14 @@ void SensitivitySearch::climb(MeanCriterion& criterion, WeightedPoints& peaks, s
   // Many starts end on one peak.
   auto kept = peaks.begin();
   for (const WeightedPoint& peak : peaks) {
-    if (std::none_of(peaks.begin(), kept, [&](const WeightedPoint& higher) {
-          return region.are_near(peak.t, higher.t, 0.3 * step);
-        }))
-      *kept++ = peak;
+    if (!is_near_any(region, {peaks.begin(), kept}, peak.t, 0.3 * step)) *kept++ = peak;
   }
   peaks.erase(kept, peaks.end());
+}
+
+bool is_near_any(const Region& region, std::span<const WeightedPoint> points, const Point& t, double reach) {
+  return std::any_of(points.begin(), points.end(),
+                     [&](const WeightedPoint& point) { return region.are_near(t, point.t, reach); });
 }
 
 }  // namespace siplog

@@ -33,5 +33,6 @@ class SensitivitySearch {
 };
 
 void sort_by_weight(WeightedPoints& points);
+bool is_near_any(const Region& region, std::span<const WeightedPoint> points, const Point& t, double reach);
 
 }  // namespace siplog
