@@ -18,8 +18,8 @@ siplog_add_folder(confirm
   SOURCES bernstein.cpp branch_and_bound.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_bound.cpp row_bound.cpp
     sampling.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
-  SOURCES barrier_function.cpp barrier_method.cpp finite_problem.cpp multipliers.cpp point_checks.cpp ray.cpp
-    violations.cpp)
+  SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
+    point_checks.cpp ray.cpp violations.cpp)
 siplog_add_folder(method
   SOURCES method.cpp starting_point.cpp stopping_test.cpp)
 siplog_add_folder(exchange

@@ -235,4 +235,18 @@ bool is_unbounded_ray(const FiniteProblem& problem, double mu, const WideVector&
   return (logdet_grows && never_rises(problem.f, from, ray)) || falls_without_limit(problem.f, from, ray);
 }
 
+WideVector far_along_ray(const FiniteProblem& problem, const Model& model, const WideVector& from,
+                         const WideVector& ray) {
+  // Far along the ray, the other indices hold to round-off only if they hold all the way. A curved row
+  // would square the round-off of the ray.
+  const bool affine = std::all_of(model.rows.begin(), model.rows.end(), [](auto& row) { return row.affine; });
+  Wide ratio = 0;
+  for (int i = 0; i < problem.n; ++i) {
+    if (ray[i] != 0) ratio = std::max(ratio, std::abs(from[i] / ray[i]));
+  }
+  WideVector far = from;
+  for (int i = 0; i < problem.n; ++i) far[i] += (affine ? 1e18 : 1e6) * std::max<Wide>(ratio, 1) * ray[i];
+  return far;
+}
+
 }  // namespace siplog

@@ -15,4 +15,8 @@ WideVector sharpen_ray(const FiniteProblem& problem, const Basis& local, WideVec
 /// limit.
 bool is_unbounded_ray(const FiniteProblem& problem, double mu, const WideVector& from, const WideVector& ray);
 
+/// A point so far along the ray that it stands for all of it.
+WideVector far_along_ray(const FiniteProblem& problem, const Model& model, const WideVector& from,
+                         const WideVector& ray);
+
 }  // namespace siplog

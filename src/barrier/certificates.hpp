@@ -1,0 +1,16 @@
+#pragma once
+
+#include "barrier/multipliers.hpp"
+#include "siplog/result.hpp"
+
+// The evidence for a claim that there is no optimum, in the form in which a user checks it.
+namespace siplog {
+
+/// The ray is scaled by a power of 2, which rounds nothing. Both vectors end with theta.
+Result unbounded_result(const WideVector& from, const WideVector& ray, double violation);
+
+/// The violation is that of `point`.
+Result infeasible_result(const FiniteProblem& problem, const Model& model, const CentralMultipliers& central,
+                         const WideVector& point);
+
+}  // namespace siplog
