@@ -70,9 +70,9 @@ def build_consumer(folder, *options, program=None):
     )
 
 
-@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize("released", [None, "manual1", "manual2"])
 def test_a_cmake_project_builds_the_manuals_sample_against_the_installed_tree(released):
-    program = (ROOT / "tests/released/manual/cpp.cpp.txt").read_text() if released else None
+    program = (ROOT / "tests/released" / released / "cpp.cpp.txt").read_text() if released else None
     call("cmake", "--install", ROOT / "build", "--prefix", os.path.abspath("prefix"))
     build_consumer("consumer", f"-DCMAKE_PREFIX_PATH={os.path.abspath('prefix')}", program=program)
     call("cmake", "--build", "consumer")

@@ -7,57 +7,83 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import siplog
 from conftest import ROOT, run
 
-COMMANDS = {
-    "lsiplog": "solve lsiplog",
-    "approximation": "solve approximation.toml",
-    "mixed": "solve mixed.toml",
-    "emax": "design emax.toml",
-}
+PRESENT_FORMAT = 2
+COUNTS = {1: 20, 2: 12}
+DESIGNS = ("emax", "dose_finding")
+STORED = [
+    (version, path.stem)
+    for version in COUNTS
+    for path in sorted((ROOT / f"tests/released/format{version}").glob("*.npz"))
+]
 
 
-@pytest.fixture(autouse=True)
-def stored_files(in_scratch_folder):
-    shutil.copytree(ROOT / "tests/released/format1", ".", dirs_exist_ok=True)
+def unpack(version, name):
+    """Copies the stored files here. Returns the command that wrote them, and its exit code."""
+    shutil.copytree(ROOT / f"tests/released/format{version}", ".", dirs_exist_ok=True)
+    command = ["design" if name in DESIGNS else "solve", name if name == "lsiplog" else f"{name}.toml"]
+    return command, int(name == "half_infeasible")
 
 
 def table(path, rows=None):
     if path.suffix == ".csv":
-        return pd.read_csv(path, nrows=rows)
+        return pd.read_csv(path, nrows=rows, keep_default_na=False, na_values=["", "nan"])
     return pd.DataFrame(map(json.loads, path.read_text().splitlines()[:rows]))
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".jsonl"])
-@pytest.mark.parametrize("name", COMMANDS)
-def test_format_1_resumes_and_keeps_its_rows(name, suffix):
-    path = pathlib.Path(f"{name}.cut{suffix}")
+@pytest.mark.parametrize(("version", "name"), STORED)
+def test_a_stored_file_resumes_and_keeps_its_rows(version, name, suffix):
+    command, code = unpack(version, name)
+    count, path, whole = COUNTS[version], pathlib.Path(f"{name}.cut{suffix}"), np.load(f"{name}.npz")
     kept = path.read_text().count("\n") - (suffix == ".csv")
     before = table(path, kept)
-    arguments = [*COMMANDS[name].split(), "--out", path, "--resume", "--count"]
-    assert "older test" in run(*arguments, 20).stderr
+    arguments = [*command, "--out", path, "--resume", "--count"]
+    assert ("older test" in run(*arguments, count, code=code).stderr) == (version == 1)
 
     after = table(path)
     pd.testing.assert_frame_equal(after[before.columns][:kept], before, check_dtype=False)
     assert list(after.columns[: len(before.columns)]) == list(before.columns)
-    assert list(after["format_version"]) == [1] * kept + [2] * (20 - kept)
-    assert after["gap"][:kept].isna().all() and (after["gap"][kept:] < 1e-5).all()
-    np.testing.assert_allclose(after["objective"], np.load(f"{name}.npz")["objective"], atol=1e-5)
-    run(*arguments, 22)
-    pd.testing.assert_frame_equal(table(path)[:20], after)
+    assert list(after["format_version"]) == [version] * kept + [PRESENT_FORMAT] * (count - kept)
+    assert list(after["status"]) == list(whole["status"])
+    solved = after[after["status"] == "solved"]
+    assert list(solved["gap"] < 1e-5 * np.maximum(1, abs(solved["objective"]))) == list(
+        solved["format_version"] > 1
+    )
+    np.testing.assert_allclose(after["objective"], whole["objective"], rtol=1e-5, atol=1e-5)
+    run(*arguments, count + 2, code=code)
+    pd.testing.assert_frame_equal(table(path)[:count], after, check_dtype=False)
 
 
-@pytest.mark.parametrize("name", ["lsiplog", "approximation", "mixed"])
-def test_format_1_starts_a_run(name):
-    run(*COMMANDS[name].split(), "--count", 20, "--warm-start", f"{name}.npz", "--out", "r.npz")
+@pytest.mark.parametrize(("version", "name"), [one for one in STORED if one[1] not in DESIGNS])
+def test_a_stored_file_starts_a_run(version, name):
+    command, code = unpack(version, name)
+    run(*command, "--count", COUNTS[version], "--warm-start", f"{name}.npz", "--out", "r.npz", code=code)
     stored, warm = np.load(f"{name}.npz"), np.load("r.npz")
-    np.testing.assert_allclose(warm["objective"], stored["objective"], atol=1e-5)
-    assert warm["iterations"].mean() < stored["iterations"].mean()
+    np.testing.assert_allclose(warm["objective"], stored["objective"], rtol=1e-5, atol=1e-5)
+    if name in ("lsiplog", "approximation", "mixed"):  # The cone method takes no start.
+        assert warm["iterations"].mean() < stored["iterations"].mean()
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".cut.csv", ".cut.jsonl"])
+@pytest.mark.parametrize(("version", "name"), STORED)
+def test_a_stored_file_loads(version, name, suffix):
+    unpack(version, name)
+    loaded, whole = siplog.load(name + suffix), np.load(f"{name}.npz")
+    assert len(loaded) >= COUNTS[version] // 2
+    assert isinstance(loaded, siplog.Study) == (name in DESIGNS)
+    assert np.isnan(loaded.gap[loaded.solved]).all() == (version == 1)
+    for key in ("status", "objective", "x", *(("parameters", "logdet") if name in DESIGNS else ())):
+        np.testing.assert_array_equal(loaded[key], whole[key][: len(loaded)])
+    for key in ("support", "weights") if name in DESIGNS else ():
+        np.testing.assert_array_equal(loaded[key], whole[key][: len(loaded), : loaded[key].shape[1]])
+        assert loaded.weights.sum(axis=1) == pytest.approx(1)
 
 
 def test_a_later_format_is_refused():
+    command, _ = unpack(1, "mixed")
     path = pathlib.Path("mixed.cut.jsonl")
     path.write_text(path.read_text().replace('"format_version":1', '"format_version":99'))
-    assert (
-        "later format" in run("solve", "mixed.toml", "--count", 20, "--out", path, "--resume", code=2).stderr
-    )
+    assert "later format" in run(*command, "--count", 20, "--out", path, "--resume", code=2).stderr

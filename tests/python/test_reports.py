@@ -50,7 +50,7 @@ def test_a_batch_leads_with_the_answer_and_lists_failures_with_their_parameters(
     rates[7] = 9000
     np.savetxt("<b>k.csv", rates, header="k", comments="")
     page = shown(
-        browser, "solve", ROOT / "tests/released/manual/problems.toml", "--parameters", "<b>k.csv", code=1
+        browser, "solve", ROOT / "tests/released/manual1/problems.toml", "--parameters", "<b>k.csv", code=1
     )
     assert page.locator("h2").all_inner_texts()[:4] == [
         "The answer",
