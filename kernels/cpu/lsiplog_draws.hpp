@@ -21,6 +21,7 @@ class LsiplogCandidates {
     std::int64_t next = draws_.first;
     for (std::int64_t& instance : instance_) instance = next++;
     for (std::int64_t open = draws_.count; open > 0;) {
+      checkpoint();
       draw_entries();
       for (std::uint32_t& attempt : attempt_) ++attempt;
       for_each_lane(is_cut_off(entries_.data(), m_, draws_.stream.mu, work_.data()), [&](int k) {

@@ -64,6 +64,7 @@ bool BarrierFunction::change_basis(const Matrix& change) {
   for (WideVector& column : basis_.columns) problem_.restore_equalities(column.data(), true);
   objective_ = project(problem_.f);
   terms_.clear();
+  has_basis_ = false;
   for (std::size_t b = 0; b < blocks_.size(); ++b) {
     const FiniteProblem::Block& block = problem_.blocks[b];
     BlockTerm& term = blocks_[b];
@@ -75,7 +76,7 @@ bool BarrierFunction::change_basis(const Matrix& change) {
       congruence(term.C, block.at(basis_.columns[k].data(), true), block.order, term.slopes.col(k).data());
     }
   }
-  return true;
+  return has_basis_ = true;
 }
 
 void BarrierFunction::add_outer(double weight, const Vector& left, const Vector& right) {
@@ -215,6 +216,7 @@ bool BarrierFunction::add_block(const FiniteProblem::Block& block, BlockTerm& te
 
 bool BarrierFunction::assemble() {
   checkpoint();
+  if (!has_basis_) return false;
   waiting_ = 0;
   drifted_ = false;
   add_objective(1 / tau);

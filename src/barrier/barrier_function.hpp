@@ -85,6 +85,8 @@ class BarrierFunction {
   Term objective_;
   std::vector<Term> terms_;
   std::vector<BlockTerm> blocks_;
+  /// False if a block was not positive definite at the last change of basis, and so has no slopes.
+  bool has_basis_ = false;
   /// A block's C is no longer near its factor's inverse.
   bool drifted_ = false;
 

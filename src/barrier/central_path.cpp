@@ -51,7 +51,8 @@ class CentralPath {
         barrier_(problem_, mu) {}
 
   PathEnd run() {
-    std::optional<Result> result = contradict_equalities(problem_, tol_);
+    std::optional<Result> result =
+        problem_.has_units() ? contradict_equalities(problem_, tol_) : out_of_range();
     if (!result && !problem_.is_interior()) {
       result.emplace().status = Status::invalid_data;
       result->message =
@@ -75,10 +76,18 @@ class CentralPath {
     bool has_optimum;
   };
 
+  static Result out_of_range() {
+    Result result;
+    result.message =
+        "the data are too large, or too far apart in size, for double precision: try other units";
+    return result;
+  }
+
   std::optional<Result> follow_path() {
     const bool has_logdet =
         std::any_of(model_.blocks.begin(), model_.blocks.end(), [](auto& b) { return b.logdet; });
     objective_size_ = std::max(barrier_.objective_size(), has_logdet ? mu_ : 0);
+    if (std::isinf(objective_size_)) return out_of_range();
     if (!(objective_size_ > 0)) objective_size_ = 1;
     restart();
     barrier_.penalty = 2 * problem_.barrier_order();

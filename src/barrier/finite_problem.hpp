@@ -48,6 +48,10 @@ struct FiniteProblem {
   FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks, Purpose purpose);
 
   [[nodiscard]] Wide theta() const { return x[n]; }
+  /// False if the data's squares have overflowed, so that a variable has lost its unit and could not move.
+  [[nodiscard]] bool has_units() const {
+    return (unit.array() > 0).all() && basis.allFinite() && std::isfinite(length);
+  }
   /// Whether f and the inequalities have values at x, and the inequalities hold strictly from `first` on.
   [[nodiscard]] bool is_interior(std::size_t first = 0) const;
   /// Adds a row at one more index, unless x violates it only within the relaxation and round-off, or

@@ -27,12 +27,12 @@ SIPLOG_STAGE void store_control(Mask lanes, const IterationControl& control, Row
 
 /// Carries out the host's orders.
 SIPLOG_STAGE void follow_orders(const Slot& slot, const ControlRule& rule, Orders& orders, Row state,
-                                Control& control, Multipliers& multipliers, Row rho, Row broken,
+                                Control& control, Multipliers& multipliers, Row rho, Report& report,
                                 PointList& pins) {
   const Tables& tables = slot.tables;
   const Mask loaded = slot.is(orders.loaded);
   slot[control.fresh] = flag(loaded || slot.is(orders.pinned));
-  broken[0] = splat(0);
+  slot[report.broken] = splat(0);
   if (!any(slot.fresh() || slot.is(orders.refused))) return;
   if (any(loaded)) {
     Real least_norm = splat(1);
@@ -43,6 +43,7 @@ SIPLOG_STAGE void follow_orders(const Slot& slot, const ControlRule& rule, Order
     set(loaded, slot[multipliers.support.count], splat(0));
     set(loaded, slot[pins.count], splat(0));
     set(loaded, rho[0], splat(rule.first_penalty));
+    set(loaded, slot[report.growth], splat(1));
   }
   IterationControl own = load_control(state);
   own.restart_progress(slot.is(orders.restarted));

@@ -8,6 +8,7 @@ namespace siplog::SIPLOG_TARGET {
 /// `table` holds the terms in t alone at the current grid point.
 SIPLOG_SHARED_STAGE void execute(const Slot& slot, int first, int last, const double* table) {
   const Row registers = slot.registers;
+  checkpoint_at_order(last - first);
   for (int i = first; i < last; ++i) {
     const Instruction step = slot.tables.code[i];
     Real& result = registers[step.result];

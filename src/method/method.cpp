@@ -12,6 +12,8 @@ namespace siplog {
 namespace {
 
 constexpr int default_iteration_limit = 500;
+/// Past this, mu logdet F leaves the range of doubles.
+constexpr double largest_mu = 1e300;
 constexpr double paper_backtrack = 0.95;
 constexpr double paper_first_penalty = 100;
 /// Each trial step costs a search over T, so a few long cuts beat the paper's many short ones.
@@ -38,6 +40,9 @@ Method::Method(const Settings& settings, double stated_mu)
       on_iteration(settings.on_iteration) {
   if (!(mu >= 0) || !std::isfinite(mu))
     throw Error(fmt::format("mu must be 0 or a positive number, not {}", mu));
+  if (mu > largest_mu)
+    throw Error(fmt::format("mu may be at most {}, not {}: divide the objective and mu by one factor",
+                            largest_mu, mu));
   if (!(tol > 0) || !std::isfinite(tol))
     throw Error(fmt::format("tol must be a positive number, not {}", tol));
   if (max_iterations < 1)

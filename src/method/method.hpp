@@ -71,6 +71,8 @@ struct Method {
   bool warm = false;
   /// Leaves the start, the QPs and the stopping test to the host, whatever the structure.
   bool general = false;
+  /// For tests: fills a slot before each load, to show that nothing depends on what it held.
+  std::optional<double> leftovers;
   bool time_stages;
   std::function<void(const Iteration&)> on_iteration;
 };

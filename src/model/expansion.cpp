@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "support/interruption.hpp"
+
 namespace siplog {
 
 Expansion::Expansion(const Graph& graph, NodeId root) {
@@ -71,6 +73,7 @@ Composition::Sum Expansion::collect(const std::vector<int>& region, const std::v
 }
 
 Composition Expansion::at(const double* parameters, const double* t) const {
+  checkpoint_at_order(std::ssize(nodes_));
   std::vector<Wide> values(nodes_.size());
   for (int k = 0; k < std::ssize(nodes_); ++k) {
     const Node& node = nodes_[k];
@@ -88,6 +91,11 @@ Composition Expansion::at(const double* parameters, const double* t) const {
 
 void Expansion::list_slope_parameters(bool with_last, std::set<int>& found) const {
   std::vector<bool> read(nodes_.size());
+  // The forms of a norm take in its weight, and its constants decide whether it is one.
+  const auto is_root = [](const Node& node) {
+    return node.op == Op::sqrt && (node.depends & on_variables) != 0;
+  };
+  read.back() = std::any_of(nodes_.begin(), nodes_.end(), is_root);
   for (std::size_t j = 0; j + (with_last ? 0 : 1) < regions_.size(); ++j) {
     for (const int k : regions_[j]) {
       const Node& node = nodes_[k];

@@ -5,6 +5,8 @@
 #include <numbers>
 #include <unordered_map>
 
+#include "support/interruption.hpp"
+
 namespace siplog {
 namespace {
 
@@ -50,6 +52,7 @@ std::vector<double> tabulate(const Graph& graph, const std::vector<NodeId>& term
   std::vector<double> value(order.size());
   std::vector<double> table;
   for (std::size_t point = 0; point < points.size(); point += indices) {
+    checkpoint_at_order(std::ssize(order));
     for (std::size_t k = 0; k < order.size(); ++k) {
       const Node& node = graph[order[k]];
       if (is_leaf(node.op)) {

@@ -5,6 +5,7 @@
 
 #include "support/cloned.hpp"
 #include "support/dense.hpp"
+#include "support/interruption.hpp"
 
 namespace siplog {
 
@@ -101,6 +102,7 @@ SIPLOG_CLONED void Instance::add_features(int first, std::span<const double> wei
 }
 
 void Instance::execute(int first, int last) {
+  checkpoint_at_order(last - first);
   double* registers = &(*this)[0];
   for (int i = first; i < last; ++i) {
     const Instruction& step = model_->code[i];

@@ -67,6 +67,11 @@ Dispatcher::Dispatcher(Statement statement, const Method& method, const Settings
   if (is_plain_method(method, settings))
     naming_place(statement_.objective_place, [&] { program_ = cone_program_of(statement_, method.mu); });
   if (program_) {
+    if (method.scaling != Scaling::nt)
+      warn(settings,
+           fmt::format(
+               "the scaling {} is ignored, since this problem goes to the cone method, which has its own",
+               name_of(method.scaling)));
     cone_method_.emplace(cone_hardware(*program_, method, settings), pool);
   } else {
     compile_loop(settings);

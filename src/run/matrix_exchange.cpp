@@ -63,6 +63,8 @@ MatrixExchange::MatrixExchange(Statement statement, const Method& method, const 
   largest_capacity_ =
       std::max({first_capacity_, fitting(roomy_order), std::min(32, fitting(max_order - order_))});
   solver(first_capacity_);
+  // The later solvers would only repeat the first one's warnings.
+  quiet_.on_warning = [](const std::string& /*message*/) {};
 }
 
 Dispatcher& MatrixExchange::solver(int capacity) {

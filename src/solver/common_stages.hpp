@@ -51,7 +51,7 @@ class CommonStages {
 
   void begin_iteration(Device& device) {
     device.template map<follow_orders>(rule_, at_.orders, state_, at_.control, at_.multipliers,
-                                       at_.search.rho, at_.report.broken, at_.grid.pins);
+                                       at_.search.rho, at_.report, at_.grid.pins);
     device.template map<evaluate_fresh>(at_.iterate, at_.grid, at_.evaluation);
   }
 

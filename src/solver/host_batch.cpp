@@ -85,9 +85,17 @@ void HostBatch::retire(Job& job) {
   idle_ = 0;
 }
 
+void HostBatch::litter(SlotMemory::Slots slots) {
+  const Range all{-layout_.tables.temporaries, layout_.end()};
+  memory_.write(slots, all, Work::light, [&](int /*slot*/, Strided own, int /*worker*/) {
+    for (int i = all.first; i < all.end; ++i) own[i] = *context_->method.leftovers;
+  });
+}
+
 bool HostBatch::refill(Job& job) {
   const std::size_t taken = std::min(job.taken.load(std::memory_order_relaxed), job.tasks.size());
   const SlotMemory::Slots offered(free_.data(), std::min(free_.size(), job.tasks.size() - taken));
+  if (context_->method.leftovers) litter(offered);
   const Range range = context_->loaded();
   memory_.write(offered, {job.stream == nullptr ? range.first : layout_.orders.number, range.end},
                 layout_.lockstep.start ? Work::light : Work::heavy,

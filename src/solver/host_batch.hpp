@@ -43,6 +43,7 @@ class HostBatch {
  private:
   /// Sends the orders and pins of the picked slots, which then step.
   void resume_picked();
+  void litter(SlotMemory::Slots slots);
   void write_orders(SlotMemory::Slots slots);
 
   std::unique_ptr<BatchContext> context_;

@@ -9,7 +9,7 @@ namespace siplog {
 /// Throws if the run that this thread works for has been asked to stop. Long loops call it now and then.
 void checkpoint();
 
-/// For one step of a factorisation or a product, which only at a large order takes long enough to matter.
+/// For a step of a factorisation, or a run of a program, which takes long enough only at a large order.
 inline void checkpoint_at_order(std::ptrdiff_t order) {
   if (order > 64) [[unlikely]]
     checkpoint();

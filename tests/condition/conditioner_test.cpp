@@ -65,5 +65,11 @@ TEST(Certificates, SharedSlopesAreConditionedOnceAndStayInLockstep) {
             5);
 }
 
+TEST(Conditioner, ANormsWeightIsAmongItsSlopes) {
+  const Compiled problem(
+      "variables = ['a', 'b']\nminimize = 'w*sqrt(a^2 + 4*b^2) + (a - 1)^2'\nparameters.w.uniform = [1, 2]");
+  EXPECT_EQ(problem.model.functions.slope_parameters(), std::vector{0});
+}
+
 }  // namespace
 }  // namespace siplog

@@ -1,5 +1,6 @@
 #include "cpu/backend.hpp"
-#include "support/helpers.hpp"
+#include "support/compiled.hpp"
+#include "support/interruption.hpp"
 #include "support/reference.hpp"
 
 namespace siplog {
@@ -99,6 +100,22 @@ TEST(Batches, ARunCanBeInterrupted) {
   int polls = 0;
   settings.interrupted = [&] { return ++polls > 1; };
   EXPECT_THROW(solve(Problem::nsiplog(10), settings, {.count = 100'000}), Interrupted);
+}
+
+// Each point at which the formula is evaluated is a chance to stop.
+TEST(Batches, TabulatingAndConditioningALongFormulaCanBeInterrupted) {
+  const Problem problem = Problem::from_toml(
+      "variables = { a = { size = 60 }, u = {} }\nminimize = 'u'\nconstraint = { require = "
+      "'abs(sum(k, 1, 60, a[k]*cos((k - 1)*w)) - abs(w - 1)) <= u', for_all = { w = [0, 3] } }");
+  const Prepared prepared = prepare(problem, on_cpu());
+  int checkpoints = 0;
+  const InterruptionScope scope([&] { ++checkpoints; });
+  const Model model(prepared.statement, true);
+  EXPECT_GE(std::exchange(checkpoints, 0), model.rows[0].points);
+  Instance instance(model);
+  instance.load(nullptr, 0);
+  Conditioner().condition(instance);
+  EXPECT_GE(checkpoints, model.rows[0].features);
 }
 
 TEST(Batches, AWarmStartSavesIterationsAndABadOneDoesNoHarm) {
