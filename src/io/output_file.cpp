@@ -150,6 +150,11 @@ void OutputFile::write(std::string_view bytes) {
   }
 }
 
+void OutputFile::keep() {
+  if (!started_) resume(written_->path, 0);
+  written_->disposable = written_->disposable && !resumable_;
+}
+
 void OutputFile::commit() {
   // A network file system reports a failed write on closing. The lock stays with the first descriptor.
   if (close(dup(written_->file.number())) != 0) fail_with_errno(name_, "write it");

@@ -55,7 +55,7 @@ class OutputFile {
   void rewrite(const std::function<void()>& fill);
   void write(std::string_view bytes);
   /// From now on the file holds results, so it stays even without `commit`.
-  void keep() { written_->disposable = written_->disposable && !resumable_; }
+  void keep();
   /// The partial file holds nothing that the target lacks.
   void discard_partial() { partial_.disposable = true; }
   void commit();

@@ -7,7 +7,6 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "io/csv_scanner.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
 #include "siplog/error.hpp"
@@ -28,19 +27,17 @@ double stored_number(const std::string& text) {
 
 /// A CSV row as the object that its JSON line would be, with flat arrays.
 json from_csv(const std::string& line, const Fields& fields) {
-  CsvRow scanned;
-  CsvScanner(line, ',').next(scanned);
-  const std::vector<CsvCell>& cells = scanned.cells;
+  const std::vector<std::string> cells = written_cells(line);
   json row;
   std::size_t next = 0;
   for (const Field& field : fields) {
     if (field.shape.empty()) {
-      const std::string& text = cells.at(next++).text;
+      const std::string& text = cells.at(next++);
       row[field.key] = field.type == Field::Type::text ? json(text) : json(stored_number(text));
       continue;
     }
     for (std::size_t k = 0; k < field.columns.size(); ++k) {
-      const std::string& text = cells.at(next++).text;
+      const std::string& text = cells.at(next++);
       if (text.empty() && field.ragged()) continue;
       row[field.key].push_back(field.levels_at(k) == nullptr ? json(stored_number(text)) : json(text));
     }
@@ -51,11 +48,18 @@ json from_csv(const std::string& line, const Fields& fields) {
 
 double number_of(const json& value) { return value.is_null() ? not_a_number : value.get<double>(); }
 
-/// The position of a level, which a CSV file may have behind an apostrophe.
+/// A text as it comes back from a CSV file.
+std::string through_csv(const std::string& text) {
+  std::string written;
+  append_csv_text(written, text);
+  return written_cells(written)[0];
+}
+
 double level_number(const std::string& text, const std::vector<std::string>& levels) {
   auto found = std::find(levels.begin(), levels.end(), text);
-  if (found == levels.end() && text.starts_with('\''))
-    found = std::find(levels.begin(), levels.end(), text.substr(1));
+  if (found == levels.end())
+    found =
+        std::find_if(levels.begin(), levels.end(), [&](auto& level) { return through_csv(level) == text; });
   if (found == levels.end()) throw std::invalid_argument("not a level");
   return static_cast<double>(found - levels.begin());
 }
@@ -139,7 +143,11 @@ KeptPart read_rows(const std::string& file, Format format, const Fields& fields,
       refuse("the file holds the results of another problem, or no results");
     }
     // A line without its end is where the run was cut.
-    if (in.eof()) break;
+    if (in.eof()) {
+      kept.has_begun =
+          kept.rows == 0 && line.find(fingerprint_text(run.fingerprints(0, 1)[0])) != std::string::npos;
+      break;
+    }
     if (place.line == 1 && format == Format::csv) continue;
     json row;
     DesignResult stored;
@@ -188,16 +196,19 @@ KeptPart read_finished_rows(const OutputFile& file, const Fields& fields, const 
   if (stored.size() < 2) return stored.empty() ? KeptPart{} : read_rows(stored[0], format, fields, run, true);
 
   std::array<std::int64_t, 2> rows{-1, -1};
+  bool is_this_run = false;
   std::exception_ptr refusal;
   for (std::size_t k = 0; k < 2; ++k) {
     try {
-      rows.at(k) = read_rows(stored[k], format, fields, run, false).rows;
+      const KeptPart part = read_rows(stored[k], format, fields, run, false);
+      rows.at(k) = part.rows;
+      is_this_run = is_this_run || part.rows > 0 || part.has_begun;
     } catch (const Error&) {
       refusal = std::current_exception();
     }
   }
-  // A file without rows matches any run, so it is no reason to write over one that does not.
-  if (refusal && std::max(rows[0], rows[1]) <= 0) std::rethrow_exception(refusal);
+  // A file without a fingerprint matches any run, so it is no reason to write over one that does not.
+  if (refusal && !is_this_run) std::rethrow_exception(refusal);
   const bool from_target = rows[0] >= rows[1];
   KeptPart kept = read_rows(stored[from_target ? 0 : 1], format, fields, run, true);
   kept.covers_partial = from_target && rows[1] >= 0;

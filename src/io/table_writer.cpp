@@ -7,7 +7,6 @@
 #include <filesystem>
 #include <fstream>
 
-#include "io/csv_scanner.hpp"
 #include "support/interruption.hpp"
 #include "support/text.hpp"
 
@@ -103,9 +102,7 @@ void add_gap_column(OutputFile& file, const KeptPart& kept, const Fields& fields
     std::getline(in, line);
     while (std::getline(in, line)) {
       checkpoint();
-      CsvRow row;
-      if (is_design) CsvScanner(line, ',').next(row);
-      file.write(line + ",nan" + (is_design ? "," + row.cells.at(objective).text : "") + "\n");
+      file.write(line + ",nan" + (is_design ? "," + written_cells(line).at(objective) : "") + "\n");
     }
   });
 }
@@ -134,10 +131,9 @@ class LineWriter final : public TableWriter {
         (csv_ ? append_csv_row : append_json_row)(out, fields_, cells);
       }
     });
-    for (const std::string& text : pieces_) {
-      file_->write(text);
-      file_->keep();
-    }
+    // Even a write that fails half way leaves something to resume.
+    file_->keep();
+    for (const std::string& text : pieces_) file_->write(text);
   }
 
   void commit() override { file_->commit(); }
@@ -160,6 +156,22 @@ void append_csv_text(std::string& out, std::string_view text) {
     out += letter == '\n' || letter == '\r' ? ' ' : letter;
   }
   if (quote) out += '"';
+}
+
+std::vector<std::string> written_cells(std::string_view line) {
+  std::vector<std::string> cells(1);
+  bool quoted = false;
+  for (std::size_t k = 0; k < line.size(); ++k) {
+    if (line[k] == ',' && !quoted) {
+      cells.emplace_back();
+    } else if (line[k] != '"') {
+      cells.back() += line[k];
+    } else {
+      if (!quoted && k > 0 && line[k - 1] == '"') cells.back() += '"';
+      quoted = !quoted;
+    }
+  }
+  return cells;
 }
 
 Format format_of(const std::string& path) {

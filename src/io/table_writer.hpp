@@ -21,6 +21,8 @@ struct KeptPart {
   bool lacks_gap = false;
   /// There is a partial file too, which holds no more than the first of these rows.
   bool covers_partial = false;
+  /// It was cut in its first row, after a fingerprint that is this run's.
+  bool has_begun = false;
 };
 
 class TableWriter {
@@ -43,5 +45,7 @@ std::unique_ptr<TableWriter> open_npz_table(const OutputFile& file, Fields field
 /// Text that a spreadsheet would run as a formula gets an apostrophe in front.
 void append_csv_text(std::string& out, std::string_view text);
 std::string csv_header(const Fields& fields);
+/// The cells of a CSV line that siplog wrote, with their spaces.
+std::vector<std::string> written_cells(std::string_view line);
 
 }  // namespace siplog

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import pathlib
+import resource
 import shutil
 import signal
 import subprocess
@@ -103,6 +104,18 @@ def test_an_empty_partial_file_is_no_reason_to_write_over_other_results():
     before = contents()
     assert "cannot resume" in run("solve", "lsiplog", "--out", "r.csv", "--resume", code=2).stderr
     assert contents() == before
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.jsonl"])
+@pytest.mark.parametrize("room", [1000, 20_000])
+def test_a_run_over_older_results_resumes_though_its_first_write_failed(room, name):
+    command = ["solve", "lsiplog", "--count", 40, "--out"]
+    run(*command, "whole" + name)
+    run(*command, name, "--seed", 1)
+    run(*command, name, code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    assert "cannot resume" in run(*command, name, "--seed", 2, "--resume", code=2).stderr
+    run(*command, name, "--resume")
+    assert contents() == dict.fromkeys(("whole" + name, name), contents()["whole" + name])
 
 
 @pytest.mark.parametrize("name", ["r.csv", "r.jsonl"])
