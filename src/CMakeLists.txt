@@ -38,8 +38,8 @@ siplog_add_folder(design
     polish.cpp quadratic_bound.cpp region.cpp rows.cpp scenario.cpp sensitivity_bound.cpp sensitivity_search.cpp shared_starts.cpp statistics.cpp
   COLD design_model.cpp dual_problem.cpp exact_design.cpp grid.cpp pilots.cpp quadrature.cpp region_reading.cpp regressors.cpp study_run.cpp)
 siplog_add_folder(io LIBRARIES nlohmann_json::nlohmann_json
-  SOURCES cell_values.cpp csv.cpp csv_scanner.cpp npy.cpp table.cpp table_writer.cpp text_file.cpp
-  COLD array_file.cpp csv_layout.cpp design_file.cpp foreign_formats.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
+  SOURCES cell_values.cpp csv.cpp csv_rows.cpp csv_scanner.cpp npy.cpp table.cpp table_writer.cpp text_file.cpp
+  COLD array_file.cpp csv_layout.cpp design_file.cpp foreign_formats.cpp input_files.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
     problem_file.cpp region_table.cpp resume.cpp run_sheet.cpp sdpa.cpp toml.cpp toml_mistakes.cpp)
 siplog_add_folder(report LIBRARIES nlohmann_json::nlohmann_json
   SOURCES digest.cpp

@@ -25,14 +25,14 @@ add_executable(unit_tests
   model/callbacks_test.cpp model/combination_test.cpp model/graph_test.cpp model/instance_test.cpp
   model/structure_test.cpp model/sweep_test.cpp
   problem/from_arrays_test.cpp
-  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/known_answers_test.cpp
+  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/isolation_test.cpp run/known_answers_test.cpp
   run/rescue_test.cpp
   solver/lockstep_test.cpp solver/loop_test.cpp
   support/dense_test.cpp support/thread_pool_test.cpp)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_definitions(unit_tests PRIVATE SIPLOG_TARGET=baseline SIPLOG_LANES="cpu/lanes.hpp")
 target_link_libraries(unit_tests PRIVATE siplog_test_support)
-foreach(suites Families:Lockstep Batches *Known* HardInputs:Statuses:Examples Certificates:Degenerate Studies)
+foreach(suites Families:Lockstep Batches *Known* HardInputs:Statuses:Examples Certificates:Degenerate Studies Isolation)
   string(REPLACE ":" ".*:" filter "${suites}.*")
   string(MAKE_C_IDENTIFIER ${suites} name)
   add_test(NAME ${name} COMMAND unit_tests --gtest_filter=${filter})

@@ -86,6 +86,8 @@ struct Parameter {
   /// The shape of a draw, or of a parameter whose values only the data give.
   Array::Extents size{};
   Place place{};
+  /// The data may not put an array in its place.
+  bool is_one_number = false;
 };
 
 struct FormulaProblem {

@@ -1,8 +1,13 @@
 #include "io/cell_values.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <charconv>
+#include <cmath>
+#include <set>
 
 #include "support/text.hpp"
 
@@ -47,9 +52,9 @@ std::optional<double> to_number(std::string_view cell, char decimal) {
 }
 
 bool is_missing(std::string_view text) {
-  constexpr auto marks =
-      std::to_array<std::string_view>({"", "NA", "na", "N/A", "n/a", "<NA>", "NULL", "null", "None",
-                                       "missing", ".", "--", "#N/A", "#NV", "#DIV/0!", "#NUM!", "#VALUE!"});
+  constexpr auto marks = std::to_array<std::string_view>(
+      {"",   "NA",   "na",  "N/A",     "n/a",   "<NA>",    "NULL",  "null",   "None",   "missing", ".",
+       "--", "#N/A", "#NV", "#DIV/0!", "#NUM!", "#VALUE!", "#REF!", "#NAME?", "#NULL!", "NaT"});
   return std::find(marks.begin(), marks.end(), text) != marks.end();
 }
 
@@ -58,9 +63,48 @@ bool is_summary_label(std::string_view text) {
       {"total", "totals",  "subtotal",   "grand total", "overall", "all",    "sum",
        "mean",  "average", "avg",        "median",      "sd",      "std",    "stdev",
        "summe", "gesamt",  "mittelwert", "somme",       "moyenne", "totale", "totaal"});
-  if (text.size() > 16) return false;
+  if (text.empty() || text.size() > 16 || std::isalpha(static_cast<unsigned char>(text[0])) == 0)
+    return false;
   const std::string word = lowercase(trim(text.substr(0, text.find(':'))));
   return std::find(labels.begin(), labels.end(), word) != labels.end();
+}
+
+std::string summary_warning(std::string_view row_or_column, std::string_view label) {
+  return fmt::format("the {} {} looks like a summary, but counts like the others", row_or_column,
+                     in_quotes(label));
+}
+
+bool is_row_label_name(std::string_view name) {
+  constexpr auto names = std::to_array<std::string_view>(
+      {"id",       "index",     "idx",       "row",        "rows",  "rowid",  "rowname",
+       "rownames", "row.names", "row_names", "name",       "names", "label",  "key",
+       "no",       "no.",       "nr",        "nr.",        "#",     "obs",    "observation",
+       "subject",  "sample",    "case",      "unnamed: 0", "...1",  "level_0"});
+  const std::string word = lowercase(name);
+  return std::find(names.begin(), names.end(), word) != names.end() || word.ends_with("_id") ||
+         word.ends_with(".id") || word.ends_with(" id");
+}
+
+FirstColumn judge_first_column(std::string_view name, std::span<const double> values) {
+  const auto is_whole = [](double value) { return value == std::floor(value); };
+  if (values.size() < 2 || !std::all_of(values.begin(), values.end(), is_whole)) return FirstColumn::data;
+  if (is_row_label_name(name) && std::set(values.begin(), values.end()).size() == values.size())
+    return FirstColumn::labels_rows;
+  const auto breaks_count = [](double a, double b) { return b != a + 1; };
+  const bool counts = std::adjacent_find(values.begin(), values.end(), breaks_count) == values.end();
+  // Without a name there is less to go by, and small matrices often start so by chance.
+  const bool likely = !name.empty() || (values.size() > 2 && (values[0] == 0 || values[0] == 1));
+  return counts && likely ? FirstColumn::may_number_rows : FirstColumn::data;
+}
+
+std::string first_column_message(FirstColumn kind, std::string_view name) {
+  if (kind == FirstColumn::may_number_rows)
+    return "the first column counts up as row numbers do, but is read as data: remove it if it is none";
+  return fmt::format(
+      "the column {} can be read in two ways: as row names, or as data. For the first, remove the column; "
+      "for "
+      "the second, give it another name",
+      in_quotes(name));
 }
 
 }  // namespace siplog

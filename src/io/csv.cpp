@@ -3,12 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <map>
 #include <set>
 
 #include "io/cell_values.hpp"
-#include "io/csv_layout.hpp"
-#include "io/text_file.hpp"
+#include "io/csv_rows.hpp"
 #include "siplog/error.hpp"
 #include "siplog/result.hpp"
 #include "support/text.hpp"
@@ -39,7 +37,8 @@ class BodyReader {
         decimal_(decimal_mark(layout, most_rows)),
         layout_(std::move(layout)),
         file_(file),
-        width_(layout_.header.cells.size() + (layout_.row_names ? 1 : 0)) {
+        width_(layout_.header.cells.size() + (layout_.row_names ? 1 : 0)),
+        rows_(layout_.data, layout_.header, width_, file) {
     std::set<std::string> names;
     if (layout_.row_names) table_.columns.push_back({"", {file}});
     for (const CsvCell& cell : layout_.header.cells) {
@@ -51,54 +50,16 @@ class BodyReader {
   }
 
   CsvTable read(std::size_t most_rows, std::size_t characters) {
-    const bool blanks_are_rows = width_ == 1 && !is_double_spaced();
-    // Rows without text count only if another row follows them.
-    std::vector<int> waiting;
-    bool waiting_cells = false;
-    for (CsvRow row; table_.lines.size() <= most_rows && layout_.data.next(row);) {
-      if (layout_.data.unclosed())
-        fail({file_, row.cells.back().line, row.cells.back().column}, "the quotation mark is never closed");
-      if (!row.comment.empty()) note_comment(row);
-      if (!row.comment.empty() || is_remark(row, width_) || repeats(row, layout_.header)) continue;
-      if (!row.has_text() && (row.cells.empty() || !row.cells[0].quoted)) {
-        if (!row.cells.empty() || blanks_are_rows) waiting.push_back(row.line);
-        waiting_cells = waiting_cells || !row.cells.empty();
-        continue;
-      }
+    for (CsvRow row; table_.lines.size() <= most_rows && rows_.next(row);) {
       // Only short rows can make more cells than there are characters.
-      if ((table_.lines.size() + waiting.size()) * width_ > 4 * characters + 1000)
+      if (table_.lines.size() * width_ > 4 * characters + 1000)
         fail({file_, row.line, 1}, "most rows are shorter than the header");
-      for (const int line : std::exchange(waiting, {})) add_empty_row(line);
-      waiting_cells = false;
-      add_row(row);
+      row.cells.empty() ? add_empty_row(row.line) : add_row(row);
     }
-    for (std::size_t k = 0; k < waiting.size() && waiting_cells; ++k)
-      note(waiting[k], "a row of empty cells at the end is skipped");
     return finish();
   }
 
  private:
-  /// Some programs end each line twice.
-  [[nodiscard]] bool is_double_spaced() const {
-    CsvScanner scanner = layout_.data;
-    CsvRow row;
-    int rows = 0;
-    for (int count = 0; count < 200 && scanner.next(row); ++count) {
-      if (count % 2 == 0 && !row.cells.empty()) return false;
-      rows += row.cells.empty() ? 0 : 1;
-    }
-    return rows > 1;
-  }
-
-  void note(int line, const std::string& what) { ++notes_.try_emplace(what, line, 0).first->second.second; }
-
-  void note_comment(const CsvRow& row) {
-    const CsvRow inside = uncommented(row, layout_.separator);
-    if (row.comment.starts_with('#') && inside.cells.size() == width_ && is_value(inside.cells.back()))
-      note(row.line,
-           "a line that starts with '#' is skipped as a comment, though it has a full row of cells");
-  }
-
   void add_empty_row(int line) {
     table_.lines.push_back(-line);
     for (CsvColumn& column : table_.columns) read_cell({}, column);
@@ -106,7 +67,6 @@ class BodyReader {
 
   void add_row(CsvRow& row) {
     std::vector<CsvCell>& cells = row.cells;
-    while (cells.size() > width_ && cells.back().text.empty()) cells.pop_back();
     // Between spaces, or after row names, there is no telling which cell a short row lacks.
     const bool shifted = cells.size() < width_ && (layout_.separator == ' ' || layout_.row_names);
     if (cells.size() > width_ || shifted) {
@@ -120,7 +80,7 @@ class BodyReader {
                          "decimal comma in quotes"));
     }
     if (cells.size() < width_ && !table_.columns[cells.size()].name.empty())
-      note(row.line, "a row is shorter than the header, so its last values are missing");
+      rows_.note(row.line, "a row is shorter than the header, so its last values are missing");
     table_.lines.push_back(row.has_text() ? row.line : -row.line);
     cells.resize(width_);
     for (std::size_t k = 0; k < width_; ++k) read_cell(cells[k], table_.columns[k]);
@@ -137,11 +97,7 @@ class BodyReader {
     const bool doubtful = std::count(text.begin(), text.end(), other) == 1 &&
                           text.find(decimal) == std::string::npos && to_number(text, other);
     column.values.push_back(value.value_or(not_a_number));
-    if ((value && !doubtful) || is_missing(text)) return;
-    if (is_summary_label(text))
-      note(cell.line,
-           fmt::format("the row {} looks like a summary, but counts like the others", in_quotes(text)));
-    if (!column.fault.empty()) return;
+    if ((value && !doubtful) || is_missing(text) || !column.fault.empty()) return;
     std::string cause = "is not a number";
     if (doubtful) {
       cause = fmt::format(
@@ -160,14 +116,10 @@ class BodyReader {
       const CsvColumn& column = table_.columns[k];
       const auto present = [](double value) { return !std::isnan(value); };
       if (column.name.empty() && std::any_of(column.values.begin(), column.values.end(), present))
-        note(column.place.line, "a column without a name is ignored");
+        rows_.note(column.place.line, "a column without a name is ignored");
     }
     std::erase_if(table_.columns, [](const CsvColumn& column) { return column.name.empty(); });
-    for (const auto& [what, where] : notes_) {
-      table_.warnings.push_back(
-          fmt::format("{}: {}{}", describe({file_, where.first}), what,
-                      where.second > 1 ? fmt::format(" ({} times)", where.second) : ""));
-    }
+    rows_.add_warnings(table_.warnings);
     return std::move(table_);
   }
 
@@ -176,9 +128,8 @@ class BodyReader {
   CsvLayout layout_;
   const std::string& file_;
   std::size_t width_;
+  CsvRows rows_;
   CsvTable table_;
-  /// For each kind of warning: its first line, and how often it applies.
-  std::map<std::string, std::pair<int, int>> notes_;
 };
 
 }  // namespace
@@ -187,15 +138,16 @@ CsvTable parse_csv(std::string_view text, const std::string& file, const RowLimi
   if (trim(text).starts_with('{') || trim(text).starts_with("[{") || trim(text).starts_with("[\n"))
     fail({file},
          "this is JSON, which is not read: export the table as CSV, as with pandas' read_json and to_csv");
-  CsvLayout layout = find_layout(text, file);
+  CsvLayout layout = find_layout(text, file, keep_cells);
   std::vector<std::string> names;
   for (const CsvCell& cell : layout.header.cells) names.push_back(cell.text);
   const std::size_t most_rows = limit ? limit(names) : SIZE_MAX;
   return BodyReader(std::move(layout), file, most_rows, keep_cells).read(most_rows, text.size());
 }
 
-CsvTable read_csv(const std::string& path, const RowLimit& limit, bool keep_cells) {
-  return parse_csv(read_text_file(path, max_csv_mebibytes), path, limit, keep_cells);
+std::string CsvTable::describe_row(std::size_t row) const {
+  const std::string& file = columns.at(0).place.file;
+  return is_frame ? fmt::format("{}, row {}", file, row) : describe({file, std::abs(lines[row])});
 }
 
 Array array_of(CsvColumn column) {

@@ -21,8 +21,6 @@ constexpr std::string_view separators = "\t;,| ";
 constexpr std::size_t sample_rows = 200;
 constexpr std::size_t sample_cells = 4 * max_csv_columns;
 
-bool is_name(const CsvCell& cell) { return !cell.text.empty() && !is_value(cell); }
-
 bool has_plain_name(const CsvRow& row) {
   return std::any_of(row.cells.begin(), row.cells.end(), [](const CsvCell& cell) {
     return is_identifier(
@@ -121,17 +119,33 @@ void find_commented_header(Reading& reading) {
   }
 }
 
+/// A level such as "site 1" has a number only between spaces, which do not count under a header that has
+/// none.
+bool has_number_between_marks(const Reading& reading) {
+  const auto is_number = [&](const CsvCell& cell) { return is_value(cell) && !is_missing(cell.text); };
+  const auto is_one_name = [](const CsvRow& row) { return row.cells.size() == 1; };
+  if (reading.separator == ' ' && !reading.rows.empty() && is_one_name(reading.rows[0])) return false;
+  return std::any_of(reading.rows.begin(), reading.rows.end(), [&](const CsvRow& row) {
+    return std::any_of(row.cells.begin(), row.cells.end(), is_number);
+  });
+}
+
+/// Without numbers, the header is the first row, if all rows are as wide.
+void find_header_of_text(Reading& reading) {
+  if (reading.rows.size() < 2) return;
+  const std::size_t width = reading.rows.back().cells.size();
+  const auto is_whole = [&](const CsvRow& row) { return row.cells.size() == width && !row.cells[0].stray; };
+  const std::size_t names = reading.rows[0].cells.size();
+  if (std::all_of(reading.rows.begin() + 1, reading.rows.end(), is_whole) && names == width)
+    reading.header = reading.rows[0];
+}
+
 /// What the first cells of rows that are longer than the header can be.
 enum class FirstCells { values, text_names, counting_numbers, distinct_numbers };
 
 FirstCells judge_first_cells(std::span<const CsvRow* const> rows) {
-  const auto all = [&](auto holds) { return std::all_of(rows.begin(), rows.end(), holds); };
-  const auto named = [](const CsvRow* row) {
-    const bool others_bare =
-        std::any_of(row->cells.begin(), row->cells.end(), [](auto& c) { return !c.quoted; });
-    return !row->cells[0].stray && (is_name(row->cells[0]) || (row->cells[0].quoted && others_bare));
-  };
-  if (all(named)) return FirstCells::text_names;
+  if (std::all_of(rows.begin(), rows.end(), [](const CsvRow* row) { return starts_with_row_name(*row); }))
+    return FirstCells::text_names;
   std::vector<std::uint64_t> numbers;
   for (const CsvRow* row : rows) {
     const std::string& text = row->cells[0].text;
@@ -264,6 +278,17 @@ bool is_value(const CsvCell& cell) {
 
 bool has_value(const CsvRow& row) { return std::any_of(row.cells.begin(), row.cells.end(), is_value); }
 
+bool is_name(const CsvCell& cell) { return !cell.text.empty() && !is_value(cell); }
+
+bool starts_with_row_name(const CsvRow& row) {
+  const CsvCell& first = row.cells[0];
+  const auto is_bare = [](const CsvCell& cell) { return !cell.quoted; };
+  // A number with a comma needs its quotes for another reason.
+  const bool set_apart = first.quoted && first.text.find(',') == std::string::npos &&
+                         std::any_of(row.cells.begin(), row.cells.end(), is_bare);
+  return !first.stray && (is_name(first) || set_apart);
+}
+
 bool repeats(const CsvRow& row, const CsvRow& header) {
   return std::equal(row.cells.begin(), row.cells.end(), header.cells.begin(), header.cells.end(),
                     [](const CsvCell& a, const CsvCell& b) { return a.text == b.text; });
@@ -274,7 +299,7 @@ bool is_remark(const CsvRow& row, std::size_t width) {
          !is_missing(row.cells[0].text) && (row.cells.size() < width || !has_value(row));
 }
 
-CsvLayout find_layout(std::string_view text, const std::string& file) {
+CsvLayout find_layout(std::string_view text, const std::string& file, bool may_lack_numbers) {
   const bool hash_is_text = rows_start_with_hash(text);
   const std::string_view stated = stated_separator(text);
   std::vector<Reading> readings;
@@ -283,7 +308,10 @@ CsvLayout find_layout(std::string_view text, const std::string& file) {
   const auto found = [&] {
     return std::any_of(readings.begin(), readings.end(), [](const Reading& one) { return one.width() > 0; });
   };
-  std::for_each(readings.begin(), readings.end(), find_header);
+  const bool all_text =
+      may_lack_numbers && std::none_of(readings.begin(), readings.end(), has_number_between_marks);
+  if (all_text) std::for_each(readings.begin(), readings.end(), find_header_of_text);
+  if (!found()) std::for_each(readings.begin(), readings.end(), find_header);
   if (!found()) std::for_each(readings.begin(), readings.end(), find_commented_header);
   if (!found()) explain_missing_header(readings, file);
   const auto rank = [&](const Reading& one) {

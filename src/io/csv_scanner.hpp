@@ -40,6 +40,9 @@ class CsvScanner {
   bool next(CsvRow& row);
   /// Whether the text ended inside quotes.
   [[nodiscard]] bool unclosed() const { return unclosed_; }
+  [[nodiscard]] char separator() const { return separator_; }
+  /// The same scanner at the start of the text.
+  [[nodiscard]] CsvScanner rewound() const { return {text_, separator_, hash_is_text_}; }
 
  private:
   [[nodiscard]] bool at_line_end() const { return at_ >= text_.size() || text_[at_] == '\n'; }

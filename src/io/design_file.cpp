@@ -104,8 +104,7 @@ void read_listed_points(const TomlReader& reader, const toml::array& rows, Desig
 void read_region(const TomlReader& reader, const toml::node& node, const FileList& files,
                  DesignProblem& problem) {
   if (node.is_string()) {
-    const std::string path = files.add(node.as_string()->get());
-    take_allowed_points(read_allowed_points(path), {path}, problem);
+    read_allowed_points(files.inputs, files.add(node.as_string()->get()), problem);
   } else if (node.is_array() && (node.as_array()->empty() || node.as_array()->front().is_table())) {
     read_listed_points(reader, *node.as_array(), problem);
   } else {
@@ -121,8 +120,9 @@ std::vector<double> read_column(const TomlReader& reader, const std::string& key
   std::vector<double> column;
   for (const toml::node& item : reader.list(node, in_quotes(key))) {
     const std::string text = reader.formula(item, "a level").text;
-    column.push_back(find_name(text, levels->texts));
-    if (column.back() >= 0) continue;
+    const auto found = std::find(levels->texts.begin(), levels->texts.end(), text);
+    column.push_back(static_cast<double>(found - levels->texts.begin()));
+    if (found != levels->texts.end()) continue;
     std::vector<std::string> quoted;
     for (const std::string& level : levels->texts) quoted.push_back(in_quotes(level));
     fail(reader.place(item), fmt::format("{} is not a level of the factor {}, whose levels are {}",
@@ -164,7 +164,7 @@ Candidate read_listed_design(const TomlReader& reader, const std::string& label,
 
 }  // namespace
 
-DesignProblem parse_design(const std::string& text, const std::string& file) {
+DesignProblem parse_design(const std::string& text, const std::string& file, InputFiles& inputs) {
   const TomlReader reader(text, file, true);
   if (has_key(reader.root(), "variables")) fail({file}, "this is a problem file: use 'siplog solve'");
   const Keyed top =
@@ -174,7 +174,7 @@ DesignProblem parse_design(const std::string& text, const std::string& file) {
   if (!top.contains("design")) fail({file}, "a design file needs a [design] section");
   DesignProblem problem{.place = reader.place(*top.at("design"))};
   const std::string folder = std::filesystem::path(file).parent_path();
-  const FileList files{folder, problem.tables};
+  const FileList files{inputs, folder, problem.tables, problem.warnings};
   problem.parameters = reader.parameters(top, files);
   const Keyed fields = reader.fields(*top.at("design"), "[design]",
                                      {"model", "estimate", "regressors", "region", "response", "criterion",

@@ -1,21 +1,23 @@
-// The parts of the public API that read files.
+#include "io/loading.hpp"
+
 #include <fmt/format.h>
 
 #include <filesystem>
 
-#include "io/csv.hpp"
 #include "io/npz_reader.hpp"
 #include "io/problem_file.hpp"
 #include "io/sdpa.hpp"
-#include "io/text_file.hpp"
 #include "problem/source.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
 namespace {
 
-Bindings columns_of(const std::string& path, std::vector<std::string>& warnings) {
-  CsvTable table = read_csv(path);
+/// An archive that is kept has no limit but memory.
+constexpr std::size_t most_kept_mebibytes = std::size_t{1} << 30U;
+
+Bindings columns_of(InputFiles& files, const std::string& path, std::vector<std::string>& warnings) {
+  CsvTable table = files.table(path);
   warnings.insert(warnings.end(), table.warnings.begin(), table.warnings.end());
   const auto empty = std::find_if(table.lines.begin(), table.lines.end(), [](int line) { return line < 0; });
   if (empty != table.lines.end())
@@ -49,11 +51,11 @@ Problem stated_by(ProblemFile file) {
 
 }  // namespace
 
-Problem Problem::from_file(const std::string& path) {
+Problem problem_from_file(InputFiles& files, const std::string& path) {
   const std::string extension = lowercase(std::filesystem::path(path).extension().string());
   if (extension == ".toml") {
-    return stated_by(parse_problem(read_text_file(path, max_toml_mebibytes), path,
-                                   std::filesystem::path(path).parent_path()));
+    return stated_by(parse_problem(files.text(path, max_toml_mebibytes), path,
+                                   std::filesystem::path(path).parent_path(), files));
   }
   if (extension != ".dat-s") {
     const std::vector<std::string> families{"lsiplog", "nsiplog"};
@@ -64,32 +66,60 @@ Problem Problem::from_file(const std::string& path) {
     throw Error(fmt::format("{} is not lsiplog, nsiplog, a .toml file or a .dat-s file{}", in_quotes(path),
                             suggestion(path, families)));
   }
-  const auto prepare = [path, statement = parse_sdpa(read_text_file(path, max_sdpa_mebibytes), path)](
-                           const Content& content, const Settings& /*settings*/) {
+  const auto prepare = [path, statement = parse_sdpa(files.text(path, max_sdpa_mebibytes), path)](
+                           const Problem::Content& content, const Settings& /*settings*/) {
     if (!content.bindings.empty()) fail({path}, "an SDPA file has no parameters to set");
     return Prepared{statement, {}};
   };
-  return Problem(std::make_shared<const Content>(Content{prepare}));
+  return Problem(std::make_shared<const Problem::Content>(Problem::Content{prepare}));
+}
+
+Problem problem_from_toml(InputFiles& files, const std::string& text, const std::string& folder) {
+  return stated_by(parse_problem(text, "", folder, files));
+}
+
+Problem with_data(const Problem& problem, InputFiles& files, const std::string& npz_path) {
+  const Bindings arrays =
+      open_npz(npz_path, files.keeps ? files.bytes(npz_path, most_kept_mebibytes) : nullptr);
+  return changed(problem,
+                 [&](Problem::Content& content) { add_data(arrays, content.bindings, content.warnings); });
+}
+
+Problem with_parameters(const Problem& problem, InputFiles& files, const std::string& csv_path) {
+  return changed(problem, [&](Problem::Content& content) {
+    add_data(columns_of(files, csv_path, content.warnings), content.bindings, content.warnings);
+  });
+}
+
+Problem Problem::from_file(const std::string& path) {
+  InputFiles files;
+  return problem_from_file(files, path);
 }
 
 Problem Problem::from_toml(const std::string& text, const std::string& folder) {
-  return stated_by(parse_problem(text, "", folder));
+  InputFiles files;
+  return problem_from_toml(files, text, folder);
 }
+
 Problem& Problem::set_data(const std::string& npz_path) {
-  return *this = changed(*this, [&](Content& content) {
-    add_data(open_npz(npz_path), content.bindings, content.warnings);
-  });
+  InputFiles files;
+  return *this = with_data(*this, files, npz_path);
 }
+
 Problem& Problem::set_parameters(const std::string& csv_path) {
-  return *this = changed(*this, [&](Content& content) {
-    add_data(columns_of(csv_path, content.warnings), content.bindings, content.warnings);
-  });
+  InputFiles files;
+  return *this = with_parameters(*this, files, csv_path);
 }
 
 DesignProblem DesignProblem::from_file(const std::string& path) {
-  return parse_design(read_text_file(path, max_toml_mebibytes), path);
+  InputFiles files;
+  return parse_design(files.text(path, max_toml_mebibytes), path, files);
 }
-DesignProblem DesignProblem::from_toml(const std::string& text) { return parse_design(text, ""); }
+
+DesignProblem DesignProblem::from_toml(const std::string& text) {
+  InputFiles files;
+  return parse_design(text, "", files);
+}
 
 DesignProblem& DesignProblem::set_data(const std::string& npz_path) {
   add_data(open_npz(npz_path), data, warnings);
@@ -97,7 +127,8 @@ DesignProblem& DesignProblem::set_data(const std::string& npz_path) {
 }
 
 DesignProblem& DesignProblem::set_parameters(const std::string& csv_path) {
-  add_data(columns_of(csv_path, warnings), data, warnings);
+  InputFiles files;
+  add_data(columns_of(files, csv_path, warnings), data, warnings);
   return *this;
 }
 

@@ -20,6 +20,8 @@ namespace {
 constexpr std::int64_t most_fortran_entries = std::int64_t{1} << 28U;
 
 struct Archive {
+  /// The file, if it is read from memory.
+  std::shared_ptr<const std::string> bytes;
   std::unique_ptr<zip_t, void (*)(zip_t*)> zip{nullptr, &zip_discard};
   std::mutex mutex;
 };
@@ -112,6 +114,13 @@ class Member {
   std::vector<double> whole_;
 };
 
+zip_t* open_in_memory(const std::string& bytes) {
+  zip_source_t* source = zip_source_buffer_create(bytes.data(), bytes.size(), 0, nullptr);
+  zip_t* zip = source == nullptr ? nullptr : zip_open_from_source(source, ZIP_RDONLY, nullptr);
+  if (zip == nullptr) zip_source_free(source);
+  return zip;
+}
+
 [[noreturn]] void explain_wrong_format(const std::string& path, const char* otherwise) {
   std::string start(4096, '\0');
   start.resize(std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start)).gcount());
@@ -126,10 +135,12 @@ class Member {
 
 }  // namespace
 
-std::map<std::string, Array> open_npz(const std::string& path) {
+std::map<std::string, Array> open_npz(const std::string& path, std::shared_ptr<const std::string> bytes) {
   const auto archive = std::make_shared<Archive>();
   int code = 0;
-  archive->zip.reset(zip_open(path.c_str(), ZIP_RDONLY, &code));
+  archive->bytes = std::move(bytes);
+  archive->zip.reset(archive->bytes ? open_in_memory(*archive->bytes)
+                                    : zip_open(path.c_str(), ZIP_RDONLY, &code));
   if (code == ZIP_ER_NOENT || code == ZIP_ER_OPEN) fail_with_errno(path, "read it");
   if (!archive->zip) explain_wrong_format(path, "this is not a .npz archive, or it is cut short");
   std::map<std::string, Array> arrays;

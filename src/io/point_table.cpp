@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "formula/parser.hpp"
-#include "io/csv.hpp"
 #include "problem/from_formulas.hpp"
 #include "support/text.hpp"
 
@@ -26,7 +25,7 @@ void drop_empty_rows(const CsvTable& table, CsvColumn& column) {
     if (std::isfinite(column.values[row]) || !column.fault.empty()) continue;
     column.fault =
         fmt::format("{}: column {}: the value is missing or not finite: fill it in, or remove the row",
-                    describe({column.place.file, table.lines[row]}), in_quotes(column.name));
+                    table.describe_row(row), in_quotes(column.name));
   }
   column.values.resize(kept);
 }
@@ -47,7 +46,7 @@ std::vector<std::string> words_of(const std::string& text) {
   return words;
 }
 
-PointTable read_point_table(const std::string& path, const Formula& require,
+PointTable read_point_table(InputFiles& files, const std::string& path, const Formula& require,
                             std::span<const std::string> taken, std::vector<std::string>& warnings) {
   const std::vector<std::string> words = words_of(require.text);
   std::vector<std::string> free_words = words;
@@ -59,7 +58,7 @@ PointTable read_point_table(const std::string& path, const Formula& require,
   };
   std::vector<std::string> headers;
   std::size_t most_rows = 0;
-  CsvTable table = read_csv(path, [&](const std::vector<std::string>& names) {
+  CsvTable table = files.table(path, [&](const std::vector<std::string>& names) {
     headers = names;
     const auto used = std::count_if(free_words.begin(), free_words.end(),
                                     [&](const std::string& word) { return find_name(word, names) >= 0; });
@@ -92,7 +91,8 @@ PointTable read_point_table(const std::string& path, const Formula& require,
 
   warnings.insert(warnings.end(), table.warnings.begin(), table.warnings.end());
   const auto empty = std::find_if(table.lines.begin(), table.lines.end(), [](int line) { return line < 0; });
-  if (empty != table.lines.end()) warnings.push_back(describe({path, -*empty}) + ": empty rows are skipped");
+  if (empty != table.lines.end())
+    warnings.push_back(table.describe_row(empty - table.lines.begin()) + ": empty rows are skipped");
   if (!unused.empty()) {
     warnings.push_back(fmt::format("{}: the constraint {} does not use {}", path, in_quotes(require.text),
                                    fmt::join(unused, ", ")));

@@ -88,7 +88,7 @@ void read_listed_indices(const TomlReader& reader, const toml::node& node, Const
 }
 
 Constraint read_constraint(const TomlReader& reader, const toml::node& node, const FileList& files,
-                           const Names& taken, ProblemFile& read) {
+                           const Names& taken) {
   const Keyed fields = reader.fields(node, "a constraint", {"require", "for_all", "for_each"});
   if (!fields.contains("require")) fail(reader.place(node), "a constraint needs 'require'");
   Constraint constraint{reader.formula(*fields.at("require"), "require")};
@@ -101,8 +101,9 @@ Constraint read_constraint(const TomlReader& reader, const toml::node& node, con
            "for_each takes the name of a CSV file, such as \"points.csv\", with the indices' names in its "
            "header and one point a row; or named indices, such as { i = [1, 20] } or { t = [0, 0.5, 1] }");
     }
-    constraint.for_each = read_point_table(files.add(reader.formula(*fields.at("for_each"), "for_each").text),
-                                           constraint.require, taken, read.warnings);
+    constraint.for_each =
+        read_point_table(files.inputs, files.add(reader.formula(*fields.at("for_each"), "for_each").text),
+                         constraint.require, taken, files.warnings);
   }
   return constraint;
 }
@@ -123,7 +124,8 @@ MatrixBlock read_matrix(const TomlReader& reader, const toml::node& node) {
 
 }  // namespace
 
-ProblemFile parse_problem(const std::string& text, const std::string& file, const std::string& folder) {
+ProblemFile parse_problem(const std::string& text, const std::string& file, const std::string& folder,
+                          InputFiles& inputs) {
   const TomlReader reader(text, file, false);
   if (has_key(reader.root(), "design")) fail({file}, "this is a design file: use 'siplog design'");
   const Keyed fields =
@@ -137,7 +139,13 @@ ProblemFile parse_problem(const std::string& text, const std::string& file, cons
   if (problem.maximize && fields.contains("minimize"))
     fail(reader.place(*fields.at("maximize")), "give minimize or maximize, not both");
   for (const char* sense : {"minimize", "maximize"}) {
-    if (fields.contains(sense)) problem.objective = reader.formula(*fields.at(sense), sense);
+    if (!fields.contains(sense)) continue;
+    problem.objective = reader.formula(*fields.at(sense), sense);
+    if (trim(problem.objective.text).empty())
+      fail(problem.objective.place,
+           fmt::format(
+               "the formula to {} is empty: write one, or leave the key out to find any feasible point",
+               sense));
   }
   if (fields.contains("mu")) {
     const double mu = reader.number(*fields.at("mu"), "mu");
@@ -145,13 +153,13 @@ ProblemFile parse_problem(const std::string& text, const std::string& file, cons
       fail(reader.place(*fields.at("mu")), "mu must be 0 or a positive number");
     problem.mu = mu;
   }
-  const FileList files{folder, read.tables};
+  const FileList files{inputs, folder, read.tables, read.warnings};
   problem.parameters = reader.parameters(fields, files);
   Names taken;
   for (const Variable& variable : problem.variables) taken.push_back(variable.name);
   for (const Parameter& parameter : problem.parameters) taken.push_back(parameter.name);
   for (const toml::node* node : reader.sections(fields, "constraint"))
-    problem.constraints.push_back(read_constraint(reader, *node, files, taken, read));
+    problem.constraints.push_back(read_constraint(reader, *node, files, taken));
   for (const toml::node* node : reader.sections(fields, "matrix"))
     problem.matrices.push_back(read_matrix(reader, *node));
   return read;

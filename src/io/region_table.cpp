@@ -6,6 +6,7 @@
 
 #include "design/region_reading.hpp"
 #include "io/cell_values.hpp"
+#include "io/csv_layout.hpp"
 #include "io/point_table.hpp"
 #include "support/text.hpp"
 
@@ -26,49 +27,70 @@ std::vector<std::string> possible_factors(const DesignProblem& problem) {
   return words;
 }
 
+/// Words for a missing value that may as well name a level.
+bool may_name_level(const std::string& text) {
+  return text == "None" || text == "null" || text == "missing" || text == "na" || text == "--";
+}
+
+bool is_missing_level(const std::string& text) {
+  return (is_missing(text) && !may_name_level(text)) || text == "NaN" || text == "nan";
+}
+
 bool is_text_column(const CsvColumn& column) {
   std::ptrdiff_t balance = 0;
-  for (std::size_t row = 0; row < column.cells.size(); ++row) {
-    const std::string& text = column.cells[row].text;
-    const bool is_number = to_number(text, '.') || to_number(text, ',');
-    if (!is_missing(text)) balance += is_number && !std::isnan(column.values[row]) ? -1 : (is_number ? 0 : 1);
+  for (const CsvCell& cell : column.cells) {
+    if (!is_missing(cell.text)) balance += is_name(cell) ? 1 : -1;
   }
   return balance > 0;
 }
 
-void number_levels(CsvColumn& column, const CsvTable& table, std::vector<std::string>& levels) {
+/// Makes a file's columns like a DataFrame's: only those of text have cells, which are empty where a value is
+/// missing.
+void keep_text_columns(CsvTable& table) {
+  for (CsvColumn& column : table.columns) {
+    if (!is_text_column(column)) column.cells.clear();
+    for (CsvCell& cell : column.cells) {
+      if (is_missing_level(cell.text)) cell.text.clear();
+    }
+  }
+}
+
+void number_levels(CsvColumn& column, CsvTable& table, std::vector<std::string>& levels) {
   for (std::size_t row = 0; row < table.lines.size(); ++row) {
     const std::string& text = column.cells[row].text;
-    // Other words for a missing value, such as None, may well name a level.
-    if (table.lines[row] < 0 || text.empty() || text == "NA") continue;
-    int level = find_name(text, levels);
-    if (level < 0) {
-      level = static_cast<int>(levels.size());
-      levels.push_back(text);
-    }
-    column.values[row] = level;
+    const auto level = std::find(levels.begin(), levels.end(), text);
+    column.values[row] = text.empty() ? not_a_number : static_cast<double>(level - levels.begin());
+    if (text.empty() || level != levels.end()) continue;
+    levels.push_back(text);
+    // "None" is a common name for a control, and no common way to write a missing value.
+    if (may_name_level(text) && text != "None" && !table.is_frame)
+      table.warnings.push_back(fmt::format("{}: {} is read as a level of {}, and not as a missing value",
+                                           table.describe_row(row), in_quotes(text), in_quotes(column.name)));
     if (levels.size() > max_regressors)
       fail(column.place, fmt::format("the factor {} may have at most {} text levels", in_quotes(column.name),
                                      max_regressors));
   }
 }
 
-}  // namespace
-
-CsvTable read_allowed_points(const std::string& path) {
+CsvTable read_region_table(InputFiles& files, const std::string& path) {
   constexpr std::size_t most_cells = 4'000'000;
   std::size_t most_rows = 0;
   const auto limit = [&](const std::vector<std::string>& names) {
     return most_rows = std::min(max_allowed_points, most_cells / (names.size() + 1));
   };
-  CsvTable table = read_csv(path, limit, true);
+  CsvTable table = files.table(path, limit, true);
   if (table.lines.size() > most_rows)
-    fail({path, 1}, fmt::format("a table of allowed points may have at most {} rows and {} cells",
-                                max_allowed_points, most_cells));
+    fail({path}, fmt::format("a table of allowed points may have at most {} rows and {} cells",
+                             max_allowed_points, most_cells));
+  if (!table.is_frame) keep_text_columns(table);
   return table;
 }
 
-void take_allowed_points(CsvTable table, const Place& place, DesignProblem& problem) {
+}  // namespace
+
+void read_allowed_points(InputFiles& files, const std::string& path, DesignProblem& problem) {
+  CsvTable table = read_region_table(files, path);
+  const Place place{path};
   const std::vector<std::string> words = possible_factors(problem);
   std::vector<std::string> headers;
   for (const CsvColumn& column : table.columns) headers.push_back(column.name);
@@ -81,7 +103,7 @@ void take_allowed_points(CsvTable table, const Place& place, DesignProblem& prob
       unused.push_back(in_quotes(column.name));
       continue;
     }
-    if (is_text_column(column)) {
+    if (!column.cells.empty()) {
       number_levels(column, table, problem.levels[words[word]].texts);
     } else if (!column.fault.empty()) {
       fail({}, column.fault);
@@ -96,17 +118,15 @@ void take_allowed_points(CsvTable table, const Place& place, DesignProblem& prob
     for (std::size_t f = 0; f < factors.size() && table.lines[row] >= 0; ++f) {
       problem.allowed_points.push_back(factors[f]->values[row]);
       if (std::isfinite(problem.allowed_points.back())) continue;
-      fail({factors[f]->place.file, table.lines[row]},
-           fmt::format("column {}: the value is missing or not finite: fill it in, or remove the row",
-                       in_quotes(factors[f]->name)));
+      fail({}, fmt::format("{}: column {}: the value is missing or not finite: fill it in, or remove the row",
+                           table.describe_row(row), in_quotes(factors[f]->name)));
     }
   }
   if (problem.allowed_points.empty()) refuse_empty_region(place, "its table has no points");
   problem.warnings.insert(problem.warnings.end(), table.warnings.begin(), table.warnings.end());
   if (!unused.empty())
-    problem.warnings.push_back(fmt::format("{}the model does not use the region's {}",
-                                           place.file.empty() ? "" : describe(place) + ": ",
-                                           fmt::join(unused, ", ")));
+    problem.warnings.push_back(
+        fmt::format("{}: the model does not use the region's {}", path, fmt::join(unused, ", ")));
 }
 
 }  // namespace siplog

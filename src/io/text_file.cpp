@@ -105,7 +105,7 @@ std::string decode_text(std::string bytes, const std::string& name) {
   return std::move(*text);
 }
 
-std::string read_text_file(const std::string& path, std::size_t most_mebibytes) {
+std::string read_file(const std::string& path, std::size_t most_mebibytes, bool is_text) {
   const std::size_t limit = most_mebibytes << 20U;
   const auto too_large = [&] {
     fail({path}, fmt::format("the file is larger than the limit of {} MiB", most_mebibytes));
@@ -118,13 +118,13 @@ std::string read_text_file(const std::string& path, std::size_t most_mebibytes) 
   std::array<char, block_size> block{};
   while (const std::size_t count = std::fread(block.data(), 1, block.size(), file.get())) {
     checkpoint();
-    if (bytes.empty()) refuse_foreign_format({block.data(), count}, path);
+    if (bytes.empty() && is_text) refuse_foreign_format({block.data(), count}, path);
     if (std::max(bytes.size() + count, unknown ? 0 : size) > limit) too_large();
     if (!unknown) bytes.reserve(size);
     bytes.append(block.data(), count);
   }
   if (std::ferror(file.get()) != 0) fail_with_errno(path, "read it");
-  return decode_text(std::move(bytes), path);
+  return bytes;
 }
 
 }  // namespace siplog

@@ -9,8 +9,8 @@ namespace siplog {
 /// \n. No-break spaces become plain ones. `name` is for messages.
 std::string decode_text(std::string bytes, const std::string& name);
 
-/// Reads and decodes a file. Every reader of users' text starts here.
-std::string read_text_file(const std::string& path, std::size_t most_mebibytes);
+/// A file's bytes. If it is meant to be text, another format is refused by its first block.
+std::string read_file(const std::string& path, std::size_t most_mebibytes, bool is_text);
 
 /// Throws Error with the system's reason for the last failure.
 [[noreturn]] void fail_with_errno(const std::string& path, const char* action);

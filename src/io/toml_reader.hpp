@@ -23,12 +23,15 @@ inline bool has_key(const toml::table& table, std::string_view name) {
                      [&](const auto& entry) { return lowercase(entry.first.str()) == name; });
 }
 
-/// Finds and notes the files that a file names.
+/// Finds and notes the files that a file names, and collects the warnings from reading them.
 struct FileList {
+  InputFiles& inputs;
   const std::string& folder;
   std::vector<std::string>& paths;
+  std::vector<std::string>& warnings;
 
   [[nodiscard]] std::string add(std::string name) const {
+    if (inputs.frames.contains(name)) return name;
     std::replace(name.begin(), name.end(), '\\', '/');
     return paths.emplace_back(std::filesystem::path(folder) / name);
   }
@@ -182,7 +185,8 @@ class TomlReader {
         refuse_misplaced(name, value->source());
       if (value->is_table() && has_key(*value->as_table(), "file")) {
         const Keyed own = this->fields(*value, role, {"file"});
-        parameter.value = read_array_file(files.add(formula(*own.at("file"), "file").text));
+        parameter.value =
+            read_array_file(files.inputs, files.add(formula(*own.at("file"), "file").text), files.warnings);
       } else if (value->is_table()) {
         read_draw(*value, role, parameter);
       } else {
@@ -202,19 +206,28 @@ class TomlReader {
   }
 
   void read_draw(const toml::node& node, const std::string& role, Parameter& parameter) const {
-    const Names keys{"size", "uniform", "normal", "lognormal", "loguniform"};
+    const Names keys{"size", "uniform", "normal", "lognormal", "loguniform", "value"};
     Keyed found = fields(node, role, keys);
     if (const auto size = found.extract("size")) {
+      parameter.is_one_number = size.mapped()->is_array() && size.mapped()->as_array()->empty();
       if (!size.mapped()->is_array()) parameter.size.push_back(count(*size.mapped(), "size"));
       for (std::size_t k = 0; size.mapped()->is_array() && k < size.mapped()->as_array()->size(); ++k) {
         parameter.size.push_back(count((*size.mapped()->as_array())[k], "size"));
       }
     }
-    if (found.empty() && !parameter.size.empty()) return;
+    const bool has_size = !parameter.size.empty() || parameter.is_one_number;
+    if (found.empty() && has_size) return;
+    if (found.size() == 1 && found.contains("value")) {
+      parameter.value = array(*found.at("value"), role);
+      if (!has_size || parameter.value.shape() == parameter.size) return;
+      fail(place(node), fmt::format("the value of {} has shape {}, but its size is {}", role,
+                                    shape_text(parameter.value.shape()), shape_text(parameter.size)));
+    }
     if (found.size() != 1)
-      fail(place(node), role +
-                            " needs one of uniform, normal, lognormal and loguniform; or a file, or a size "
-                            "for the data to fill");
+      fail(place(node),
+           role +
+               " needs one of uniform, normal, lognormal and loguniform; or a value, a file, or a size "
+               "for the data to fill");
     const auto& [kind, value] = *found.begin();
     const toml::array& numbers = list(*value, kind);
     if (numbers.size() != 2) fail(place(*value), kind + " takes two numbers");

@@ -18,7 +18,8 @@ void check_distribution(const Parameter& parameter) {
   const auto stop = [&](const char* cause) {
     fail(parameter.place, fmt::format("parameter {}: {}", in_quotes(parameter.name), cause));
   };
-  if (kind == Distribution::fixed && !parameter.value.given() && parameter.size.empty())
+  if (kind == Distribution::fixed && !parameter.value.given() && parameter.size.empty() &&
+      !parameter.is_one_number)
     stop("it has no value");
   if (!std::isfinite(parameter.first) || !std::isfinite(parameter.second))
     stop("a distribution takes finite numbers");
@@ -163,14 +164,17 @@ void ParameterBinder::declare(const Parameter& parameter) {
         std::accumulate(shape.begin(), shape.end(), std::int64_t{1}, std::multiplies<>());
     if (std::ssize(entry_columns(parameter.name, shape.size())) < size) {
       fail(parameter.place,
-           fmt::format(
-               "parameter {} has a size but no values: give them as data, or as a column for each entry",
-               in_quotes(parameter.name)));
+           fmt::format("parameter {} has {}", in_quotes(parameter.name),
+                       shape.empty()
+                           ? "no value: give it as data, or as a column"
+                           : "a size but no values: give them as data, or as a column for each entry"));
     }
     return define(parameter, shape, Array(shape, std::vector<double>(size)), false);
   }
   // A single number may hold the place of an array in the data.
-  const bool shaped_by_data = given != nullptr && shape.empty() && given->rank() > 1;
+  const bool is_column = given != nullptr && given->rank() == 2 && given->shape()[1] == 1;
+  const bool shaped_by_data =
+      given != nullptr && shape.empty() && given->rank() > 1 && (!parameter.is_one_number || is_column);
   if (shaped_by_data) shape.assign(given->shape().begin() + 1, given->shape().end());
   const Array none;
   define(parameter, shape, given != nullptr ? *given : (fixed ? parameter.value : none), shaped_by_data);

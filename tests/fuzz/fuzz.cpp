@@ -1,33 +1,38 @@
 // libFuzzer targets for every parser of users' files. The program fuzz_NAME runs the target NAME.
-// Any input may end in an Error, and in nothing worse.
+// Problems go on to be solved. Any input may end in an Error, or be interrupted, and in nothing worse.
 #include <cerrno>
+#include <cmath>
 #include <cstdint>
 #include <map>
 
-#include "design/design_model.hpp"
 #include "io/array_file.hpp"
 #include "io/csv.hpp"
 #include "io/npy.hpp"
 #include "io/problem_file.hpp"
 #include "io/sdpa.hpp"
 #include "io/text_file.hpp"
-#include "problem/from_formulas.hpp"
-#include "run/statement_solver.hpp"
+#include "siplog/solve.hpp"
+#include "support/stopwatch.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
 namespace {
 
-Settings quiet() {
+/// A run that ignores its interruption shows as libFuzzer's timeout.
+Settings brief_and_quiet() {
+  constexpr double seconds_for_an_input = 0.3;
   Settings settings;
+  settings.device = "cpu";
+  settings.threads = 1;
   settings.on_warning = [](const std::string& /*message*/) {};
+  settings.interrupted = [watch = Stopwatch()] { return watch.seconds() > seconds_for_an_input; };
   return settings;
 }
 
-void compile(const FormulaProblem& problem) {
-  static ThreadPool pool(1);
-  const StatementSolver solver(prepare_formulas(problem, {}, {}, quiet()).statement, {quiet(), 1}, quiet(),
-                               pool);
+void solve_two(const FormulaProblem& problem) {
+  for (const Result& result : solve(Problem(problem), brief_and_quiet(), {.count = 2}).instances) {
+    if (result.status == Status::solved && !std::isfinite(result.objective + result.gap)) __builtin_trap();
+  }
 }
 
 void formula(const std::string& text) {
@@ -38,10 +43,11 @@ void formula(const std::string& text) {
   if (text.find_first_of("<>=") == std::string::npos) {
     problem.objective = text;
   } else {
+    problem.objective = "u + sum_squares(x) + trace(X) - logdet(X)";
     problem.constraints = {{text}};
     if (text.find("t)") != std::string::npos) problem.constraints[0].for_all = {{"t", "0", "1"}};
   }
-  compile(problem);
+  solve_two(problem);
 }
 
 void problem(const std::string& bytes) {
@@ -54,15 +60,21 @@ void problem(const std::string& bytes) {
     }
   }
   if (lower.find("file") != std::string::npos || text.find('\\') != std::string::npos) return;
+  InputFiles files;
   if (text.find("design") != std::string::npos) {
-    const DesignModel model(parse_design(text, "fuzz"), quiet(), 12);
+    design(parse_design(text, "fuzz", files), brief_and_quiet(), {.draws = {.count = 2}, .runs = 12});
   } else {
-    compile(parse_problem(text, "fuzz", ".").problem);
+    solve_two(parse_problem(text, "fuzz", ".", files).problem);
   }
 }
 
-void csv(const std::string& bytes) { parse_csv(decode_text(bytes, "fuzz"), "fuzz"); }
-void array(const std::string& bytes) { parse_csv_array(decode_text(bytes, "fuzz"), "fuzz"); }
+void csv(const std::string& bytes) {
+  parse_csv(decode_text(bytes, "fuzz"), "fuzz", {}, bytes.size() % 2 == 0);
+}
+void array(const std::string& bytes) {
+  std::vector<std::string> warnings;
+  parse_csv_array(decode_text(bytes, "fuzz"), "fuzz", warnings);
+}
 void sdpa(const std::string& bytes) { parse_sdpa(decode_text(bytes, "fuzz"), "fuzz"); }
 
 void npy(const std::string& bytes) {
@@ -83,6 +95,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
           .at(program_invocation_short_name);
   try {
     target({reinterpret_cast<const char*>(data), size});
+  } catch (const Interrupted&) {
+    return 0;
   } catch (const Error& error) {
     if (std::string_view(error.what()).empty()) __builtin_trap();
   }

@@ -25,6 +25,9 @@ DESIGN = "[design]\nestimate = ['a']\nregion.t = [0, 1]\n"
             HEAD + "minimize = a^2 + u",
             "'a^2 + u' is not a plain number: if it is a name or a formula, put it in quotes",
         ),
+        (HEAD + "minimize = ''", "the formula to minimize is empty"),
+        (HEAD + "maximize = ' '", "the formula to maximize is empty"),
+        (HEAD + "parameters.k = { size = 2, value = 1 }", "has shape (), but its size is (2,)"),
         (HEAD + "minimize = 2*a", "put it in quotes"),
         (HEAD + "minimize = trace(a)", "put it in quotes"),
         ("variables = [first, n]", "'first' is not a plain number"),
@@ -121,3 +124,13 @@ def test_input_past_a_limit_is_refused_with_its_place_in_bounded_memory(text, me
         kibibytes = os.wait4(process.pid, 0)[2].ru_maxrss
     assert message in error and re.search(r"\.(toml|csv):\d+", error)
     assert kibibytes < 512 * 1024
+
+
+def test_a_setting_that_cannot_act_is_refused_or_warned_of():
+    assert "mu may be at most" in run("solve", "lsiplog", "--mu", 1e308, code=2, timeout=60).stderr
+    assert "mu may be at most" in run("generate", "lsiplog", "--mu", 1e308, "--out", "d.npz", code=2).stderr
+    assert (
+        "scaling aho is ignored"
+        in run("solve", "examples/inscribed_ellipsoid.toml", "--scaling", "aho").stderr
+    )
+    assert run("solve", "examples/approximation.toml", "--scaling", "aho").stderr == ""
