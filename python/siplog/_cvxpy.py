@@ -127,10 +127,10 @@ class Translator:
 
     def parameter(self, parameter: Any) -> str:
         name = self._name(parameter)
-        if parameter.value is not None:
-            self.parameters[name] = _dense(parameter.value)
-        elif parameter.shape:
-            self.parameters[name] = {"size": parameter.shape}
+        default = {} if parameter.value is None else {"value": _dense(parameter.value)}
+        # A bare number would let the data put an array in its place.
+        is_array = parameter.shape and default
+        self.parameters[name] = default["value"] if is_array else {"size": parameter.shape, **default}
         return name
 
     def gathered(self, entries: str, positions: Any) -> str:
@@ -207,8 +207,8 @@ class Translator:
     def power(self, node: Any) -> str:
         base, exponent = node.args[0], node.p
         text = self.formula(base)
-        even = not exponent.parameters() and float(exponent.value) in (0, 1, 2, 4, 8, 16)
-        if base.variables() and base.is_concave() and not even and not base.is_nonneg():
+        has_domain = bool(exponent.parameters()) or len(node.domain) > len(base.domain)
+        if base.variables() and base.is_concave() and has_domain and not base.is_nonneg():
             self.require(f"{text} >= 0", base)
         return f"({text}^{self.formula(exponent)})"
 

@@ -109,6 +109,42 @@ def test_an_index_and_parameters_by_name():
     assert results.value("b") == pytest.approx(slope, abs=1e-4)
 
 
+@pytest.mark.parametrize("default", [None, 1.0])
+def test_a_sweep_over_a_scalar_has_a_value_for_each_instance(default):
+    x, k, c = cp.Variable(2, name="x"), cp.Parameter(name="k", value=default), np.array([3.0, 4.0])
+    X = cp.Variable((2, 2), symmetric=True, name="X")
+    for problem, optimum in (
+        (cp.Problem(cp.Minimize(cp.sum_squares(k * x - c) + cp.sum_squares(x))), lambda v: 25 / (1 + v**2)),
+        (cp.Problem(cp.Minimize(cp.sum_squares(x - c)), [x <= k]), lambda v: (3 - v) ** 2 + (4 - v) ** 2),
+        (cp.Problem(cp.Maximize(cp.log_det(X)), [X << k * np.eye(2)]), lambda v: 2 * np.log(v)),
+    ):
+        bridged = siplog.from_cvxpy(problem)
+        for values in (np.array([1.0, 2.0]), np.linspace(1, 2.5, 4)[:, None], np.array(1.5)):
+            assert bridged.solve({"k": values}).objective == pytest.approx(optimum(values.ravel()), abs=1e-5)
+        with pytest.raises(ValueError, match=r"'k' has shape \(3, 2\), but needs \(\)"):
+            bridged.solve({"k": np.ones((3, 2))})
+    if default is None:
+        with pytest.raises(ValueError, match="'k' has no value"):
+            bridged.solve()
+
+
+def test_a_scalar_is_swept_beside_a_matrix():
+    snr, H = cp.Parameter(name="snr", nonneg=True), cp.Parameter((2, 2), name="H")
+    Q = cp.Variable((2, 2), PSD=True, name="Q")
+    problem = cp.Problem(cp.Maximize(cp.log_det(np.eye(2) + snr * (H @ Q @ H.T))), [cp.trace(Q) <= 2])
+    ratios = np.array([1.0, 10, 100])
+    results = siplog.from_cvxpy(problem).solve({"snr": ratios, "H": np.stack([np.eye(2)] * 3)})
+    assert results.objective == pytest.approx(2 * np.log1p(ratios), rel=1e-5)
+
+
+@pytest.mark.parametrize("p", [2, 3, 6, 16, 32, 64, 1.5])
+def test_a_power_has_cvxpys_domain(p):
+    x = cp.Variable(name="x")
+    lowest = -(p ** (-1 / (p - 1))) if np.log2(p).is_integer() else 0
+    results = siplog.from_cvxpy(cp.Problem(cp.Minimize(x**p + x))).solve()
+    assert results.objective == pytest.approx([lowest**p + lowest], abs=1e-5)
+
+
 def test_an_eigenvalue_over_an_index():
     t, u = cp.Parameter(name="t"), cp.Variable(name="u")
     matrix = t * (1 - t) * np.array([[0, 4], [4, 0]]) - u * np.eye(2)
