@@ -12,16 +12,16 @@
 
 #include "collector.hpp"
 #include "design/study_run.hpp"
-#include "io/cell_values.hpp"
+#include "io/loading.hpp"
+#include "io/problem_file.hpp"
 #include "io/table_writer.hpp"
+#include "readers.hpp"
 #include "report/design_tables.hpp"
 #include "run/run.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {
 namespace {
-
-using Numbers = nb::ndarray<const double, nb::c_contig, nb::device::cpu>;
 
 /// The Python side keeps the array alive for the length of the call.
 Array view_of(const Numbers& numbers) {
@@ -290,26 +290,30 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   module.attr("version") = version();
   module.attr("format_version") = format_version;
 
-  module.def("read_cell", [](const std::string& text) -> std::optional<double> {
-    if (is_missing(trim(text))) return not_a_number;
-    // One cell alone cannot show which mark is the decimal one.
-    return text.find(',') == std::string::npos ? to_number(trim(text), '.') : std::nullopt;
-  });
-  module.def("is_summary_label", [](const std::string& text) { return is_summary_label(text); });
+  bind_readers(module);
   const nb::call_guard<Interruptible> interruptible;
 
   nb::class_<Problem>(module, "Problem")
       .def_static("lsiplog", &Problem::lsiplog)
       .def_static("nsiplog", &Problem::nsiplog)
       .def_static("family", &Problem::family)
-      .def_static("from_file", &Problem::from_file, interruptible)
-      .def_static("from_toml", &Problem::from_toml, interruptible)
+      .def_static("from_file", &problem_from_file, interruptible)
+      .def_static("from_toml", &problem_from_toml, interruptible)
       .def_static("from_arrays", &array_problem)
       .def("set", [](Problem& problem, const std::string& name,
                      const Numbers& values) { problem.set(name, view_of(values)); })
-      .def("set_data", [](Problem& problem, const std::string& path) { problem.set_data(path); })
+      .def("copy", [](const Problem& problem) { return problem; })
       .def(
-          "set_parameters", [](Problem& problem, const std::string& path) { problem.set_parameters(path); },
+          "set_data",
+          [](Problem& problem, InputFiles& files, const std::string& path) {
+            problem = with_data(problem, files, path);
+          },
+          interruptible)
+      .def(
+          "set_parameters",
+          [](Problem& problem, InputFiles& files, const std::string& path) {
+            problem = with_parameters(problem, files, path);
+          },
           interruptible)
       .def("set_unreadable", [](Problem& problem, const std::string& name,
                                 const std::string& fault) { problem.set(name, unreadable(fault)); })
@@ -339,17 +343,23 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
 
   nb::class_<DesignProblem>(module, "DesignProblem")
       .def_static("from_file", &DesignProblem::from_file, interruptible)
-      .def_static("from_toml", &DesignProblem::from_toml, interruptible)
+      .def_static(
+          "from_toml",
+          [](InputFiles& files, const std::string& text) { return parse_design(text, "", files); },
+          interruptible)
       .def("set",
            [](DesignProblem& problem, const std::string& name, const Numbers& values) {
              bind_values(name, view_of(values), problem.data, problem.warnings);
            })
       .def("set_unreadable", [](DesignProblem& problem, const std::string& name,
                                 const std::string& fault) { problem.data[name] = unreadable(fault); })
-      .def("set_data", [](DesignProblem& problem, const std::string& path) { problem.set_data(path); })
+      .def("set_data", [](DesignProblem& problem, InputFiles& /*files*/,
+                          const std::string& path) { problem.set_data(path); })
       .def(
           "set_parameters",
-          [](DesignProblem& problem, const std::string& path) { problem.set_parameters(path); },
+          [](DesignProblem& problem, InputFiles& /*files*/, const std::string& path) {
+            problem.set_parameters(path);
+          },
           interruptible)
       .def(
           "count",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from siplog import _core
 from siplog._inputs import Inputs, Path, Source
 from siplog._options import Preset, Progress, Scaling, Step, given, reporting
-from siplog._problem import Problem
+from siplog._problem import Problem, state
 from siplog._results import Results, Study
 
 
@@ -52,12 +52,7 @@ def solve(
     if not isinstance(out, str | os.PathLike | None):
         arrays, out = arrays | {"out": out}, None
     inputs = Inputs()
-    if isinstance(problem, Problem):
-        stated = problem._stated(inputs)
-        inputs.bind(stated, data, parameters)
-        inputs.bind(stated, arrays, None)
-    else:
-        stated = inputs.problem(problem, m, data, parameters, arrays)
+    stated = state(inputs, problem, m, data, parameters, arrays)
     if warm_start is not None:
         stated.warm_start(inputs.numbers("warm_start", warm_start))
     options = given(mu=mu, count=count, seed=seed, first=first, scaling=scaling, preset=preset, tol=tol)

@@ -1,6 +1,5 @@
 """Turns what users pass into the library's problems."""
 
-import json
 import numbers
 import os
 from collections.abc import Mapping
@@ -10,99 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siplog import _core
-from siplog._tables import UnreadableError, as_numbers, columns_of
+from siplog._tables import FrameColumn, UnreadableError, as_array, columns_of, frame_columns
+from siplog._toml import split_off_arrays, toml_document, with_plain_design
 
 Path = str | os.PathLike[str]
 Source = Path | Mapping[str, Any]
 
-FAMILIES = {"lsiplog": _core.Problem.lsiplog, "nsiplog": _core.Problem.nsiplog}
+FAMILY_ARRAYS = {"lsiplog": ("A0", "A"), "nsiplog": ("M", "c")}
 GENERAL_ARRAYS = ("c", "Q", "F0", "F", "G", "h", "C", "d", "A", "b", "lower", "upper")
 DEFAULT_ORDER = 10
-LARGE_ARRAY = 1000
-
-
-def to_toml(value: Any) -> str:
-    """One TOML value, so that a dict goes through the same reader as a file."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{to_toml(str(key))} = {to_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, str | os.PathLike):
-        return json.dumps(os.fspath(value), ensure_ascii=False)
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    if isinstance(value, numbers.Real):
-        return repr(float(value))
-    if isinstance(value, np.ndarray):
-        return to_toml((as_numbers("an array", value) if np.ma.is_masked(value) else value).tolist())
-    if isinstance(value, list | tuple | range):
-        return "[" + ", ".join(map(to_toml, value)) + "]"
-    raise ValueError(f"a problem cannot hold {value!r}")
-
-
-def with_listed_points(constraint: Any) -> Any:
-    """An array under for_each lists points, even if it has two entries as a range has."""
-    listed = constraint.get("for_each") if isinstance(constraint, Mapping) else None
-    if isinstance(listed, np.ndarray) and not listed.dtype.names:
-        raise ValueError("for_each needs a name for its array, as in {'t': points}")
-    if listed is None or isinstance(listed, str | os.PathLike | list | tuple | numbers.Number):
-        return constraint
-    indices = {
-        name: values
-        if isinstance(values, list | tuple | Mapping | str)
-        else {"values": as_numbers(name, values)}
-        for name, values in columns_of("for_each", listed)
-    }
-    return {**constraint, "for_each": indices}
-
-
-def split_off_arrays(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The problem with only the sizes of its large parameters, and those, which need not go through text."""
-    stated = dict(problem)
-    for key in stated.keys() & {"constraint", "constraints"}:
-        given = stated[key]
-        stated[key] = (
-            list(map(with_listed_points, given))
-            if isinstance(given, list | tuple)
-            else with_listed_points(given)
-        )
-    if not isinstance(stated.get("parameters"), Mapping):
-        return stated, {}
-    parameters = {
-        name: as_numbers(name, values) if hasattr(values, "iloc") else values
-        for name, values in stated["parameters"].items()
-    }
-    large = {
-        name: values
-        for name, values in parameters.items()
-        if isinstance(values, np.ndarray) and values.size > LARGE_ARRAY
-    }
-    stated["parameters"] = parameters | {name: {"size": values.shape} for name, values in large.items()}
-    return stated, large
-
-
-def plain_values(value: Any) -> Any:
-    """With dicts of lists for DataFrames, and lists for Series and the like."""
-    if hasattr(value, "columns") or isinstance(value, Mapping):
-        return {name: plain_values(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(plain_values, value))
-    return value.tolist() if hasattr(value, "tolist") and not isinstance(value, np.ndarray) else value
-
-
-def with_plain_design(content: Mapping[str, Any]) -> dict[str, Any]:
-    """A DataFrame may stand for a list of runs, and as the region it lists the allowed points."""
-    plain: dict[str, Any] = plain_values(content)
-    design = content.get("design")
-    if isinstance(design, Mapping) and hasattr(design.get("region"), "columns"):
-        missing = design["region"].isna()
-        if missing.any(axis=None):
-            row = missing.any(axis=1).idxmax()
-            raise ValueError(f"the region's row {row!r} has a missing value: fill it in, or remove the row")
-        plain["design"]["region"] = design["region"].to_dict("records")
-    return plain
-
-
-def toml_document(table: Mapping[str, Any]) -> str:
-    return "\n".join(f"{to_toml(str(key))} = {to_toml(value)}" for key, value in table.items())
+#: The library's functions that take the InputFiles first.
+READING = ("from_file", "from_toml", "set_data", "set_parameters")
 
 
 def check_source(source: object) -> None:
@@ -125,30 +42,70 @@ def check_keywords(arrays: Mapping[str, Any]) -> None:
 
 
 class Inputs:
-    """Builds one problem, and keeps alive the arrays that the library reads in place."""
+    """Builds one problem, and keeps alive the arrays that the library reads in place.
 
-    def __init__(self) -> None:
+    With `keep` it copies the arrays and the files. Then it can be pickled, and can state the problem `again`.
+    """
+
+    def __init__(self, keep: bool = False) -> None:
         self._held: list[NDArray[np.float64]] = []
+        self._calls: list[tuple[str, tuple[Any, ...]]] = []
+        self._frames: dict[str, list[FrameColumn]] = {}
+        self._files = _core.InputFiles()
+        self._files.keeps = keep
+        #: What the results must not overwrite.
         self.files: list[str] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"calls": self._calls, "frames": self._frames, "kept": self._files.kept(), "files": self.files}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Inputs.__init__(self, keep=True)
+        self._calls, self._frames, self.files = state["calls"], state["frames"], state["files"]
+        for name, columns in self._frames.items():
+            self._files.add_frame(name, columns)
+        for path, content in state["kept"].items():
+            self._files.keep(path, content)
+
+    def _repeat(self, target: Any, name: str, arguments: tuple[Any, ...]) -> Any:
+        return getattr(target, name)(*((self._files, *arguments) if name in READING else arguments))
+
+    def _call(self, target: Any, name: str, *arguments: Any) -> Any:
+        self._calls.append((name, arguments))
+        return self._repeat(target, name, arguments)
+
+    def again(self) -> _core.Problem:
+        first, *changes = self._calls
+        made: _core.Problem = self._repeat(_core.Problem, *first)
+        for change in changes:
+            self._repeat(made, *change)
+        return made
+
+    def _path(self, path: Path) -> str:
+        self.files.append(os.path.abspath(path) if self._files.keeps else os.fspath(path))
+        return os.fspath(path)
+
+    def _add_frame(self, role: str, frame: Any) -> str:
+        name = f"the DataFrame of {role}" + (f" ({len(self._frames) + 1})" if self._frames else "")
+        self._frames[name] = frame_columns(role, frame)
+        self._files.add_frame(name, self._frames[name])
+        return name
+
     def numbers(self, name: str, values: Any) -> NDArray[np.float64]:
-        self._held.append(as_numbers(name, values))
+        array = as_array(name, values)
+        self._held.append(array.copy() if self._files.keeps else array)
         return self._held[-1]
 
     def bind(self, problem: _core.Problem | _core.DesignProblem, data: Any, parameters: Any) -> None:
-        for role, given, read in (
-            ("data", data, problem.set_data),
-            ("parameters", parameters, problem.set_parameters),
-        ):
+        for role, given in (("data", data), ("parameters", parameters)):
             if isinstance(given, str | os.PathLike):
-                self.files.append(os.fspath(given))
-                read(self.files[-1])
+                self._call(problem, f"set_{role}", self._path(given))
             elif given is not None:
                 for name, values in columns_of(role, given):
                     try:
-                        problem.set(name, self.numbers(name, values))
+                        self._call(problem, "set", name, self.numbers(name, values))
                     except UnreadableError as fault:
-                        problem.set_unreadable(name, str(fault))
+                        self._call(problem, "set_unreadable", name, str(fault))
 
     def general(self, arrays: dict[str, Any]) -> _core.Problem:
         interval = self.numbers("interval", arrays.pop("interval", (0.0, 1.0)))
@@ -162,7 +119,10 @@ class Inputs:
                     f"unknown array or option '{name}': the arrays are {', '.join(GENERAL_ARRAYS)}"
                 )
         held = {name: self.numbers(name, values) for name, values in arrays.items()}
-        return _core.Problem.from_arrays(held, (float(lower), float(upper)), matrix_variable)
+        made: _core.Problem = self._call(
+            _core.Problem, "from_arrays", held, (float(lower), float(upper)), matrix_variable
+        )
+        return made
 
     def problem(
         self, source: Source | None, m: int | None, data: Any, parameters: Any, arrays: dict[str, Any]
@@ -184,28 +144,29 @@ class Inputs:
         if source is None and ("A0" in arrays or "M" in arrays):
             source = "lsiplog" if "A0" in arrays else "nsiplog"
 
-        if isinstance(source, str) and source.lower() in FAMILIES:
+        made: _core.Problem
+        if isinstance(source, str) and source.lower() in FAMILY_ARRAYS:
             for name in arrays:
-                if name not in (("A0", "A") if source.lower() == "lsiplog" else ("M", "c")):
+                if name not in FAMILY_ARRAYS[source.lower()]:
                     raise ValueError(f"unknown array or option '{name}' for {source}")
             from_data = m is None and (bool(arrays) or data is not None or parameters is not None)
             made = (
-                _core.Problem.family(source)
+                self._call(_core.Problem, "family", source)
                 if from_data
-                else FAMILIES[source.lower()](DEFAULT_ORDER if m is None else int(m))
+                else self._call(_core.Problem, source.lower(), DEFAULT_ORDER if m is None else int(m))
             )
         elif m is not None:
             raise ValueError("m is for the families lsiplog and nsiplog")
         elif source is None:
             made, arrays = self.general(dict(arrays)), {}
         elif isinstance(source, Mapping):
-            stated, large = split_off_arrays(source)
-            made = _core.Problem.from_toml(toml_document(stated), ".")
+            stated, large = split_off_arrays(source, self._add_frame)
+            made = self._call(_core.Problem, "from_toml", toml_document(stated), ".")
             self.bind(made, large, None)
         else:
-            self.files.append(os.fspath(source))
-            made = _core.Problem.from_file(self.files[-1])
-        self.files += made.tables()
+            made = self._call(_core.Problem, "from_file", self._path(source))
+        for path in made.tables():
+            self._path(path)
         self.bind(made, data, parameters)
         self.bind(made, arrays, None)
         return made
@@ -213,10 +174,10 @@ class Inputs:
     def design(self, source: Source, data: Any, parameters: Any) -> _core.DesignProblem:
         check_source(source)
         if isinstance(source, Mapping):
-            made = _core.DesignProblem.from_toml(toml_document(with_plain_design(source)))
+            text = toml_document(with_plain_design(source, self._add_frame))
+            made = _core.DesignProblem.from_toml(self._files, text)
         else:
-            self.files.append(os.fspath(source))
-            made = _core.DesignProblem.from_file(self.files[-1])
+            made = _core.DesignProblem.from_file(self._path(source))
         self.files += made.tables()
         self.bind(made, data, parameters)
         return made

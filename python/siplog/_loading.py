@@ -1,8 +1,10 @@
 """Reads result files."""
 
 import csv
+import itertools
 import json
 import os
+import re
 import zipfile
 from collections import Counter
 from typing import Any
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 
 from siplog import _core
 from siplog._inputs import Inputs, Path, Source
-from siplog._problem import Problem
+from siplog._problem import Problem, state
 from siplog._results import Results, Study
 from siplog._variables import entries_of_columns
 
@@ -69,19 +71,78 @@ def _read_jsonl(path: str) -> Content:
     return {key: (_padded if key in RAGGED else _typed)(key, own) for key, own in columns.items()}, [], levels
 
 
+def _numbers(columns: list[tuple[str, ...]], rows: int) -> NDArray[np.float64]:
+    cells = [[cell or "nan" for cell in column] for column in columns]
+    return np.array(cells, dtype=np.float64).reshape(len(columns), rows).T
+
+
+def _level_or_number(cell: str) -> str | float:
+    """The apostrophe is there for spreadsheets, which would run such text."""
+    try:
+        return float(cell)
+    except ValueError:
+        return re.sub(r"^'(?=[-=+@ \t])", "", cell)
+
+
+def _design_columns(header: list[str]) -> dict[str, slice]:
+    """Where a design's arrays lie in the columns after its efficiency bound.
+
+    There are as many weights as entries of x, and each of those points has a column for each factor.
+    """
+    x = max(k for k, name in enumerate(header) if name.removeprefix("x.") == "X_1_1")
+    points = len(header) - x
+    weights = x - points
+    factors = 0
+    while factors < weights and header[weights - factors - 1].endswith(f"_{points}"):
+        factors += 1
+    support = efficiency = weights - factors * points
+    while efficiency > 0 and header[efficiency - 1].removeprefix("candidate_efficiency.").startswith(
+        "efficiency_"
+    ):
+        efficiency -= 1
+    ends = itertools.pairwise((0, efficiency, support, weights, x, len(header)))
+    keys = ("parameters", "candidate_efficiency", "support", "weights", "x")
+    return {key: slice(*own) for key, own in zip(keys, ends, strict=True)}
+
+
+def _read_support(
+    columns: list[tuple[str, ...]], weights: NDArray[np.float64]
+) -> tuple[Arrays, list[list[str]]]:
+    factors = len(columns) // weights.shape[1]
+    held = [np.flatnonzero(row > 0) for row in weights]
+    cells = [
+        [[columns[p * factors + f][k] for f in range(factors)] for p in own] for k, own in enumerate(held)
+    ]
+    points: list[list[Any]] = [point for row in cells for point in row]
+    for f in range(factors):
+        values = [_level_or_number(point[f]) for point in points]
+        is_text = any(isinstance(value, str) for value in values)
+        for point, value in zip(points, values, strict=True):
+            point[f] = point[f] if is_text and not isinstance(value, str) else value
+    levels = _number_levels(points)
+    amounts = [list(row[own]) for row, own in zip(weights, held, strict=True)]
+    return {"support": _padded("support", cells), "weights": _padded("weights", amounts)}, levels
+
+
 def _read_csv(path: str) -> Content:
     header, *rows = csv.reader(_whole_lines(path))
     columns = list(zip(*rows, strict=True))
-    first = header.index("fingerprint") + 1
+    first, end = header.index("fingerprint") + 1, len(header)
+    is_design = header[first : first + 2] == ["logdet", "efficiency_bound"] and "weight_1" in header
+    first += 2 * is_design
     arrays = {key: _typed(key, own) for key, own in zip(header[:first], columns, strict=False)}
-    if header[first : first + 2] == ["logdet", "efficiency_bound"]:
-        raise ValueError("it holds designs: read it with pandas.read_csv, or write them as .npz")
-    end = len(header) - (header[-1] in ("gap", "result.gap") and arrays["format_version"].max() > 1)
-    numbers = np.array([[cell or "nan" for cell in column] for column in columns[first:]], dtype=np.float64).T
-    arrays["x"] = numbers[:, : end - first]
-    if end < len(header):
-        arrays["gap"] = numbers[:, -1]
-    return arrays, entries_of_columns(header[first:end]), []
+    for key in ("criterion_value", "gap") if arrays["format_version"].max() > 1 else ():
+        if header[end - 1] in (key, f"result.{key}") and (is_design or key == "gap"):
+            end -= 1
+            arrays[key] = _typed(key, columns[end])
+    header, columns = header[first:end], columns[first:end]
+    parts = _design_columns(header) if is_design else {"x": slice(None)}
+    arrays |= {key: _numbers(columns[part], len(rows)) for key, part in parts.items() if key != "support"}
+    levels: list[list[str]] = []
+    if is_design:
+        design, levels = _read_support(columns[parts["support"]], arrays["weights"])
+        arrays |= design
+    return arrays, entries_of_columns(header[parts["x"]]), levels
 
 
 READERS = {".npz": _read_npz, ".jsonl": _read_jsonl, ".csv": _read_csv}
@@ -90,8 +151,8 @@ READERS = {".npz": _read_npz, ".jsonl": _read_jsonl, ".csv": _read_csv}
 def load(path: Path, problem: Source | Problem | None = None) -> Results:
     """The results in a .npz, .jsonl or .csv file, of any format version.
 
-    A CSV file has only the scalars and x. `value` needs the `problem` for a .jsonl file, which does not name
-    the variables, and for a .npz file of format 1.
+    A CSV file has no multipliers. `value` needs the `problem` for a .jsonl file, which does not name the
+    variables, and for a .npz file of format 1.
     """
     name = os.fspath(path)
     read = READERS.get(os.path.splitext(name)[1].lower())
@@ -112,12 +173,7 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
         arrays["criterion_value"] = arrays["objective"].copy()
     if problem is not None:
         inputs = Inputs()
-        stated = (
-            problem._stated(inputs)
-            if isinstance(problem, Problem)
-            else inputs.problem(problem, None, None, None, {})
-        )
-        entries = stated.variable_names({})
+        entries = state(inputs, problem).variable_names({})
         if len(entries) != arrays["x"].shape[1]:
             raise ValueError(
                 f"{name}: x has {arrays['x'].shape[1]} entries, but the problem has {len(entries)}"

@@ -14,8 +14,19 @@ from siplog._results import Results
 SETTINGS = ("mu", "scaling", "preset", "step", "tol", "max_iterations", "device", "threads", "isa", "batch")
 
 
+class _Compiled:
+    """A problem's state in one process. A forked child has neither its parent's threads nor their locks."""
+
+    def __init__(self, stated: _core.Problem) -> None:
+        self.process = os.getpid()
+        self.lock = threading.Lock()
+        self.stated = stated
+        self.settings: dict[str, Any] | None = None
+        self.solver = _core.CompiledProblem(stated, {})
+
+
 class Problem:
-    """The arguments are those of `siplog.solve` that state a problem. Its arrays must not change afterwards.
+    """The arguments are those of `siplog.solve` that state a problem. It copies its arrays and files.
 
     The first `solve` compiles it. Later ones reuse that while the settings, and the names and shapes of their
     parameters, stay the same.
@@ -30,21 +41,23 @@ class Problem:
         parameters: Any = None,
         **arrays: Any,
     ) -> None:
-        self._arguments = (source, m, data, parameters, arrays)
-        self._inputs = Inputs()
-        self._problem = self._inputs.problem(*self._arguments)
-        self._settings: dict[str, Any] | None = None
-        self._compiled = _core.CompiledProblem(self._problem, {})
-        self._lock = threading.Lock()
+        self._inputs = Inputs(keep=True)
+        self._compiled = _Compiled(self._inputs.problem(source, m, data, parameters, arrays))
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._arguments
+    def __getstate__(self) -> dict[str, Any]:
+        return {"inputs": self._inputs}
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        Problem.__init__(self, state[0], m=state[1], data=state[2], parameters=state[3], **state[4])
+    def __setstate__(self, state: dict[str, Any] | tuple[Any, ...]) -> None:
+        if isinstance(state, tuple):  # Pickles from the time of format 2 hold the arguments.
+            Problem.__init__(self, state[0], m=state[1], data=state[2], parameters=state[3], **state[4])
+        else:
+            self._inputs = state["inputs"]
+            self._compiled = _Compiled(self._inputs.again())
 
-    def _stated(self, inputs: Inputs) -> _core.Problem:
-        return inputs.problem(*self._arguments)
+    def _here(self) -> _Compiled:
+        if self._compiled.process != os.getpid():
+            self._compiled = _Compiled(self._inputs.again())
+        return self._compiled
 
     def solve(
         self,
@@ -70,12 +83,33 @@ class Problem:
         for name in settings:
             if name not in SETTINGS:
                 raise ValueError(f"unknown option '{name}': a parameter goes in parameters={{'{name}': ...}}")
+        compiled = self._here()
         if progress:
             with reporting(progress) as callbacks:
-                watched = _core.CompiledProblem(self._problem, given(**settings) | callbacks)
+                watched = _core.CompiledProblem(compiled.stated, given(**settings) | callbacks)
                 return Results._from_core(*watched.solve(*arguments))
-        with self._lock:
-            if settings != self._settings:
-                self._compiled = _core.CompiledProblem(self._problem, given(**settings, on_warning=warn))
-                self._settings = settings
-            return Results._from_core(*self._compiled.solve(*arguments))
+        with compiled.lock:
+            if settings != compiled.settings:
+                compiled.solver = _core.CompiledProblem(compiled.stated, given(**settings, on_warning=warn))
+                compiled.settings = settings
+            return Results._from_core(*compiled.solver.solve(*arguments))
+
+
+def state(
+    inputs: Inputs,
+    problem: Source | Problem | None,
+    m: int | None = None,
+    data: Any = None,
+    parameters: Any = None,
+    arrays: dict[str, Any] | None = None,
+) -> _core.Problem:
+    """The library's problem for the arguments of `siplog.solve`."""
+    if not isinstance(problem, Problem):
+        return inputs.problem(problem, m, data, parameters, arrays or {})
+    if m is not None:
+        warn("m is ignored, since a Problem has its own")
+    stated = problem._here().stated.copy()
+    inputs.files += problem._inputs.files
+    inputs.bind(stated, data, parameters)
+    inputs.bind(stated, arrays, None)
+    return stated

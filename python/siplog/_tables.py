@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from siplog import _core
 
 Floats = NDArray[np.float64]
+#: A name; the numbers; the texts, if it holds levels; and why it has no numbers, if it has none.
+FrameColumn = tuple[str, Floats, list[str], str]
 
 
 class UnreadableError(ValueError):
@@ -68,13 +70,31 @@ def as_numbers(name: str, values: Any) -> Floats:
     return found
 
 
-def _warn_of_summaries(labels: Any) -> None:
+def _warn_of_summaries(labels: Any, row_or_column: str = "row") -> None:
     if getattr(getattr(labels, "dtype", None), "kind", "O") not in "OU" or not np.iterable(labels):
         return
     for label in labels:
-        if isinstance(label, str) and _core.is_summary_label(label):
-            warnings.warn(f"the row '{label}' looks like a summary, but counts like the others", stacklevel=2)
+        if isinstance(label, str) and (warning := _core.summary_warning(row_or_column, label)):
+            warnings.warn(warning, stacklevel=2)
             return
+
+
+def is_frame(table: Any) -> bool:
+    return hasattr(table, "columns") and hasattr(table, "iloc")
+
+
+def as_array(name: str, values: Any) -> Floats:
+    """The same for a parameter, which as a DataFrame or a Series may have totals and row numbers."""
+    array = as_numbers(name, values)
+    if hasattr(values, "iloc"):
+        _warn_of_summaries(values.index)
+    if is_frame(values) and array.shape[1] > 1:
+        _warn_of_summaries(values.columns, "column")
+        first = values.iloc[:, 0]
+        may_label = first.dtype.kind in "iu" and isinstance(first.name, str)
+        if may_label and (warning := _core.first_column_warning(first.name, array[:, 0].copy())):
+            warnings.warn(f"'{name}': {warning}", stacklevel=2)
+    return array
 
 
 def _named_items(role: str, table: Any) -> list[tuple[Any, Any]]:
@@ -82,7 +102,7 @@ def _named_items(role: str, table: Any) -> list[tuple[Any, Any]]:
         return list(table.items())
     if isinstance(table, np.ndarray) and table.dtype.names:
         return [(name, table[name]) for name in table.dtype.names]
-    if hasattr(table, "columns") and hasattr(table, "iloc"):
+    if is_frame(table):
         _warn_of_summaries(table.index)
         levels = [name for name in table.index.names if name is not None and name not in table.columns]
         return [*table.items(), *((name, table.index.get_level_values(name)) for name in levels)]
@@ -108,5 +128,31 @@ def columns_of(role: str, table: Any) -> Iterator[tuple[str, Any]]:
         if name in seen:
             raise ValueError(f"{role}: the column '{name}' appears twice")
         seen.add(name)
-        _warn_of_summaries(values)
+        if getattr(values, "ndim", 1) == 1:
+            _warn_of_summaries(values)
         yield name, values
+
+
+def _frame_column(name: str, column: Any) -> FrameColumn:
+    missing = np.asarray(column.isna())
+    nothing = np.full(len(missing), np.nan)
+    cells = [] if column.dtype.kind in "fiu" else column.tolist()
+    present = [cell for cell, absent in zip(cells, missing, strict=False) if not absent]
+    is_text = bool(present) and all(isinstance(cell, str | bool) for cell in present)
+    texts = (
+        ["" if absent else str(cell) for cell, absent in zip(cells, missing, strict=True)] if is_text else []
+    )
+    try:
+        numbers = as_numbers(name, column)
+    except UnreadableError as fault:
+        return name, nothing, texts, str(fault)
+    if numbers.ndim > 1:
+        return name, nothing, [], f"'{name}': its cells hold arrays, and not single numbers"
+    return name, numbers.copy(), texts, ""
+
+
+def frame_columns(role: str, frame: Any) -> list[FrameColumn]:
+    """For the readers of tables, which choose the columns that they use."""
+    if frame.empty:
+        raise ValueError(f"{role} is empty: the DataFrame has no rows, or no columns")
+    return [_frame_column(name, column) for name, column in columns_of(role, frame)]

@@ -24,6 +24,7 @@ import siplog
 from siplog import _core
 from siplog._inputs import Inputs, Path, Source
 from siplog._options import given
+from siplog._problem import Problem, state
 from siplog._results import Results, Study
 
 try:
@@ -154,7 +155,7 @@ def _check_here(options: Options) -> Options:
 
 
 def solve(
-    problem: Source | None = None,
+    problem: Source | Problem | None = None,
     *,
     chunk: int = 10_000,
     out: Path | None = None,
@@ -175,7 +176,7 @@ def solve(
         or (name == "step" and not isinstance(value, str))
     }
     inputs = Inputs()
-    stated = inputs.problem(problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
+    stated = state(inputs, problem, options.get("m"), options.get("data"), options.get("parameters"), arrays)
     parts = _compute(
         _solve_range, options, stated.count(_check_here(options)), chunk, out, inputs, client, resources
     )

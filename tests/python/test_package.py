@@ -113,6 +113,16 @@ def test_a_cluster_gives_the_same_bits_when_a_worker_is_killed(client):
     assert_same_bits(spread, siplog.solve("lsiplog", **options))
 
 
+def test_a_problem_goes_to_a_cluster_with_its_files(client):
+    pathlib.Path("c.csv").write_text("2\n3\n")
+    problem = siplog.Problem(
+        {"variables": ["u"], "minimize": "(u - k*sum(c))^2", "parameters": {"k": 1, "c": {"file": "c.csv"}}}
+    )
+    os.remove("c.csv")
+    results = siplog.dask.solve(problem, parameters={"k": np.arange(5.0)}, chunk=2)
+    assert results.value("u") == pytest.approx(5 * np.arange(5), abs=1e-5)
+
+
 def test_parts_on_disk_and_designs_on_a_cluster(client):
     paths = siplog.dask.solve("lsiplog", m=8, count=25, chunk=10, out="parts", resources={"GPU": 1})
     assert paths == sorted(pathlib.Path("parts").absolute().iterdir())

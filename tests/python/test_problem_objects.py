@@ -1,14 +1,17 @@
-"""Problem, out, load and value; and arrays in files."""
+"""Problem, out, load and value."""
 
 import multiprocessing
+import os
 import pathlib
 import pickle
+import threading
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import siplog
-from conftest import ROOT, run
+from conftest import run
 
 SHIFTED = {
     "variables": {"K": {"size": [2, 3]}, "u": {}, "S": {"symmetric": 2}, "v": {"size": 2}},
@@ -71,6 +74,93 @@ def test_a_compiled_problem_survives_a_fork_and_a_pickle():
     solve_and_check(pickle.loads(pickle.dumps(problem)))
 
 
+def test_a_child_that_is_forked_during_a_solve_can_solve():
+    problem = siplog.Problem(SHIFTED)
+    started, may_end = threading.Event(), threading.Event()
+
+    def wait_inside_the_solve(*_):
+        started.set()
+        may_end.wait(30)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = wait_inside_the_solve
+        solving = threading.Thread(target=problem.solve, kwargs={"seed": 1})
+        solving.start()
+        assert started.wait(30)
+        child = multiprocessing.get_context("fork").Process(
+            target=solve_and_check, args=(problem,), daemon=True
+        )
+        child.start()
+        child.join(20)
+        may_end.set()
+        solving.join()
+    assert child.exitcode == 0
+
+
+def test_a_problem_keeps_what_it_read():
+    files = {"offset.csv": "1\n2\n", "points.csv": "t\n1\n3\n2\n", "a.csv": "a\n10\n20\n"}
+    for name, text in files.items():
+        pathlib.Path(name).write_text(text)
+    np.savez("b.npz", b=[100.0, 200])
+    frame, large, c = pd.DataFrame({"s": [0.0, 0.5]}), np.ones(2000), np.array([1000.0, 2000])
+    content = {
+        "variables": ["u", "v"],
+        "minimize": "u + v + a + b + c + sum(offset) + sum(large)/1000",
+        "constraint": [
+            {"require": "t <= u", "for_each": "points.csv"},
+            {"require": "s <= v", "for_each": frame},
+        ],
+        "parameters": {"offset": {"file": "offset.csv"}, "large": large},
+    }
+    pathlib.Path("p.toml").write_text('variables = ["u"]\nminimize = "(u - a)^2 + a"')
+    problems = [
+        (siplog.Problem(content, data="b.npz", parameters="a.csv", c=c), [1118.5, 2228.5]),
+        (siplog.Problem("p.toml", parameters="a.csv"), [10, 20]),
+    ]
+    content["minimize"], frame["s"], large[:], c[:] = "u", 7.0, 0, 0
+    for name in (*files, "b.npz", "p.toml"):
+        pathlib.Path(name).write_text("spoilt")
+    os.mkdir("elsewhere")
+    os.chdir("elsewhere")
+    for problem, expected in problems:
+        for copy in (problem, pickle.loads(pickle.dumps(problem))):
+            assert copy.solve().objective == pytest.approx(expected)
+            assert siplog.solve(copy).objective == pytest.approx(expected)
+            with pytest.raises(ValueError, match="overwrite this input"):
+                siplog.solve(copy, out="../a.csv")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(siplog.solve, (problems[0][0],)).objective == pytest.approx(problems[0][1])
+
+
+def test_a_pickle_of_the_arguments_still_opens():
+    problem = siplog.Problem.__new__(siplog.Problem)
+    problem.__setstate__((SHIFTED, None, None, None, {}))
+    solve_and_check(problem)
+
+
+def test_what_a_problem_solved_before_leaves_no_trace():
+    k = np.linspace(0.5, 2, 16)
+    used, fresh = (siplog.Problem("examples/approximation.toml") for _ in range(2))
+    used.solve({"k": [1.0]}, threads=1)
+    assert np.array_equal(used.solve({"k": k}, threads=1).x, fresh.solve({"k": k}, threads=1).x)
+
+
+def test_a_designs_csv_file_loads_with_its_levels():
+    pathlib.Path("d.toml").write_text(
+        '[design]\nregressors = ["1", "exp(-k*x)", "g"]\n[design.region]\nx = [0, 5]\n'
+        'g = { levels = ["=a", "b ", "b", "c,\\"d"] }\n[parameters]\nk = { uniform = [0.5, 2] }\n'
+    )
+    run("design", "d.toml", "--count", 2, "--out", "r.csv")
+    run("design", "d.toml", "--count", 3, "--out", "r.csv", "--resume")
+    loaded, study = siplog.load("r.csv"), siplog.design("d.toml", count=3)
+    assert np.array_equal(loaded.weights, study.weights)
+    texts = [
+        np.array(one.levels[1])[one.support[..., 1].astype(int)][one.weights > 0] for one in (loaded, study)
+    ]
+    assert np.array_equal(*texts) and len(set(texts[0])) == 4
+
+
 @pytest.mark.parametrize("name", ["r.npz", "r.jsonl", "r.csv"])
 def test_stored_results_load_as_they_were(name):
     results = siplog.solve(SHIFTED, parameters={"a": [1, np.nan, 2]}, out=name)
@@ -87,15 +177,6 @@ def test_stored_results_load_as_they_were(name):
         loaded.value("X")
 
 
-@pytest.mark.parametrize("name", ["mixed.npz", "mixed.cut.csv", "mixed.cut.jsonl"])
-def test_format_1_loads(name):
-    folder = ROOT / "tests" / "released" / "format1"
-    loaded = siplog.load(folder / name)
-    assert len(loaded) > 0
-    assert np.array_equal(loaded.x, np.load(folder / "mixed.npz")["x"][: len(loaded)])
-    assert np.isnan(loaded.gap).all()
-
-
 def test_out_is_no_input_and_load_takes_only_results():
     pathlib.Path("a.csv").write_text("a\n1\n")
     with pytest.raises(ValueError, match=r"a\.csv"):
@@ -103,60 +184,3 @@ def test_out_is_no_input_and_load_takes_only_results():
     with pytest.raises(ValueError, match="not a whole file of siplog's results"):
         siplog.load("a.csv")
     assert pathlib.Path("a.csv").read_text() == "a\n1\n"
-
-
-MATRIX = np.array([[1.5, -2, 3.25], [4, 1234.5, 6]])
-FRAME = pd.DataFrame(MATRIX, ["r1", "r2"], ["a", "b", "c"])
-WRITERS = {
-    "bare.csv": lambda path: np.savetxt(path, MATRIX, delimiter=","),
-    "spaces.txt": lambda path: np.savetxt(path, MATRIX, header="a b c"),
-    "named.csv": FRAME.to_csv,
-    "header.csv": lambda path: FRAME.to_csv(path, index=False),
-    "rows.csv": lambda path: FRAME.to_csv(path, header=False),
-    "numbered.csv": pd.DataFrame(MATRIX).to_csv,
-    "european.csv": lambda path: FRAME.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
-    "european_bare.csv": lambda path: FRAME.to_csv(path, sep=";", decimal=",", header=False, index=False),
-    "r_table.txt": lambda path: path.write_text('"V1" "V2" "V3"\n"1" 1.5 -2 3.25\n"2" 4 1234.5 6\n'),
-    "r.csv": lambda path: path.write_text('"","V1","V2","V3"\r\n"1",1.5,-2,3.25\r\n"2",4,1234.5,6\r\n'),
-    "c.npy": lambda path: np.save(path, MATRIX),
-    "fortran.npy": lambda path: np.save(path, np.asfortranarray(MATRIX, ">f4")),
-}
-
-
-def from_file(name):
-    return SHIFTED | {"parameters": {"a": 1, "T": {"file": name}}}
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_an_array_file_is_read_as_it_was_written(name):
-    WRITERS[name](pathlib.Path(name))
-    assert siplog.solve(from_file(name)).value("K")[0] == pytest.approx(MATRIX)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,2,3\n4,5\n6,7,8\n", r"t\.csv:2:1: the row has 2 cells"),
-        ("1,2,3\n4,,6\n", r"t\.csv:2:3: a value is missing"),
-        ("1,2,3\n4,five,6\n", "'five' is not a number"),
-        (",0.5,0.25\n0.5,1.5,0.125\n0.25,0.125,2.5\n", "two ways"),
-        ("about 2,0.5\n0.5,1.5\n", "two ways"),
-        ("NaN,0.5\n0.5,1.5\n", "missing"),
-        ("0,1,2\n1.0,2.5,3.0\n4.0,5.0,6.0\n7.0,8.0,9.0\n", "two ways"),
-        ("1\t1,234\t3\n4\t5\t6\n", "ambiguous"),
-        ("\n", "empty"),
-    ],
-)
-def test_a_doubtful_array_file_is_refused(text, message):
-    pathlib.Path("t.csv").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        siplog.solve(from_file("t.csv"))
-
-
-def test_an_array_file_is_not_overwritten():
-    pathlib.Path("b.csv").write_text("1\n2\n")
-    pathlib.Path("p.toml").write_text(
-        'variables = ["u"]\nminimize = "norm(u - b)"\nparameters = { b = { file = "b.csv" } }'
-    )
-    run("solve", "p.toml", "--out", "b.csv", code=2)
-    assert "1.5" in run("solve", "p.toml").stdout
