@@ -7,9 +7,9 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
+#include "algebra/cholesky.hpp"
+#include "algebra/eigen.hpp"
 #include "cpu/hessian.hpp"
-#include "lanes/cholesky.hpp"
-#include "method/eigen.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 namespace {

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "collector.hpp"
-#include "design/study_run.hpp"
+#include "design/study/study_run.hpp"
 #include "io/loading.hpp"
 #include "io/problem_file.hpp"
 #include "io/table_writer.hpp"

@@ -16,7 +16,7 @@ GROUPS = {
     "barrier": "siplog_(condition|barrier).dir/",
     "bench": "bench/(yardstick|primitives)",
     "reference": "tests/support/|tests/emulator/libraries",
-    "loop": "siplog_(batch|method|exchange|solver|cpu|run).dir/",
+    "loop": "siplog_(algebra|device|sqp|cpu|run).dir/",
     "model": "siplog_model(_cold)?.dir/",
     "problem": "siplog_problem(_cold)?.dir/",
     "io": "siplog_io(_cold)?.dir/",

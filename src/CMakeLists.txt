@@ -1,6 +1,8 @@
 # From the lowest layer to the highest. A folder may include only those before it, which scripts/lint checks.
 siplog_add_folder(support
   SOURCES interruption.cpp names.cpp text.cpp thread_pool.cpp)
+siplog_add_folder(algebra
+  SOURCES active_set_qp.cpp rows.cpp)
 siplog_add_folder(model
   SOURCES combination.cpp composition.cpp evaluator.cpp functions.cpp graph.cpp instance.cpp interval.cpp sweep.cpp
   COLD assembler.cpp callbacks.cpp expansion.cpp grid.cpp model.cpp statement.cpp structure.cpp)
@@ -10,22 +12,21 @@ siplog_add_folder(formula
 siplog_add_folder(problem
   SOURCES array.cpp random.cpp source.cpp
   COLD column_names.cpp epigraph.cpp families.cpp from_arrays.cpp from_formulas.cpp parameters.cpp problem.cpp)
-siplog_add_folder(batch
+siplog_add_folder(device
   SOURCES points.cpp slot_layout.cpp)
 siplog_add_folder(condition LIBRARIES Eigen3::Eigen
   SOURCES conditioner.cpp units.cpp whitening.cpp)
-siplog_add_folder(confirm
-  SOURCES bernstein.cpp branch_and_bound.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_bound.cpp row_bound.cpp
-    sampling.cpp)
+siplog_add_folder(search
+  SOURCES bernstein.cpp branch_and_bound.cpp matrix_bound.cpp quadratic_bound.cpp row_bound.cpp sampling.cpp)
+siplog_add_folder(certify
+  SOURCES diagnosis.cpp duality_gap.cpp feasibility.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
     point_checks.cpp ray.cpp violations.cpp)
-siplog_add_folder(method
-  SOURCES method.cpp starting_point.cpp stopping_test.cpp)
-siplog_add_folder(exchange
-  SOURCES active_set_qp.cpp device_qp_controller.cpp exchange_controller.cpp host_qp_controller.cpp index_set.cpp)
-siplog_add_folder(solver
-  SOURCES host_batch.cpp host_slot.cpp stage_clock.cpp)
+siplog_add_folder(sqp
+  SOURCES exchange/device_qp_controller.cpp exchange/exchange_controller.cpp exchange/host_qp_controller.cpp
+    exchange/index_set.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp starting_point.cpp
+    stopping_test.cpp)
 siplog_add_folder(cone
   SOURCES cone_program.cpp elimination.cpp
   COLD conic_form.cpp)
@@ -34,15 +35,20 @@ siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
   COLD cut_rows.cpp dispatcher.cpp gpu.cpp matrix_exchange.cpp preparation.cpp)
 siplog_add_folder(design
-  SOURCES enclosure.cpp finisher.cpp information.cpp lane_program.cpp local_designs.cpp mean_criterion.cpp newton_model.cpp
-    polish.cpp quadratic_bound.cpp region.cpp rows.cpp scenario.cpp sensitivity_bound.cpp sensitivity_search.cpp shared_starts.cpp statistics.cpp
-  COLD design_model.cpp dual_problem.cpp exact_design.cpp grid.cpp pilots.cpp quadrature.cpp region_reading.cpp regressors.cpp study_run.cpp)
+  SOURCES model/lane_program.cpp model/region.cpp model/scenario.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
+    optimiser/mean_criterion.cpp optimiser/newton_model.cpp optimiser/polish.cpp optimiser/sensitivity_bound.cpp
+    optimiser/sensitivity_search.cpp study/information.cpp study/local_designs.cpp study/shared_starts.cpp
+    study/statistics.cpp
+  COLD model/design_model.cpp model/grid.cpp model/pilots.cpp model/quadrature.cpp model/region_reading.cpp
+    model/regressors.cpp optimiser/exact_design.cpp study/dual_problem.cpp study/study_run.cpp)
 siplog_add_folder(io LIBRARIES nlohmann_json::nlohmann_json
   SOURCES cell_values.cpp csv.cpp csv_rows.cpp csv_scanner.cpp npy.cpp table.cpp table_writer.cpp text_file.cpp
-  COLD array_file.cpp csv_layout.cpp design_file.cpp foreign_formats.cpp input_files.cpp loading.cpp npz_reader.cpp npz_writer.cpp output_file.cpp point_table.cpp
-    problem_file.cpp region_table.cpp resume.cpp run_sheet.cpp sdpa.cpp toml.cpp toml_mistakes.cpp)
+  COLD array_file.cpp csv_layout.cpp design_file.cpp foreign_formats.cpp input_files.cpp loading.cpp npz_reader.cpp
+    npz_writer.cpp output_file.cpp point_table.cpp problem_file.cpp region_table.cpp resume.cpp run_sheet.cpp sdpa.cpp
+    toml.cpp toml_mistakes.cpp)
 siplog_add_folder(report LIBRARIES nlohmann_json::nlohmann_json
   SOURCES digest.cpp
-  COLD answer_section.cpp design_figures.cpp design_page.cpp design_tables.cpp html.cpp plot.cpp point_charts.cpp solve_page.cpp tables.cpp variables.cpp)
+  COLD answer_section.cpp design_figures.cpp design_page.cpp design_tables.cpp html.cpp plot.cpp point_charts.cpp
+    solve_page.cpp tables.cpp variables.cpp)
 siplog_add_folder(cli PROGRAM LIBRARIES CLI11::CLI11 nlohmann_json::nlohmann_json
   COLD console.cpp design_command.cpp machine_commands.cpp main.cpp options.cpp outputs.cpp solve_command.cpp)

@@ -8,29 +8,29 @@ target_compile_options(siplog_test_support PRIVATE -O1 INTERFACE -O0)
 target_link_libraries(siplog_test_support PUBLIC siplog siplog_options Eigen3::Eigen GTest::gtest_main)
 
 add_executable(unit_tests
+  algebra/active_set_qp_test.cpp algebra/dense_test.cpp
   barrier/barrier_method_test.cpp barrier/degenerate_problems_test.cpp
-  batch/slot_layout_test.cpp
+  certify/diagnosis_test.cpp certify/duality_gap_test.cpp certify/feasibility_test.cpp
   condition/conditioner_test.cpp condition/whitening_test.cpp
   cone/cone_method_test.cpp cone/elimination_test.cpp
-  confirm/bernstein_stage_test.cpp confirm/bernstein_test.cpp confirm/diagnosis_test.cpp confirm/duality_gap_test.cpp confirm/feasibility_test.cpp
-  confirm/matrix_bound_test.cpp confirm/row_bound_test.cpp
-  design/exact_design_test.cpp design/quadratic_bound_test.cpp design/region_test.cpp design/sensitivity_bound_test.cpp
-  design/statistics_test.cpp design/study_limits_test.cpp design/study_run_test.cpp
-  exchange/active_set_qp_test.cpp exchange/device_qp_controller_test.cpp exchange/host_qp_controller_test.cpp
+  design/exact_design_test.cpp design/region_test.cpp design/sensitivity_bound_test.cpp design/statistics_test.cpp
+  design/study_limits_test.cpp design/study_run_test.cpp
+  device/slot_layout_test.cpp
   formula/parser_test.cpp
   io/cell_values_test.cpp io/csv_test.cpp io/npy_test.cpp io/problem_file_test.cpp io/sdpa_test.cpp
-  method/barrier_schedule_test.cpp method/gamma_schedule_test.cpp method/iteration_control_test.cpp
-  method/regularisation_test.cpp method/small_qp_test.cpp method/starting_point_test.cpp
-  method/trace_centre_test.cpp
   model/callbacks_test.cpp model/combination_test.cpp model/graph_test.cpp model/instance_test.cpp
   model/structure_test.cpp model/sweep_test.cpp
   problem/from_arrays_test.cpp
-  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/isolation_test.cpp run/known_answers_test.cpp
-  run/rescue_test.cpp
-  solver/lockstep_test.cpp solver/loop_test.cpp
-  support/dense_test.cpp support/thread_pool_test.cpp)
+  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/isolation_test.cpp
+  run/known_answers_test.cpp run/rescue_test.cpp
+  search/bernstein_stage_test.cpp search/bernstein_test.cpp search/matrix_bound_test.cpp
+  search/quadratic_bound_test.cpp search/row_bound_test.cpp
+  sqp/barrier_schedule_test.cpp sqp/device_qp_controller_test.cpp sqp/gamma_schedule_test.cpp
+  sqp/host_qp_controller_test.cpp sqp/iteration_control_test.cpp sqp/lockstep_test.cpp sqp/loop_test.cpp
+  sqp/regularisation_test.cpp sqp/small_qp_test.cpp sqp/starting_point_test.cpp sqp/trace_centre_test.cpp
+  support/thread_pool_test.cpp)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-target_compile_definitions(unit_tests PRIVATE SIPLOG_TARGET=baseline SIPLOG_LANES="cpu/lanes.hpp")
+target_compile_definitions(unit_tests PRIVATE SIPLOG_TARGET=baseline SIPLOG_LANES="algebra/vector_lanes.hpp")
 target_link_libraries(unit_tests PRIVATE siplog_test_support)
 foreach(suites Families:Lockstep Batches *Known* HardInputs:Statuses:Examples Certificates:Degenerate Studies Isolation)
   string(REPLACE ":" ".*:" filter "${suites}.*")
@@ -52,7 +52,7 @@ target_link_libraries(fuzz_targets_check PRIVATE siplog_options)
 find_package(benchmark REQUIRED)
 add_executable(primitives_benchmark EXCLUDE_FROM_ALL ../bench/primitives.cpp ../src/support/interruption.cpp)
 target_compile_options(primitives_benchmark PRIVATE -march=native -ffp-contract=fast)
-target_compile_definitions(primitives_benchmark PRIVATE SIPLOG_TARGET=native SIPLOG_LANES="cpu/lanes.hpp")
+target_compile_definitions(primitives_benchmark PRIVATE SIPLOG_TARGET=native SIPLOG_LANES="algebra/vector_lanes.hpp")
 target_link_libraries(primitives_benchmark PRIVATE siplog_options Eigen3::Eigen benchmark::benchmark)
 
 add_custom_target(siplog_gpu_costs DEPENDS siplog_program)

@@ -3,8 +3,8 @@
 
 #include "cpu/device.hpp"
 #include "cpu/lsiplog_draws.hpp"
-#include "solver/loop.hpp"
-#include "solver/primitive_probe.hpp"
+#include "sqp/loop.hpp"
+#include "sqp/primitive_probe.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 

@@ -4,10 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "batch/engine.hpp"
-#include "batch/primitives.hpp"
-#include "method/method.hpp"
+#include "device/engine.hpp"
+#include "device/primitives.hpp"
 #include "model/model.hpp"
+#include "sqp/method.hpp"
 
 namespace siplog {
 

@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "batch/slot_memory.hpp"
 #include "cpu/hessian.hpp"
+#include "device/slot_memory.hpp"
 #include "lanes/primitives.hpp"
 #include "model/model.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "cpu/blocked.hpp"
+#include "algebra/panels.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog::SIPLOG_TARGET {

@@ -42,10 +42,6 @@ class CudaDevice final : public CudaSlots {
     }
   }
 
-  CudaDevice(const CudaDevice&) = delete;
-  CudaDevice& operator=(const CudaDevice&) = delete;
-  CudaDevice(CudaDevice&&) = delete;
-  CudaDevice& operator=(CudaDevice&&) = delete;
   /// Queued work must end before its memory goes.
   ~CudaDevice() override { static_cast<void>(cudaStreamSynchronize(stream().get())); }
 

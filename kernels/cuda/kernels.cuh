@@ -1,6 +1,6 @@
 #pragma once
 
-#include "batch/slot.hpp"
+#include "device/slot.hpp"
 
 // The kernels that every batch needs. The batch index is always in gridDim.x, which has no practical limit.
 namespace siplog::cuda {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "batch/engine.hpp"
 #include "cuda/kernels.cuh"
+#include "device/engine.hpp"
 #include "lanes/lsiplog_rule.hpp"
 #include "model/model.hpp"
 #include "support/hash.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "batch/primitives.hpp"
 #include "cuda/kernels.cuh"
+#include "device/primitives.hpp"
 
 // What has to be done around the libraries' calls, on slots that are not interleaved. A square stored by rows
 // is, to the libraries, its transpose, so the upper factor R is their lower factor L.

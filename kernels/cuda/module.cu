@@ -2,8 +2,8 @@
 #include <future>
 
 #include "cuda/device.cuh"
-#include "solver/loop.hpp"
-#include "solver/primitive_probe.hpp"
+#include "sqp/loop.hpp"
+#include "sqp/primitive_probe.hpp"
 
 namespace siplog::cuda {
 namespace {

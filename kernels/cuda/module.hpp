@@ -2,10 +2,10 @@
 
 #include <memory>
 
-#include "batch/engine.hpp"
-#include "batch/primitives.hpp"
-#include "method/method.hpp"
+#include "device/engine.hpp"
+#include "device/primitives.hpp"
 #include "model/model.hpp"
+#include "sqp/method.hpp"
 #include "support/thread_pool.hpp"
 
 // The CUDA back end is a module, loaded on demand: linking its libraries would slow every start.

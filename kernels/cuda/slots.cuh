@@ -3,10 +3,10 @@
 #include <utility>
 #include <vector>
 
-#include "batch/slot_memory.hpp"
 #include "cuda/kernels.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/resources.cuh"
+#include "device/slot_memory.hpp"
 #include "support/thread_pool.hpp"
 
 namespace siplog::cuda {
@@ -16,10 +16,6 @@ namespace siplog::cuda {
 class CudaSlots : public SlotMemory {
  public:
   CudaSlots(int card, ThreadPool* pool) : stream_(card), pool_(pool) {}
-  CudaSlots(const CudaSlots&) = delete;
-  CudaSlots& operator=(const CudaSlots&) = delete;
-  CudaSlots(CudaSlots&&) = delete;
-  CudaSlots& operator=(CudaSlots&&) = delete;
   ~CudaSlots() override = default;
 
   /// `stride` slots are interleaved. All start as zeros.

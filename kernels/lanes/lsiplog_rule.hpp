@@ -2,8 +2,8 @@
 
 #include <Random123/philox.h>
 
-#include "method/trace_centre.hpp"
 #include "problem/families.hpp"
+#include "sqp/stages/trace_centre.hpp"
 
 // LSIPLOG's instances. A0 and A are drawn again and again, until the optimum without the semi-infinite
 // constraint breaks that constraint by 1e-3 at one of 21 points. This is the paper's rule.

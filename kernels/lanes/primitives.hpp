@@ -2,10 +2,10 @@
 
 #include <utility>
 
-#include "batch/slot.hpp"
-#include "lanes/cholesky.hpp"
-#include "lanes/congruence.hpp"
-#include "method/eigen.hpp"
+#include "algebra/cholesky.hpp"
+#include "algebra/congruence.hpp"
+#include "algebra/eigen.hpp"
+#include "device/slot.hpp"
 
 // The primitives as stages, so that each instance has a lane or a thread of its own. This is how the CPU
 // works, and a GPU at small orders.

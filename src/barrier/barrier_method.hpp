@@ -1,6 +1,6 @@
 #pragma once
 
-#include "confirm/feasibility.hpp"
+#include "certify/feasibility.hpp"
 #include "siplog/result.hpp"
 
 namespace siplog {

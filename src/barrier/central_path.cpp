@@ -9,7 +9,7 @@
 #include "barrier/point_checks.hpp"
 #include "barrier/ray.hpp"
 #include "barrier/violations.hpp"
-#include "confirm/duality_gap.hpp"
+#include "certify/duality_gap.hpp"
 
 namespace siplog {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "barrier/finite_problem.hpp"
-#include "confirm/feasibility.hpp"
+#include "certify/feasibility.hpp"
 #include "siplog/result.hpp"
 
 namespace siplog {

@@ -2,8 +2,8 @@
 
 #include <deque>
 
+#include "certify/feasibility.hpp"
 #include "condition/whitening.hpp"
-#include "confirm/feasibility.hpp"
 
 namespace siplog {
 

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "barrier/smoothing.hpp"
-#include "confirm/feasibility.hpp"
+#include "certify/feasibility.hpp"
 
 namespace siplog {
 namespace {

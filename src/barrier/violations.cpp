@@ -1,6 +1,6 @@
 #include "barrier/violations.hpp"
 
-#include "confirm/sampling.hpp"
+#include "search/sampling.hpp"
 
 namespace siplog {
 namespace {

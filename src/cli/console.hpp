@@ -5,6 +5,7 @@
 
 #include "cli/options.hpp"
 #include "run/run.hpp"
+#include "support/immovable.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {
@@ -13,13 +14,9 @@ namespace siplog {
 void print(const std::string& text);
 
 /// Connects a run to the terminal: Ctrl-C, a progress bar on standard error, and the iteration table.
-class Console {
+class Console : Immovable {
  public:
   explicit Console(const Options& options);
-  Console(const Console&) = delete;
-  Console& operator=(const Console&) = delete;
-  Console(Console&&) = delete;
-  Console& operator=(Console&&) = delete;
   ~Console() { clear(); }
 
   [[nodiscard]] const Settings& settings() const { return settings_; }

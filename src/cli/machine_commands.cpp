@@ -3,6 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "algebra/dense.hpp"
 #include "cli/commands.hpp"
 #include "cli/console.hpp"
 #include "cpu/backend.hpp"
@@ -10,7 +11,6 @@
 #include "problem/families.hpp"
 #include "report/html.hpp"
 #include "run/gpu.hpp"
-#include "support/dense.hpp"
 #include "support/text.hpp"
 
 namespace siplog {

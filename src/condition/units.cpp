@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "support/dense.hpp"
+#include "algebra/dense.hpp"
 
 namespace siplog {
 namespace {

@@ -1,6 +1,6 @@
 #include "condition/whitening.hpp"
 
-#include "condition/eigenvalues.hpp"
+#include "algebra/eigenvalues.hpp"
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "batch/engine.hpp"
 #include "cone/certificate.hpp"
-#include "method/method.hpp"
+#include "device/engine.hpp"
+#include "sqp/method.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "certify/allowances.hpp"
 #include "cone/matrix_block.hpp"
 #include "cone/second_order_cones.hpp"
-#include "confirm/allowances.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 

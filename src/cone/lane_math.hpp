@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "model/sizes.hpp"
+#include "algebra/sizes.hpp"
 #include SIPLOG_LANES
 
 // The cone method's arithmetic, with one instance in each lane.

@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 
-#include "design/point.hpp"
+#include "design/model/point.hpp"
 #include "io/problem_file.hpp"
 #include "io/region_table.hpp"
 #include "io/toml_reader.hpp"

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <utility>
 
+#include "support/immovable.hpp"
+
 namespace siplog {
 
 /// An open file, and with it its lock.
@@ -33,14 +35,10 @@ class Descriptor {
 /// It is written as PATH.partial, which takes the place of PATH on `commit`. A resumable file is written in
 /// place if there is nothing at PATH, and is left behind if the run is cut short. Both names stay locked for
 /// as long as this lives.
-class OutputFile {
+class OutputFile : Immovable {
  public:
   /// Claims the file, and changes nothing that is stored. Throws Error if another run has it.
   OutputFile(const std::string& path, bool resumable);
-  OutputFile(const OutputFile&) = delete;
-  OutputFile& operator=(const OutputFile&) = delete;
-  OutputFile(OutputFile&&) = delete;
-  OutputFile& operator=(OutputFile&&) = delete;
   ~OutputFile();
 
   /// As the user wrote it; with links followed; and the partial file's.

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "design/region_reading.hpp"
+#include "design/model/region_reading.hpp"
 #include "io/cell_values.hpp"
 #include "io/csv_layout.hpp"
 #include "io/point_table.hpp"

@@ -4,6 +4,7 @@
 
 #include "io/output_file.hpp"
 #include "io/table.hpp"
+#include "support/immovable.hpp"
 #include "support/thread_pool.hpp"
 
 namespace siplog {
@@ -25,13 +26,8 @@ struct KeptPart {
   bool has_begun = false;
 };
 
-class TableWriter {
+class TableWriter : Immovable {
  public:
-  TableWriter() = default;
-  TableWriter(const TableWriter&) = delete;
-  TableWriter& operator=(const TableWriter&) = delete;
-  TableWriter(TableWriter&&) = delete;
-  TableWriter& operator=(TableWriter&&) = delete;
   virtual ~TableWriter() = default;
 
   virtual void write(const Rows& rows, ThreadPool& pool) = 0;

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <sstream>
 
+#include "algebra/sizes.hpp"
 #include "io/toml_mistakes.hpp"
-#include "model/sizes.hpp"
 #include "support/interruption.hpp"
 #include "support/text.hpp"
 

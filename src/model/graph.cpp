@@ -9,6 +9,7 @@
 
 #include "siplog/error.hpp"
 #include "support/hash.hpp"
+#include "support/immovable.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {
@@ -22,13 +23,9 @@ std::uint8_t dependence_of(Op leaf) {
 }
 
 /// The ids that a walk has seen. Each thread keeps its bits between walks, all clear.
-class Visited {
+class Visited : Immovable {
  public:
   explicit Visited(std::size_t nodes) { bits().resize(std::max(bits().size(), nodes / 64 + 1)); }
-  Visited(const Visited&) = delete;
-  Visited& operator=(const Visited&) = delete;
-  Visited(Visited&&) = delete;
-  Visited& operator=(Visited&&) = delete;
   ~Visited() {
     for (const NodeId id : ids) words_[id / 64] = 0;
   }

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "support/cloned.hpp"
-#include "support/dense.hpp"
+#include "algebra/cloned.hpp"
+#include "algebra/dense.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {

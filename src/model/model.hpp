@@ -3,10 +3,11 @@
 #include <functional>
 #include <vector>
 
+#include "algebra/strided.hpp"
 #include "model/functions.hpp"
 #include "model/statement.hpp"
-#include "model/strided.hpp"
 #include "model/tables.hpp"
+#include "support/immovable.hpp"
 
 namespace siplog {
 
@@ -44,15 +45,10 @@ struct RowChecks {
 };
 
 /// A Statement with its structure found and its derivatives compiled. It is shared by all instances.
-class Model {
+class Model : Immovable {
  public:
   /// `allow_reduced` is false for directions that need the dense step.
   Model(Statement stated, bool allow_reduced);
-  Model(const Model&) = delete;
-  Model& operator=(const Model&) = delete;
-  Model(Model&&) = delete;
-  Model& operator=(Model&&) = delete;
-  ~Model() = default;
 
   [[nodiscard]] const Statement::Row& source_of(int row) const { return statement.rows[checks[row].source]; }
   [[nodiscard]] int output(const Program& program, int k) const { return integers[program.outputs + k]; }

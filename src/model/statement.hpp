@@ -4,8 +4,9 @@
 #include <utility>
 #include <vector>
 
+#include "algebra/sizes.hpp"
 #include "model/graph.hpp"
-#include "model/sizes.hpp"
+#include "model/limits.hpp"
 #include "siplog/formulas.hpp"
 #include "siplog/problem.hpp"
 

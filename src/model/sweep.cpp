@@ -1,6 +1,6 @@
 #include "model/sweep.hpp"
 
-#include "support/cloned.hpp"
+#include "algebra/cloned.hpp"
 
 // Arithmetic runs on whole quads, and the other operations on the lanes in use.
 namespace siplog {

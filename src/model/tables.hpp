@@ -1,6 +1,8 @@
 #pragma once
 
-#include "model/sizes.hpp"
+#include "algebra/sizes.hpp"
+#include "model/limits.hpp"
+#include "model/operation.hpp"
 
 // A compiled problem as plain data that any device can read.
 //

@@ -4,6 +4,7 @@
 
 #include "formula/scope.hpp"
 #include "problem/source.hpp"
+#include "support/immovable.hpp"
 
 namespace siplog {
 
@@ -18,17 +19,13 @@ struct Reading {
 
 /// Joins a file's parameters with the data given for them, and makes them known to formulas.
 /// Values that all instances share become constants, so they can bound sums and make terms vanish.
-class ParameterBinder {
+class ParameterBinder : Immovable {
  public:
   /// The parameters and data in `symbolic` never become constants, so that they can change, and formulas can
   /// be differentiated in them.
   ParameterBinder(const std::vector<Parameter>& declared, const Bindings& data,
                   const std::vector<std::string>& symbolic, Graph& graph, Scope& scope, Source& source,
                   Reading* reading = nullptr);
-  ParameterBinder(const ParameterBinder&) = delete;
-  ParameterBinder& operator=(const ParameterBinder&) = delete;
-  ParameterBinder(ParameterBinder&&) = delete;
-  ParameterBinder& operator=(ParameterBinder&&) = delete;
   ~ParameterBinder() { scope_.on_unknown({}); }
 
   /// Defines a name that only the data give, if they do, as having this many subscripts.

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <numeric>
 
+#include "algebra/dense.hpp"
 #include "problem/random.hpp"
 #include "siplog/error.hpp"
-#include "support/dense.hpp"
 #include "support/hash.hpp"
 #include "support/text.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "design/study_run.hpp"
+#include "design/study/study_run.hpp"
 #include "report/html.hpp"
 
 // The figures of a study, each in the form that suits its region. `design` is the recommended one.

@@ -6,7 +6,7 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
-#include "design/design_model.hpp"
+#include "design/model/design_model.hpp"
 #include "io/run_sheet.hpp"
 
 namespace siplog {

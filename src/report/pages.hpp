@@ -1,6 +1,6 @@
 #pragma once
 
-#include "design/study_run.hpp"
+#include "design/study/study_run.hpp"
 #include "report/digest.hpp"
 #include "run/run.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "design/region.hpp"
+#include "design/model/region.hpp"
 
 // Drawings in inline SVG of points that have more than two factors.
 namespace siplog {

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
-#include "confirm/row_bound.hpp"
 #include "report/answer_section.hpp"
 #include "report/pages.hpp"
 #include "report/plot.hpp"
 #include "report/tables.hpp"
+#include "search/row_bound.hpp"
 
 namespace siplog {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <charconv>
 
-#include "model/sizes.hpp"
+#include "algebra/sizes.hpp"
 
 namespace siplog {
 namespace {

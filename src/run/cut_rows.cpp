@@ -4,7 +4,7 @@
 
 #include <numbers>
 
-#include "support/dense.hpp"
+#include "algebra/dense.hpp"
 
 namespace siplog {
 namespace {

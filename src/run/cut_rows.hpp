@@ -1,6 +1,6 @@
 #pragma once
 
-#include "confirm/matrix_bound.hpp"
+#include "search/matrix_bound.hpp"
 
 namespace siplog {
 

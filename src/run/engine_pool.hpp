@@ -3,9 +3,10 @@
 #include <memory>
 #include <vector>
 
-#include "batch/engine.hpp"
-#include "method/method.hpp"
+#include "device/engine.hpp"
 #include "model/model.hpp"
+#include "sqp/method.hpp"
+#include "support/immovable.hpp"
 #include "support/thread_pool.hpp"
 
 namespace siplog {
@@ -37,16 +38,12 @@ std::int64_t cpu_chunk_size(const Hardware& hardware, std::size_t bytes_per_inst
 void report_progress(const Settings& settings, std::int64_t done, std::int64_t total);
 
 /// Engines for one model and method, each on its own thread, made when they are first needed.
-class EnginePool {
+class EnginePool : Immovable {
  public:
   using Poll = std::function<void(std::int64_t finished)>;
 
   EnginePool(Hardware hardware, ThreadPool& pool)
       : hardware_(std::move(hardware)), pool_(pool), engines_(pool.size()) {}
-  EnginePool(const EnginePool&) = delete;
-  EnginePool& operator=(const EnginePool&) = delete;
-  EnginePool(EnginePool&&) = delete;
-  EnginePool& operator=(EnginePool&&) = delete;
   ~EnginePool();
 
   /// Calls `meanwhile`, and then `poll` while it waits. If either throws, the run stops soon and the

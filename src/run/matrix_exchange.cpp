@@ -4,10 +4,10 @@
 
 #include <bit>
 
-#include "condition/eigenvalues.hpp"
-#include "confirm/allowances.hpp"
+#include "algebra/dense.hpp"
+#include "algebra/eigenvalues.hpp"
+#include "certify/allowances.hpp"
 #include "run/cut_rows.hpp"
-#include "support/dense.hpp"
 #include "support/stopwatch.hpp"
 
 namespace siplog {

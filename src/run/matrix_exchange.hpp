@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "confirm/matrix_bound.hpp"
 #include "run/dispatcher.hpp"
+#include "search/matrix_bound.hpp"
 
 namespace siplog {
 

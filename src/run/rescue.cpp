@@ -1,9 +1,9 @@
 #include "run/rescue.hpp"
 
 #include "barrier/barrier_method.hpp"
-#include "confirm/diagnosis.hpp"
-#include "method/starting_point.hpp"
-#include "method/stopping_test.hpp"
+#include "certify/diagnosis.hpp"
+#include "sqp/starting_point.hpp"
+#include "sqp/stopping_test.hpp"
 
 namespace siplog {
 namespace {

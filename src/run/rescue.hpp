@@ -1,8 +1,8 @@
 #pragma once
 
-#include "batch/engine.hpp"
-#include "method/method.hpp"
+#include "device/engine.hpp"
 #include "model/model.hpp"
+#include "sqp/method.hpp"
 #include "support/thread_pool.hpp"
 
 namespace siplog {

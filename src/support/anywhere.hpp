@@ -6,3 +6,9 @@
 #else
 #define SIPLOG_ANYWHERE
 #endif
+
+#ifdef __CUDA_ARCH__
+#define SIPLOG_NOT_INLINED_ON_GPU __noinline__
+#else
+#define SIPLOG_NOT_INLINED_ON_GPU
+#endif

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "siplog/settings.hpp"
+#include "support/immovable.hpp"
 
 namespace siplog {
 
@@ -16,15 +17,11 @@ inline void checkpoint_at_order(std::ptrdiff_t order) {
 }
 
 /// While it lives, `checkpoint` on this thread calls `check`, which throws to stop the work.
-class InterruptionScope {
+class InterruptionScope : Immovable {
  public:
   explicit InterruptionScope(std::function<void()> check);
   /// Asks Settings::interrupted, at most every few milliseconds.
   explicit InterruptionScope(const Settings& settings);
-  InterruptionScope(const InterruptionScope&) = delete;
-  InterruptionScope& operator=(const InterruptionScope&) = delete;
-  InterruptionScope(InterruptionScope&&) = delete;
-  InterruptionScope& operator=(InterruptionScope&&) = delete;
   ~InterruptionScope();
 
  private:

@@ -9,19 +9,17 @@
 #include <thread>
 #include <vector>
 
+#include "support/immovable.hpp"
+
 namespace siplog {
 
 /// The processors that this process may use.
 int available_processors();
 
 /// A fixed team of threads, so that each can keep its own engine and scratch space.
-class ThreadPool {
+class ThreadPool : Immovable {
  public:
   explicit ThreadPool(int size);
-  ThreadPool(const ThreadPool&) = delete;
-  ThreadPool& operator=(const ThreadPool&) = delete;
-  ThreadPool(ThreadPool&&) = delete;
-  ThreadPool& operator=(ThreadPool&&) = delete;
   ~ThreadPool();
 
   [[nodiscard]] int size() const { return static_cast<int>(threads_.size()); }

@@ -1,4 +1,4 @@
-#include "design/exact_design.hpp"
+#include "design/optimiser/exact_design.hpp"
 
 #include "support/helpers.hpp"
 

@@ -1,4 +1,4 @@
-#include "design/design_model.hpp"
+#include "design/model/design_model.hpp"
 #include "support/helpers.hpp"
 
 namespace siplog {

@@ -1,4 +1,4 @@
-#include "design/sensitivity_bound.hpp"
+#include "design/optimiser/sensitivity_bound.hpp"
 
 #include "support/helpers.hpp"
 

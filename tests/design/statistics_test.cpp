@@ -1,4 +1,4 @@
-#include "design/statistics.hpp"
+#include "design/study/statistics.hpp"
 #include <gtest/gtest.h>
 
 namespace siplog {

@@ -1,5 +1,5 @@
-#include "method/method.hpp"
 #include "run/run.hpp"
+#include "sqp/method.hpp"
 #include "support/helpers.hpp"
 #include "support/reference.hpp"
 

@@ -21,8 +21,8 @@ def test_no_folder_includes_a_higher_one():
 @pytest.mark.parametrize(
     ("file", "header", "message"),
     [
-        ("src/method/a.hpp", "solver/loop.hpp", "a.hpp:1: method may not use solver"),
-        ("kernels/cuda/a.cuh", "cpu/lanes.hpp", "cuda may not use cpu"),
+        ("src/device/a.hpp", "sqp/loop.hpp", "a.hpp:1: device may not use sqp"),
+        ("kernels/cuda/a.cuh", "cpu/device.hpp", "cuda may not use cpu"),
         ("src/model/a.cpp", "../run/run.hpp", "model may not use .."),
         ("src/new/a.cpp", "model/model.hpp", "give this folder its place"),
     ],

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "method/starting_point.hpp"
 #include "run/preparation.hpp"
+#include "sqp/starting_point.hpp"
 #include "support/helpers.hpp"
 
 namespace siplog {

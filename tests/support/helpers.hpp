@@ -8,6 +8,7 @@
 #include <fstream>
 
 #include "siplog/solve.hpp"
+#include "support/immovable.hpp"
 
 namespace siplog {
 
@@ -72,13 +73,9 @@ inline bool same_bits(const Result& a, const Result& b) {
 }
 
 /// A folder that goes away with its test.
-class Folder {
+class Folder : Immovable {
  public:
   Folder() : path_(testing::TempDir() + "siplog-XXXXXX") { EXPECT_NE(mkdtemp(path_.data()), nullptr); }
-  Folder(const Folder&) = delete;
-  Folder& operator=(const Folder&) = delete;
-  Folder(Folder&&) = delete;
-  Folder& operator=(Folder&&) = delete;
   ~Folder() { std::filesystem::remove_all(path_); }
 
   [[nodiscard]] std::string write(const std::string& name, const std::string& content) const {

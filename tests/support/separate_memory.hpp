@@ -3,8 +3,8 @@
 #include <array>
 #include <vector>
 
-#include "batch/slot_layout.hpp"
-#include "batch/slot_memory.hpp"
+#include "device/slot_layout.hpp"
+#include "device/slot_memory.hpp"
 
 namespace siplog {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "method/small_qp.hpp"
+#include "sqp/stages/small_qp.hpp"
 #include "support/compiled.hpp"
 
 // Stages are tested on the portable build's lanes.

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "device/slot.hpp"
+
+// The affine map x -> F(x), block by block, and its adjoint.
+namespace siplog::SIPLOG_TARGET {
+
+/// out = sum_i v_i F_i, plus F_0 if `constant`
+SIPLOG_STAGE void assemble_block(const Slot& slot, const BlockTable& block, ConstRow v, bool constant,
+                                 Row out) {
+  const int m = block.order;
+  const int* starts = slot.list(block.starts);
+  const int* variables = slot.list(block.variables);
+  const int* pairs = slot.list(block.pairs);
+  const auto add_entries = [&](int k, Real factor) {
+    for (int e = starts[k]; e < starts[k + 1]; ++e)
+      out[pairs[2 * e] * m + pairs[2 * e + 1]] += factor * slot[block.values + e];
+  };
+  if (block.matrix_variable) {
+    for (int i = 0; i < m; ++i) copy(v + (variables[0] + packed(i, i, m)), m - i, out + (i * m + i));
+  } else {
+    fill(out, m * m, 0);
+    for (int k = 0; k < block.variable_count; ++k) add_entries(k, v[variables[k]]);
+  }
+  if (constant) add_entries(block.variable_count, splat(1));
+  for (int i = 1; i < m; ++i) {
+    for (int j = 0; j < i; ++j) out[i * m + j] = out[j * m + i];
+  }
+}
+
+SIPLOG_STAGE void assemble_matrix(const Slot& slot, const Iterate& iterate, Row F) {
+  for (int b = 0; b < slot.tables.block_count; ++b) {
+    const BlockTable& block = slot.tables.blocks[b];
+    assemble_block(slot, block, slot + iterate.x, true, F + block.square);
+  }
+}
+
+/// For one matrix variable, dx is the upper triangle of dF.
+SIPLOG_STAGE void pack_matrix_step(const Slot& slot, ConstRow dF, Row dx) {
+  const int m = slot.tables.order;
+  for (int i = 0; i < m; ++i) copy(dF + (i * m + i), m - i, dx + packed(i, i, m));
+}
+
+/// F_k . S for the block's k-th variable. S need not be symmetric.
+SIPLOG_STAGE Real coefficient_product(const Slot& slot, const BlockTable& block, int k, ConstRow S) {
+  const int* starts = slot.list(block.starts);
+  const int* pairs = slot.list(block.pairs);
+  Real sum = splat(0);
+  for (int e = starts[k]; e < starts[k + 1]; ++e) {
+    const int i = pairs[2 * e];
+    const int j = pairs[2 * e + 1];
+    const Real both = i == j ? S[i * block.order + i] : S[i * block.order + j] + S[j * block.order + i];
+    sum += block.matrix_variable ? both : slot[block.values + e] * both;
+  }
+  return sum;
+}
+
+/// out_i += factor F_i . S, for a symmetric S
+SIPLOG_STAGE void add_block_adjoint(const Slot& slot, const BlockTable& block, Real factor, ConstRow S,
+                                    Row out) {
+  const int* variables = slot.list(block.variables);
+  if (!block.matrix_variable) {
+    for (int k = 0; k < block.variable_count; ++k)
+      out[variables[k]] += factor * coefficient_product(slot, block, k, S);
+    return;
+  }
+  for (int i = 0, m = block.order; i < m; ++i) {
+    const Row row = out + (variables[0] + packed(i, i, m));
+    row[0] += factor * S[i * m + i];
+    add_scaled(2 * factor, S + (i * m + i + 1), row + 1, m - i - 1);
+  }
+}
+
+}  // namespace siplog::SIPLOG_TARGET

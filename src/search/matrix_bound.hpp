@@ -1,0 +1,86 @@
+#pragma once
+
+#include "model/evaluator.hpp"
+#include "model/instance.hpp"
+#include "search/maximum.hpp"
+
+namespace siplog {
+
+/// A matrix inequality E(x, t) >= 0, compiled for the host.
+struct MatrixFunction {
+  MatrixFunction(Statement& statement, const Statement::MatrixInequality& inequality);
+
+  /// Point k of a sequence that fills the set evenly: a listed point, or a position in the unit box, whose
+  /// corners come first.
+  [[nodiscard]] Index spread_position(unsigned k) const;
+
+  Statement::Row set;
+  int order;
+  int indices;
+  /// The packed entries, and then the sums of the magnitudes of the diagonal's terms.
+  Evaluator entries;
+  /// For a box: derivatives_in_t of each entry, and the ends.
+  Evaluator derivatives;
+  Evaluator ends;
+};
+
+/// Tests E(x, t) + diag(allowed) >= 0 over a whole index set.
+class MatrixBound {
+ public:
+  struct Outcome {
+    /// Separate points where it fails, the worst first.
+    std::vector<Index> peaks;
+    /// Says where it is undefined, if it is.
+    std::string undefined{};
+    bool proved = true;
+    /// The largest of -lambda_min E that was found.
+    double violation = 0;
+  };
+
+  MatrixBound(const MatrixFunction& function, const double* parameters);
+
+  [[nodiscard]] bool is_empty() const;
+  [[nodiscard]] Index point_at(Index position) const;
+  [[nodiscard]] Index position_of(Index t) const;
+  /// Returns the largest terms of each diagonal entry.
+  std::vector<double> take(std::span<const double> x);
+  /// Without `prove` it only searches from a grid.
+  Outcome test(std::span<const double> allowed, bool prove = true);
+  /// After a test: unit vectors v for which v'E(t)v is too low.
+  std::vector<std::vector<double>> violated_directions(const Index& t);
+
+ private:
+  struct Piece {
+    BoxPoint centre;
+    BoxPoint half_width;
+  };
+
+  [[nodiscard]] int grid_size() const;
+  [[nodiscard]] Index grid_point(int k) const;
+  /// Leaves E(t) in `square_`, with a unit diagonal as what is allowed if `scaled`. False if it is undefined.
+  bool evaluate_at(const Index& t, bool scaled);
+  /// The smallest eigenvalue of that.
+  double margin(const Index& t);
+  void note_violation(const Index& t);
+  Index descend(Index t, double share);
+  void search_grid();
+  void subdivide();
+  bool holds_on(const Piece& piece);
+  bool holds_with_remainder(const Piece& piece, bool second_order);
+
+  const MatrixFunction& function_;
+  const double* parameters_;
+  int side_ = 0;
+  std::vector<std::pair<double, double>> box_;
+  std::vector<double> values_;
+  std::vector<double> at_centre_;
+  std::vector<Interval> over_piece_;
+  /// 1 / sqrt(allowed)
+  std::vector<double> scales_;
+  std::vector<double> square_;
+  std::vector<double> factor_;
+  std::vector<double> remainders_;
+  Outcome outcome_;
+};
+
+}  // namespace siplog

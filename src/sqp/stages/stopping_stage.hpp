@@ -1,0 +1,166 @@
+#pragma once
+
+#include "algebra/definite.hpp"
+#include "certify/allowances.hpp"
+#include "device/blocks.hpp"
+#include "device/functions.hpp"
+#include "search/bernstein_stage.hpp"
+#include "sqp/method.hpp"
+
+// StoppingTest as a stage, for one matrix variable and a linear f, under equalities and a polynomial. It
+// makes the same promise. What it can neither prove nor mend by more iterations stalls, and goes to the host.
+namespace siplog::SIPLOG_TARGET {
+
+struct StoppingArrays {
+  Offset square, slope, weights, proof;
+};
+
+/// mu logdet of a square, which is lost. NaN unless it is positive definite.
+SIPLOG_STAGE Real weighted_logdet(Row matrix, int m, double mu) {
+  const Mask definite = factor_definite(matrix, m, matrix);
+  LogOfProduct inverse;
+  for (int i = 0; i < m; ++i) inverse.multiply(select(definite, matrix[i * m + i], splat(1)));
+  return select(definite, -mu * inverse.value(), splat(not_a_number));
+}
+
+/// The whole slope of f + sum y g is a V for which the Lagrangian is flat. Then the gap is
+/// F . V - sum y g - mu (m + logdet(V / mu)) - mu logdet F.
+SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& multipliers, double mu,
+                            Real logdet_term, StoppingArrays& arrays) {
+  const Tables& tables = slot.tables;
+  const BlockTable& block = tables.blocks[0];
+  const int m = block.order;
+  const Row slope = slot + arrays.slope;
+  const Row V = slot + arrays.square;
+  Real sum = -weigh_features(slot, multipliers, slot + arrays.weights);
+  for (int r = 0; r < tables.equalities; ++r) sum -= slot[multipliers.z + r] * slot[tables.features + r];
+  copy(slot + tables.linear, tables.n, slope);
+  add_weighted_features(slot, slot + arrays.weights, slope);
+  Real terms = splat(0);
+  for (int e = 0; e < tables.n; ++e) terms += abs(slope[e] * x[e]);
+  sum += dot(slope, x, tables.n);
+  const int* starts = slot.list(block.starts);
+  for (int e = starts[block.variable_count]; e < starts[block.variable_count + 1]; ++e) {
+    const int* pair = slot.list(block.pairs) + 2 * e;
+    sum += slot[block.values + e] * slope[packed(pair[0], pair[1], m)];
+  }
+  // The families have an optimum whatever their data.
+  const double kept = mu > 0 && !tables.absolute ? 1 - definite_margin : 1;
+  for (int i = 0, e = 0; i < m; ++i) {
+    V[i * m + i] = kept * slope[e++];
+    for (int j = i + 1; j < m; ++j) V[i * m + j] = 0.5 * slope[e++];
+  }
+  const Real conjugate = -weighted_logdet(V, m, mu) - (mu > 0 ? mu * m * (1 - std::log(mu)) : 0);
+  return abs(sum + conjugate - logdet_term) + 2 * std::numeric_limits<double>::epsilon() * terms;
+}
+
+/// The sum of the magnitudes of a row's terms, at the end of its box where that is largest.
+SIPLOG_STAGE Real largest_terms(const Slot& slot, const RowTable& row, ConstRow x) {
+  const Tables& tables = slot.tables;
+  const Real end = row.polynomial ? max(abs(slot[row.box]), abs(slot[row.box + 1])) : splat(0);
+  Real terms = splat(0);
+  for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k) {
+    const ConstRow values = slot + (tables.feature_values + k * tables.n);
+    Real own = abs(slot[tables.feature_constants + k]);
+    for (int e = 0; e < tables.n; ++e) own += abs(values[e] * x[e]);
+    terms = terms * end + own;
+  }
+  return terms;
+}
+
+/// What each row's violation costs the objective, and how large it may be.
+class RowAllowances {
+ public:
+  SIPLOG_STAGE RowAllowances(const Slot& slot, const Multipliers& multipliers, Real tol, Real budget)
+      : slot_(slot), multipliers_(multipliers), tol_(tol), points_(splat(0)) {
+    const PointList& support = multipliers.support;
+    for (int j = 0; any(slot.active() && slot[support.count] > j); ++j)
+      points_ += select(slot[support.count] > j, slot[support.value(j)], splat(0));
+    Real priced_rows = splat(0);
+    for (int r = 0; r < slot.tables.row_count; ++r) priced_rows += flag(price(r) > 0);
+    budget_ = budget / priced_rows;
+  }
+
+  [[nodiscard]] SIPLOG_STAGE Real price(int r) const {
+    return price_of_multiplier * (r < slot_.tables.equalities ? abs(slot_[multipliers_.z + r]) : points_);
+  }
+
+  [[nodiscard]] SIPLOG_STAGE Real allowed(int r, Real terms) const {
+    if (slot_.tables.absolute) return select(price(r) > 0, min(budget_ / price(r), tol_), tol_);
+    const Real own = tol_ * at_most(max(terms, vanishing_terms / slot_[slot_.tables.record.row_norm + r]), 1);
+    return select(price(r) > 0, min(budget_ / price(r), own), unpriced_share * own);
+  }
+
+ private:
+  const Slot& slot_;
+  const Multipliers& multipliers_;
+  Real tol_;
+  /// The sum of the points' multipliers.
+  Real points_;
+  Real budget_;
+};
+
+/// Gives every instance that waits its objective. Those that have converged are solved, go on, or stall.
+SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const Iterate& iterate,
+                                ConstRow row_peak, const Multipliers& multipliers, StoppingArrays& arrays,
+                                Report& report, Answer& answer, Orders& orders) {
+  const Tables& tables = slot.tables;
+  const ConstRow x = slot + iterate.x;
+  const double mu = tables.blocks[0].logdet ? slot.mu : 0;
+  const double tol = rule.tol;
+  assemble_matrix(slot, iterate, slot + arrays.square);
+  const Real logdet_term = weighted_logdet(slot + arrays.square, tables.order, mu);
+  const Real objective = slot[answer.objective] = slot[report.f] - logdet_term;
+  const Mask testing = slot.active() && slot.has(Verdict::converged);
+
+  // With no iteration to come, the promised gap will do.
+  const Mask last = slot[report.iterations] >= rule.max_iterations;
+  const Real promised = promised_gap(tol, objective);
+  const Real goal =
+      tables.absolute
+          ? promised
+          : select(last, promised, gap_goal(tol, false, objective, slot[tables.record.objective_unit]));
+  Real gap = bound_gap(slot, x, multipliers, mu, logdet_term, arrays);
+  Mask holds = testing && gap < share_of_goal * goal;
+  if (tables.absolute) holds = holds && slot[report.residual] < tol;
+
+  // The loop's search saw a violation v, and R^2 = rest^2 + v^2.
+  const Real seen = slot[report.violation];
+  const Real rest_squared = at_least(square(slot[report.residual]) - square(seen), 0);
+  const Real room = tables.absolute ? sqrt(tol * tol - rest_squared) : splat(tol);
+  const RowAllowances rows(slot, multipliers, room, goal - gap);
+  const auto terms_of = [&](int r) {
+    return tables.absolute ? splat(0) : largest_terms(slot, tables.rows[r], x);
+  };
+  for (int r = 0; r < tables.equalities; ++r) {
+    const Real terms = terms_of(r);
+    holds = holds && row_peak[r] <= max(rows.allowed(r, terms), round_off_share * terms);
+    gap += rows.price(r) * row_peak[r];
+  }
+  const RowTable& row = tables.rows[tables.equalities];
+  const Real terms = terms_of(tables.equalities);
+  const Real allowed = rows.allowed(tables.equalities, terms);
+  const Real slack = tables.absolute ? at_most(slack_of_room * (room - seen), slack_of_tol * tol)
+                                     : slack_of_allowed * allowed;
+  const Real limit = allowed - slacks_below_allowed * slack;
+  // Where round-off decides what is allowed, the host tests the box in pieces.
+  const Mask sharp = round_off_share * terms <= allowed;
+  holds = holds && (seen <= limit || !sharp);
+
+  BernsteinProof proof(slot + (tables.features + row.first_feature), row.features, slot[row.box],
+                       slot[row.box + 1], seen, slack, slot + arrays.proof);
+  const Mask bounded = proof.run(holds && sharp);
+  gap += rows.price(tables.equalities) * proof.value();
+  const Mask solved = bounded && proof.value() <= limit && gap <= promised;
+  const Mask goes_on = testing && !holds && !last && slot.is(report.refusable);
+  slot[answer.gap] = select(testing, gap, splat(not_a_number));
+  set(solved, slot[report.violation], proof.value());
+  set(solved, slot[report.residual], sqrt(rest_squared + square(proof.value())));
+  set(goes_on, slot[orders.refused], splat(1));
+  Real& verdict = slot[orders.verdict];
+  set(testing, verdict, select(last && !holds, splat(Verdict::out_of_iterations), splat(Verdict::stalled)));
+  set(goes_on, verdict, splat(Verdict::go_on));
+  set(solved, verdict, splat(Verdict::solved));
+}
+
+}  // namespace siplog::SIPLOG_TARGET
