@@ -11,7 +11,8 @@ siplog_add_folder(formula
   COLD library.cpp mistakes.cpp)
 siplog_add_folder(problem
   SOURCES array.cpp random.cpp source.cpp
-  COLD column_names.cpp epigraph.cpp families.cpp from_arrays.cpp from_formulas.cpp parameters.cpp problem.cpp)
+  COLD column_names.cpp epigraph.cpp families.cpp fingerprint.cpp from_arrays.cpp from_formulas.cpp parameters.cpp
+    problem.cpp)
 siplog_add_folder(device
   SOURCES points.cpp slot_layout.cpp)
 siplog_add_folder(condition LIBRARIES Eigen3::Eigen
@@ -33,7 +34,8 @@ siplog_add_folder(cone
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
-  COLD cut_rows.cpp dispatcher.cpp gpu.cpp matrix_exchange.cpp preparation.cpp)
+  COLD cut_rows.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp plan.cpp preparation.cpp
+    stored_results.cpp)
 siplog_add_folder(design
   SOURCES model/lane_program.cpp model/region.cpp model/scenario.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
     optimiser/mean_criterion.cpp optimiser/newton_model.cpp optimiser/polish.cpp optimiser/sensitivity_bound.cpp

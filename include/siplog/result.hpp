@@ -25,6 +25,11 @@ const char* name_of(Status status);
 enum class Feasibility { unconfirmed, sampled, proved };
 const char* name_of(Feasibility feasibility);
 
+/// The engines: Algorithm 1, the cone method, the barrier method, and the designs' own optimiser.
+enum class Algorithm { sqp, cone, barrier, design };
+inline constexpr int algorithm_count = 4;
+const char* name_of(Algorithm method);
+
 inline constexpr double not_a_number = std::numeric_limits<double>::quiet_NaN();
 
 /// The answer for one instance.
@@ -60,6 +65,10 @@ struct Result {
   double gap = not_a_number;
   /// If it is unbounded: a direction from x along which the objective improves without limit.
   std::vector<double> ray{};
+  /// The engine that gave this result, and whether another engine, or the same in its lockstep form, had it
+  /// first.
+  Algorithm method = Algorithm::sqp;
+  bool rescued = false;
 };
 
 /// The sizes that all results of a problem share.
@@ -89,13 +98,15 @@ struct Summary {
   double flops = 0;
   /// The largest gap among solved instances.
   double max_gap = 0;
-  /// The instances that left the lockstep path for the host's general loop or its barrier method.
+  /// The instances that did not end in the engine that started them.
   std::int64_t rescued = 0;
   /// Why "auto" passed over a GPU, if it did.
   std::string device_note{};
+  std::array<std::int64_t, algorithm_count> by_method{};
 
   void add(const Result& result);
   [[nodiscard]] std::int64_t count(Status status) const { return by_status.at(static_cast<int>(status)); }
+  [[nodiscard]] std::int64_t count(Algorithm method) const { return by_method.at(static_cast<int>(method)); }
   [[nodiscard]] bool all_solved() const { return count(Status::solved) == instances; }
   [[nodiscard]] double mean_iterations() const;
   [[nodiscard]] double mean_qps() const;

@@ -23,7 +23,7 @@ Arrays = dict[str, NDArray[Any]]
 Content = tuple[Arrays, list[str], list[list[str]]]
 
 INTEGERS = ("instance", "iterations", "qps", "constraint", "format_version")
-TEXTS = ("status", "feasibility", "message", "fingerprint")
+TEXTS = ("status", "feasibility", "message", "fingerprint", "method")
 RAGGED = ("tau", "y", "constraint", "ray", "support", "weights")
 
 
@@ -66,8 +66,9 @@ def _number_levels(points: list[list[Any]]) -> list[list[str]]:
 def _read_jsonl(path: str) -> Content:
     rows = [json.loads(line) for line in _whole_lines(path)]
     levels = _number_levels([point for row in rows for point in row.get("support", [])])
-    # A resumed file of format 1 has keys in its later rows that the earlier ones lack.
-    columns = {key: [row.get(key, [] if key in RAGGED else None) for row in rows] for key in rows[-1]}
+    # A resumed file of an older format has keys in its later rows that the earlier ones lack.
+    missing: dict[str, Any] = {key: [] for key in RAGGED} | dict.fromkeys(TEXTS, "")
+    columns = {key: [row.get(key, missing.get(key)) for row in rows] for key in rows[-1]}
     return {key: (_padded if key in RAGGED else _typed)(key, own) for key, own in columns.items()}, [], levels
 
 
@@ -186,5 +187,7 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
         "mean_iterations": float(arrays["iterations"].mean()),
         "mean_qps": float(arrays["qps"].mean()),
     }
+    if "method" in arrays:
+        summary["methods"] = dict(Counter(filter(None, arrays["method"].tolist())))
     names = {"x": columns or [f"x_{k + 1}" for k in range(arrays["x"].shape[1])], "variables": entries}
     return (Study if "support" in arrays else Results)(arrays, {**names, "levels": levels}, summary)

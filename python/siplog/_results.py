@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Texts = NDArray[np.str_]
 
+NOT_IN_CSV = ("method",)
+
 
 def _pad(array: NDArray[Any], width: int) -> NDArray[Any]:
     return np.pad(array, [(0, width - size if axis == 1 else 0) for axis, size in enumerate(array.shape)])
@@ -43,6 +45,7 @@ class Results:
     constraint: Integers
     gap: Floats
     ray: Floats
+    method: Texts
     summary: dict[str, Any]
 
     def __init__(
@@ -106,6 +109,8 @@ class Results:
             "processor": ", ".join(sorted({part.summary["processor"] for part in parts})),
             "device_note": "; ".join(sorted({part.summary.get("device_note", "") for part in parts} - {""})),
         }
+        if "method" in arrays:
+            summary["methods"] = dict(Counter(arrays["method"].tolist()))
         return cls(arrays, parts[0]._names, summary)
 
     @property
@@ -146,7 +151,8 @@ class Results:
         """The columns of a CSV result file, with one row for each instance."""
         import pandas as pd
 
-        table = {key: self[key] for key in self._keys if self[key].ndim == 1 and not self._names.get(key)}
+        keys = [key for key in self._keys if key not in NOT_IN_CSV and not self._names.get(key)]
+        table = {key: self[key] for key in keys if self[key].ndim == 1}
         for key in filter(self._names.get, self._keys):
             table.update(zip(self._names[key], self._flat(key).T, strict=False))
         return pd.DataFrame(table)

@@ -90,6 +90,12 @@ std::string describe_run(const Summary& summary, const char* noun) {
                       summary.mean_qps());
   if (summary.count(Status::solved) > 0)
     text += fmt::format("; largest residual {:.2e} and gap {:.2e}", summary.max_residual, summary.max_gap);
+  counts.clear();
+  for (int method = 0; method < algorithm_count; ++method) {
+    const std::int64_t count = summary.by_method.at(method);
+    if (count > 0) counts.push_back(fmt::format("{} by {}", count, name_of(static_cast<Algorithm>(method))));
+  }
+  text += fmt::format("\n  {}", fmt::join(counts, ", "));
   if (summary.rescued > 0) text += fmt::format("; {} left the lockstep path", summary.rescued);
   const std::string note =
       summary.device_note.empty() ? "" : fmt::format("  not on a GPU: {}\n", summary.device_note);

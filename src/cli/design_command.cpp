@@ -39,10 +39,11 @@ int design_command(const Options& options) {
   const Fields fields = design_fields(study);
   KeptPart kept;
   if (options.resume) {
-    kept = read_finished_rows(*outputs.results, fields,
-                              {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(),
-                               std::bind_front(&StudyRun::fingerprints, &run),
-                               std::bind_front(&StudyRun::record, &run), console.settings()});
+    kept = read_finished_rows(
+        *outputs.results, fields,
+        {run.has_draws() ? options.study.draws.first : 0, run.count(), run.chunk_size(), Algorithm::design,
+         std::bind_front(&StudyRun::fingerprints, &run), std::bind_front(&StudyRun::find_contradiction, &run),
+         std::bind_front(&StudyRun::record, &run), console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
       outputs.results ? open_table(*outputs.results, fields, kept) : nullptr;

@@ -11,6 +11,7 @@
 #include "problem/families.hpp"
 #include "report/html.hpp"
 #include "run/gpu.hpp"
+#include "run/plan.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -94,8 +95,9 @@ class Selftest {
                                               {15, false, Scaling::nt}}) {
       Settings settings;
       settings.scaling = scaling;
-      const Method method(settings, 1);
-      const Model model(prepare_lsiplog(m, {}, {}).statement, reduced);
+      const Model model(prepare_lsiplog(m, {}, {}).statement,
+                        {.most_reduced_features = reduced ? INT_MAX : -1});
+      const Method method = plan_loop(model, Method(settings, 1));
       try {
         const Probe found = probe(model, method);
         for (const auto& [name, expected] : cpu_backend("portable").probe(model, method)) {

@@ -172,6 +172,9 @@ std::optional<Options> parse_options(int count, const char* const* arguments) {
   add_text(solve, "--warm-start", options.start, "FILE.npz",
            "Start from the array x, such as that of earlier results");
 
+  solve.add_flag("--explain", options.explain,
+                 "Say what was found, which method it gets and why; solve nothing");
+
   CLI::App& generate = *app.add_subcommand("generate", "Write the instances that solve would draw");
   add_text(generate, "family", options.source, "", "lsiplog or nsiplog");
   add_family(generate, options);

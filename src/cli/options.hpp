@@ -37,6 +37,7 @@ struct Options {
   std::string out;
   std::string report;
   std::string run_sheet;
+  bool explain = false;
   bool resume = false;
   bool json = false;
   bool verbose = false;

@@ -9,6 +9,7 @@
 #include "report/tables.hpp"
 #include "report/variables.hpp"
 #include "run/preparation.hpp"
+#include "run/stored_results.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -55,8 +56,12 @@ int solve_command(const Options& options) {
   const Stopwatch watch;
   Console console(options);
   const Problem problem = problem_of(options);
-  const Outputs outputs(options, problem.content().tables);
   const Instances& instances = options.study.draws;
+  if (options.explain) {
+    print(explanation_text(Run(problem, console.settings(), instances).explanation(), options.json));
+    return 0;
+  }
+  const Outputs outputs(options, problem.content().tables);
   Run run(problem, console.settings(), instances);
   const Fields fields = result_fields(run.shape());
   Summary summary;
@@ -68,9 +73,15 @@ int solve_command(const Options& options) {
       summary.add(stored.solution);
       digest.add(stored.solution);
     };
-    kept = read_finished_rows(*outputs.results, fields,
-                              {instances.first, run.count(), run.chunk_size(),
-                               std::bind_front(&Run::fingerprints, &run), restore, console.settings()});
+    const auto check = [&](std::span<const DesignResult> rows) {
+      std::vector<Result> stored;
+      for (const DesignResult& row : rows) stored.push_back(row.solution);
+      return find_contradiction(stored, problem, console.settings(), run);
+    };
+    kept =
+        read_finished_rows(*outputs.results, fields,
+                           {instances.first, run.count(), run.chunk_size(), run.first_method(),
+                            std::bind_front(&Run::fingerprints, &run), check, restore, console.settings()});
   }
   const std::unique_ptr<TableWriter> writer =
       outputs.results ? open_table(*outputs.results, fields, kept) : nullptr;
@@ -84,7 +95,7 @@ int solve_command(const Options& options) {
     for (Result& shown : digest.first_solved) {
       // A CSV file does not store the active points.
       if (shown.instance - instances.first >= kept.rows || format_of(options.out) != Format::csv) continue;
-      Result again = run.solve_again(shown.instance);
+      Result again = run.solve_again({&shown.instance, 1})[0];
       shown.tau = std::move(again.tau);
       shown.constraint = std::move(again.constraint);
     }

@@ -92,6 +92,7 @@ class ConeMethod final : public Engine {
       used[lane] = lane < std::ssize(tasks_) ? -1 : 0;
       *task.result = {};
       task.result->instance = task.number;
+      task.result->method = Algorithm::cone;
     }
     units_.run();
     return used & system_.load();
@@ -264,7 +265,7 @@ class ConeMethod final : public Engine {
     result.residual = result.gap / (10 * at_least_one(result.objective));
     result.x.reserve(program_.stated_variables);
     for (int r = 0; r < program_.equalities; ++r) result.z.push_back(-z(r));
-    for (const auto [number, first, count, factor] : program_.inequalities) {
+    for (const auto& [number, first, count, factor, point] : program_.inequalities) {
       // An inactive row's multiplier has fallen with the gap, and an active row's slack has.
       const double scale = units_.scale[first][lane];
       const bool active = first >= program_.linear
@@ -273,6 +274,8 @@ class ConeMethod final : public Engine {
       if (!active) continue;
       result.y.push_back(forms_.data[factor][lane] * (z(first) + (count == 2 ? z(first + 1) : 0)));
       result.constraint.push_back(number);
+      result.tau.insert(result.tau.end(), point.begin(), point.end());
+      result.tau.resize(result.y.size() * program_.indices);
     }
     const std::size_t order = program_.order;
     result.V.resize(order * order);

@@ -2,44 +2,11 @@
 
 #include <algorithm>
 
-#include "cone/conic_form.hpp"
-
 namespace siplog {
 namespace {
 
-/// The loop's QP costs n^2 for each active row, and its Hessians are written out. Scalar formulas stay with
-/// it while both are small.
-constexpr int most_loop_inequalities = 64;
-constexpr double most_loop_hessian_terms = 1e5;
 /// A few rows that are longer than this would fill H, and so border it.
 constexpr std::size_t longest_added_row = 32;
-
-/// One matrix variable under few rows costs the reduced step m^3, and Newton's system m^6.
-bool suits_reduced_step(Statement& statement, const ConicForm& form) {
-  const int n = statement.variables();
-  if (form.blocks.size() != 1 || !form.cones.empty() || !form.products.empty() ||
-      triangle(form.blocks[0].order) != n || std::ssize(statement.rows) > std::clamp(n / 2, 24, 128) ||
-      !form.blocks[0].weight.is_constant())
-    return false;
-  const std::vector<Combination>& entries = form.blocks[0].entries;
-  for (int k = 0; k < n; ++k) {
-    const std::vector<Combination::Part>& parts = entries[k].parts;
-    if (parts.size() != 1 || statement.graph[parts[0].atom].a != k || parts[0].coefficient.number != 1 ||
-        !parts[0].coefficient.is_constant())
-      return false;
-  }
-  return true;
-}
-
-double count_hessian_terms(const ConicForm& form) {
-  double terms = 0;
-  for (const ConicForm::Product& product : form.products)
-    terms += static_cast<double>(product.p.parts.size() * (product.q ? *product.q : product.p).parts.size());
-  for (const ConicForm::Cone& cone : form.cones) {
-    for (const Combination& entry : cone.forms) terms += std::pow(entry.parts.size(), 2);
-  }
-  return terms;
-}
 
 /// Numbers the forms, orders the variables, and lays out the data.
 class Layout {
@@ -73,7 +40,7 @@ class Layout {
     };
     const bool few = 4 * std::count_if(form_.rows.begin(), form_.rows.end(), is_long) < form_.variables;
     const auto add = [&](const ConicForm::Cone& cone) {
-      if (cone.number) program_.inequalities.push_back({*cone.number, next(), cone.heads, 0});
+      if (cone.number) program_.inequalities.push_back({*cone.number, next(), cone.heads, 0, cone.point});
       if (cone.number) factors_.push_back(cone.factor);
       for (const Combination& entry : cone.forms) forms_.push_back(&entry);
     };
@@ -99,8 +66,6 @@ class Layout {
       forms_.push_back(&product.p);
       if (product.q) forms_.push_back(&*product.q);
       program_.only_squares = program_.only_squares && !product.q;
-      program_.is_convex =
-          program_.is_convex && !product.q && product.weight.is_constant() && product.weight.number > 0;
     }
   }
 
@@ -198,19 +163,14 @@ class Layout {
 
 }  // namespace
 
-std::optional<ConeProgram> cone_program_of(Statement& statement, double mu) {
-  const std::optional<ConicForm> form = conic_form_of(statement, mu);
-  if (!form || suits_reduced_step(statement, *form)) return std::nullopt;
+ConeProgram cone_program_of(const Statement& statement, const ConicForm& form) {
   ConeProgram program;
-  program.hessian_terms = count_hessian_terms(*form);
-  if (!statement.array_forms && form->rows.size() <= most_loop_inequalities &&
-      program.hessian_terms <= most_loop_hessian_terms)
-    return std::nullopt;
   program.stated_variables = statement.variables();
-  program.variables = form->variables;
+  program.variables = form.variables;
   program.maximize = statement.maximize;
   program.parameters = statement.parameters;
-  Layout(statement.graph, *form, program).lay_out();
+  program.indices = statement.row_indices();
+  Layout(statement.graph, form, program).lay_out();
   return program;
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <optional>
 
+#include "cone/conic_form.hpp"
 #include "cone/elimination.hpp"
 #include "model/evaluator.hpp"
 #include "model/statement.hpp"
@@ -50,6 +51,8 @@ struct ConeProgram {
     int first;
     int count;
     int factor;
+    /// Its point, if it is one of a table.
+    std::vector<double> point;
   };
 
   [[nodiscard]] int forms() const { return static_cast<int>(starts.size()) - 1; }
@@ -76,13 +79,10 @@ struct ConeProgram {
   int stated_variables = 0;
   int variables = 0;
   int order = 0;
+  int indices = 0;
   bool maximize = false;
   /// No product has two different factors, so f is convex if no weight is negative.
   bool only_squares = true;
-  /// Moreover, no weight can be negative.
-  bool is_convex = true;
-  /// Symbolic Hessians would have about this many terms.
-  double hessian_terms = 0;
 
   /// Where b, c and f's constant are among the data.
   int constants = 0;
@@ -95,7 +95,6 @@ struct ConeProgram {
   int parameters = 0;
 };
 
-/// Nothing if the statement has no such form, or if the loop suits it better.
-std::optional<ConeProgram> cone_program_of(Statement& statement, double mu);
+ConeProgram cone_program_of(const Statement& statement, const ConicForm& form);
 
 }  // namespace siplog

@@ -15,7 +15,7 @@ class Recogniser {
     form_.variables = statement_.variables();
     for (const Statement::Block& block : statement_.blocks) take(block);
     for (const Statement::Row& row : statement_.rows) {
-      if (conic_) take(row);
+      if (conic_) row.points.empty() ? take(row) : take_table(row);
     }
     if (conic_) take_objective();
     return conic_ ? std::optional(std::move(form_)) : std::nullopt;
@@ -112,6 +112,21 @@ class Recogniser {
     take_squares(curved, std::move(slack), row.number);
   }
 
+  void take_table(const Statement::Row& table) {
+    const auto width = std::ssize(table.names);
+    for (auto point = table.points.begin(); point != table.points.end() && conic_; point += width) {
+      const auto at_point = [&](NodeId id) {
+        return graph_[id].op == Op::index ? graph_.constant(point[graph_[id].a]) : -1;
+      };
+      const auto rows = std::ssize(form_.rows);
+      const auto cones = std::ssize(form_.cones);
+      take({.g = graph_.substitute(table.g, at_point), .number = table.number});
+      for (ConicForm::Cone& row : std::span(form_.rows).subspan(rows)) row.point.assign(point, point + width);
+      for (ConicForm::Cone& cone : std::span(form_.cones).subspan(cones))
+        cone.point.assign(point, point + width);
+    }
+  }
+
   // |r|^2 <= s is |r| <= sqrt s if s is constant, and otherwise |(s - 1, 2 r)| <= s + 1.
   void take_squares(const std::vector<Part>& squares, Combination slack, int number) {
     ConicForm::Cone cone{{}, number};
@@ -171,7 +186,7 @@ class Recogniser {
 
 std::optional<ConicForm> conic_form_of(Statement& statement, double mu) {
   const auto is_general = [](const Statement::Row& row) {
-    return row.callback || !row.box.empty() || !row.points.empty() || !row.abs_factors.empty();
+    return row.callback || !row.box.empty() || !row.abs_factors.empty();
   };
   if (statement.absolute || statement.callback || statement.quartic != 0 ||
       (statement.quadratic >= 0 && statement.variables() > largest_quadratic) ||

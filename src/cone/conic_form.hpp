@@ -17,6 +17,8 @@ struct ConicForm {
     std::optional<int> number{};
     int heads = 1;
     Coefficient factor{1};
+    /// Its point, if the row has a table of them.
+    std::vector<double> point{};
   };
   struct Block {
     int order;
@@ -42,8 +44,8 @@ struct ConicForm {
   std::vector<Block> blocks;
 };
 
-/// Nothing if the statement has indices, callbacks, or other functions than squares, norms, and in the
-/// objective products and logs.
+/// Nothing if the statement has boxes of indices, callbacks, or other functions than squares, norms, and in
+/// the objective products and logs.
 std::optional<ConicForm> conic_form_of(Statement& statement, double mu);
 
 }  // namespace siplog

@@ -29,6 +29,9 @@ struct Task {
 };
 
 inline constexpr const char* data_not_finite = "the data hold NaN or infinity";
+/// The messages of instances that were solved by a rescue.
+inline constexpr const char* by_general_loop = "by the general loop";
+inline constexpr const char* by_barrier_method = "by the barrier method";
 
 /// Makes the task's result `invalid_data`.
 inline void refuse_instance(const Task& task, std::string fault) {

@@ -8,6 +8,7 @@
 #include "io/problem_file.hpp"
 #include "io/sdpa.hpp"
 #include "problem/source.hpp"
+#include "support/hash.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -66,10 +67,12 @@ Problem problem_from_file(InputFiles& files, const std::string& path) {
     throw Error(fmt::format("{} is not lsiplog, nsiplog, a .toml file or a .dat-s file{}", in_quotes(path),
                             suggestion(path, families)));
   }
-  const auto prepare = [path, statement = parse_sdpa(files.text(path, max_sdpa_mebibytes), path)](
-                           const Problem::Content& content, const Settings& /*settings*/) {
+  const std::string text = files.text(path, max_sdpa_mebibytes);
+  const auto prepare = [path, statement = parse_sdpa(text, path),
+                        fingerprint = Hash().add_text(text).value()](const Problem::Content& content,
+                                                                     const Settings& /*settings*/) {
     if (!content.bindings.empty()) fail({path}, "an SDPA file has no parameters to set");
-    return Prepared{statement, {}};
+    return Prepared{.statement = statement, .source = {}, .fingerprint = fingerprint};
   };
   return Problem(std::make_shared<const Problem::Content>(Problem::Content{prepare}));
 }

@@ -7,16 +7,22 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
+#include "device/engine.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
 #include "siplog/error.hpp"
 #include "support/interruption.hpp"
+#include "support/stopwatch.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
 namespace {
 
 using nlohmann::json;
+
+constexpr int first_format_of_written_hash = 3;
+constexpr const char* of_another_run =
+    "the problem, its data, the seed or the settings have changed since this was written";
 
 double stored_number(const std::string& text) {
   double value = 0;
@@ -31,6 +37,7 @@ json from_csv(const std::string& line, const Fields& fields) {
   json row;
   std::size_t next = 0;
   for (const Field& field : fields) {
+    if (!field.in_csv) continue;
     if (field.shape.empty()) {
       const std::string& text = cells.at(next++);
       row[field.key] = field.type == Field::Type::text ? json(text) : json(stored_number(text));
@@ -90,6 +97,62 @@ Fields format_1_fields(Fields fields) {
   return fields;
 }
 
+/// A CSV file, or one of an older format, tells the engine only by the message and the status.
+void restore_method(const json& row, Algorithm first, Result& result) {
+  const bool answered_first = result.status == Status::solved || result.status == Status::invalid_data ||
+                              result.status == Status::iteration_limit || first == Algorithm::design;
+  result.method = result.message == by_barrier_method || !answered_first ? Algorithm::barrier : first;
+  if (result.message == by_general_loop) result.method = Algorithm::sqp;
+  for (int method = 0; method < algorithm_count; ++method) {
+    if (row.value("method", "") == name_of(static_cast<Algorithm>(method)))
+      result.method = static_cast<Algorithm>(method);
+  }
+  result.rescued = result.method != first || result.message == by_general_loop;
+}
+
+/// Has the rows of older formats solved again, in batches. Once that has taken long, it goes on with a
+/// spread.
+class ContentCheck {
+ public:
+  ContentCheck(const ResumedRun& run, std::string file) : run_(run), file_(std::move(file)) {}
+
+  void add(const DesignResult& row) {
+    if (seconds_ < patient_seconds || rows_ % spread == 0) batch_.push_back(row);
+    ++rows_;
+    if (std::ssize(batch_) >= std::clamp<std::int64_t>(checked_, first_batch, run_.chunk + first_batch))
+      flush();
+  }
+
+  void flush() {
+    const Stopwatch watch;
+    const std::string fault = batch_.empty() ? "" : run_.find_contradiction(batch_);
+    if (!fault.empty()) fail({file_}, fmt::format("cannot resume: {}: {}", of_another_run, fault));
+    seconds_ += watch.seconds();
+    checked_ += std::ssize(batch_);
+    batch_.clear();
+  }
+
+  void warn_of_settings() const {
+    if (rows_ == 0) return;
+    warn(run_.settings,
+         fmt::format("{}: {} rows are from an earlier release. {} of them were solved again and agree, but "
+                     "whether they had the same tolerance and other settings was not checked",
+                     file_, rows_, checked_));
+  }
+
+ private:
+  static constexpr double patient_seconds = 20;
+  static constexpr std::int64_t spread = 64;
+  static constexpr std::int64_t first_batch = 16;
+
+  const ResumedRun& run_;
+  std::string file_;
+  std::vector<DesignResult> batch_;
+  std::int64_t rows_ = 0;
+  std::int64_t checked_ = 0;
+  double seconds_ = 0;
+};
+
 DesignResult stored_result(const json& row, const Fields& fields) {
   DesignResult stored;
   Result& result = stored.solution;
@@ -117,6 +180,7 @@ DesignResult stored_result(const json& row, const Fields& fields) {
   if (stored.design.support.size() != stored.design.weights.size() * support->levels.size())
     throw std::invalid_argument("not a design");
   stored.parameters = numbers_of(row, "parameters");
+  stored.efficiency = numbers_of(row, "candidate_efficiency");
   return stored;
 }
 
@@ -132,6 +196,7 @@ KeptPart read_rows(const std::string& file, Format format, const Fields& fields,
   std::string opening = format == Format::csv ? csv_header(fields) : "{\"instance\":";
   std::vector<std::uint64_t> fingerprints;
   std::int64_t older_rows = 0;
+  ContentCheck content(run, file);
   for (std::string line; std::getline(in, line); kept.bytes += std::ssize(line) + 1) {
     if (++place.line % 64 == 0) checkpoint();
     if (place.line == 1 && format == Format::csv && line + '\n' == csv_header(format_1_fields(fields))) {
@@ -154,9 +219,10 @@ KeptPart read_rows(const std::string& file, Format format, const Fields& fields,
     try {
       row = format == Format::csv ? from_csv(line, stored_fields) : json::parse(line);
       const json& version = row.at("format_version");
-      if (version != 1 && version != format_version) refuse("the file has a later format version");
+      if (version.get<double>() > format_version) refuse("the file has a later format version");
       older_rows += version == 1 ? 1 : 0;
       stored = stored_result(row, fields);
+      restore_method(row, run.method, stored.solution);
     } catch (const std::logic_error&) {
       refuse("the row is damaged");
     } catch (const json::exception&) {
@@ -170,11 +236,16 @@ KeptPart read_rows(const std::string& file, Format format, const Fields& fields,
     }
     if (kept.rows % run.chunk == 0)
       fingerprints = run.fingerprints(kept.rows, std::min(run.chunk, run.count - kept.rows));
-    if (row["fingerprint"] != fingerprint_text(fingerprints[kept.rows++ % run.chunk])) {
-      refuse("the problem, its data, the seed or the settings have changed since this row was written");
+    const std::uint64_t fingerprint = fingerprints[kept.rows++ % run.chunk];
+    if (row["format_version"] < first_format_of_written_hash) {
+      content.add(stored);
+    } else if (row["fingerprint"] != fingerprint_text(fingerprint)) {
+      refuse(of_another_run);
     }
     if (restoring) run.restore(stored);
   }
+  content.flush();
+  if (restoring) content.warn_of_settings();
   if (restoring && older_rows > 0) {
     warn(run.settings,
          fmt::format("{}: {} rows are in format 1 and have no gap. They are kept, but an older "

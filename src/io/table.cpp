@@ -44,7 +44,7 @@ void add_leading_cells(const Result& result, Cells& cells) {
 void add_field(Fields& fields, Field field) {
   for (std::string& column : field.columns) {
     const auto takes_name = [&](const Field& other) {
-      return (other.shape.empty() && other.key == column) ||
+      return (other.shape.empty() && other.in_csv && other.key == column) ||
              std::count(other.columns.begin(), other.columns.end(), column) > 0;
     };
     if (std::any_of(fields.begin(), fields.end(), takes_name))
@@ -78,6 +78,7 @@ void add_solution_fields(const Shape& shape, Fields& fields) {
   fields.push_back({"constraint", Type::integer, {-1}});
   add_late_field(fields, "gap");
   fields.push_back({"ray", Type::real, {-1}});
+  fields.push_back({.key = "method", .type = Type::text, .in_csv = false});
 }
 
 void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) {
@@ -89,6 +90,7 @@ void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) 
   cells.push_back({.integers = result.constraint, .items = std::ssize(result.y)});
   cells.push_back({result.gap});
   cells.push_back(array_cell(result.ray, result.ray.size()));
+  cells.push_back({.text = name_of(result.method)});
 }
 
 }  // namespace

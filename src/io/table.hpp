@@ -13,7 +13,7 @@
 namespace siplog {
 
 /// The version of the result files.
-constexpr int format_version = 2;
+constexpr int format_version = 3;
 
 struct Field {
   enum class Type { integer, real, text };
@@ -28,6 +28,8 @@ struct Field {
   std::vector<std::string> entry_names{};
   /// For a design's support: each factor's text levels, which text files show in place of their numbers.
   std::vector<std::vector<std::string>> levels{};
+
+  bool in_csv = true;
 
   /// The levels of the entry at this position, or null if it is a number.
   [[nodiscard]] const std::vector<std::string>* levels_at(std::size_t entry) const {

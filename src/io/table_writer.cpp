@@ -29,6 +29,7 @@ void append_number(std::string& out, double value, Field::Type type, const char*
 
 void append_csv_row(std::string& out, const Fields& fields, const Cells& cells) {
   for (std::size_t k = 0; k < fields.size(); ++k) {
+    if (!fields[k].in_csv) continue;
     if (fields[k].shape.empty()) {
       if (fields[k].type == Field::Type::text) append_csv_text(out, cells[k].text);
       if (fields[k].type != Field::Type::text) append_number(out, cells[k].number, fields[k].type);
@@ -185,6 +186,7 @@ Format format_of(const std::string& path) {
 std::string csv_header(const Fields& fields) {
   std::string header;
   for (const Field& field : fields) {
+    if (!field.in_csv) continue;
     for (const std::string& name :
          field.shape.empty() && field.columns.empty() ? std::vector{field.key} : field.columns) {
       append_csv_text(header, name);

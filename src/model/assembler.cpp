@@ -121,7 +121,7 @@ void Assembler::check_hessian_size(NodeId expression, const std::map<int, NodeId
 }
 
 Curvature Assembler::curvature(NodeId expression) {
-  if (model_.statement.without_hessians) return {};
+  if (!model_.options.hessians) return {};
   std::vector<NodeId> entries;
   std::vector<int> pairs;
   const std::map<int, NodeId> gradient = graph_.gradient(expression, Op::variable);

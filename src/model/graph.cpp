@@ -336,25 +336,4 @@ NodeId Graph::slope(NodeId root, int index) {
   return of[root];
 }
 
-std::uint64_t Graph::hash(std::span<const NodeId> roots) const {
-  std::vector<std::uint64_t> of(nodes_.size());
-  for (const NodeId id : reachable(roots)) {
-    const Node& node = nodes_[id];
-    Hash own;
-    own.add_word(static_cast<int>(node.op));
-    if (has_terms(node.op)) {
-      for (const Term& term : terms(id)) own.add_word(of[term.factor]).add_word(of[term.operand]);
-    } else {
-      std::uint64_t first = is_leaf(node.op) ? node.a : of[node.a];
-      std::uint64_t second = is_binary(node.op) ? of[node.b] : 0;
-      if ((node.op == Op::add || node.op == Op::multiply) && first > second) std::swap(first, second);
-      own.add_word(first).add_word(second).add(node.value);
-    }
-    of[id] = own.value();
-  }
-  Hash total;
-  for (const NodeId root : roots) total.add_word(of[root]);
-  return total.value();
-}
-
 }  // namespace siplog

@@ -95,8 +95,6 @@ class Graph {
   void declare_derivative(NodeId id, NodeId argument, NodeId derivative) {
     declared_[id] = {derivative, argument};
   }
-  /// A hash of what `roots` compute, whatever order their nodes were made in.
-  [[nodiscard]] std::uint64_t hash(std::span<const NodeId> roots) const;
 
  private:
   struct Slot {

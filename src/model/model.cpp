@@ -26,11 +26,11 @@ class Compiler {
         tables_(model.tables),
         assembler_(model) {}
 
-  void compile(bool allow_reduced) {
+  void compile() {
     describe_blocks();
     describe_rows();
     const std::optional<AffineForm> linear = affine_form(graph_, statement_.objective);
-    tables_.reduced = allow_reduced && linear && suits_reduced_step();
+    tables_.reduced = linear && has_reduced_form();
     lay_registers();
     store_features();
     naming_place(
@@ -102,14 +102,13 @@ class Compiler {
     tables_.row_count = static_cast<int>(model_.rows.size());
   }
 
-  /// The reduced step scales every feature, at O(m^3) each, so it pays while they are few.
-  [[nodiscard]] bool suits_reduced_step() const {
+  [[nodiscard]] bool has_reduced_form() const {
     const bool curved = statement_.quadratic >= 0 || statement_.quartic != 0 || statement_.callback;
     const bool affine =
         std::all_of(model_.rows.begin(), model_.rows.end(), [](auto& row) { return row.affine; });
     const bool one_matrix = tables_.block_count == 1 && model_.blocks[0].matrix_variable;
     return !curved && affine && one_matrix && triangle(tables_.order) == tables_.n &&
-           tables_.feature_count <= std::clamp(tables_.n / 2, 24, 128);
+           tables_.feature_count <= model_.options.most_reduced_features;
   }
 
   void lay_registers() {
@@ -297,8 +296,9 @@ class Compiler {
 
 }  // namespace
 
-Model::Model(Statement stated, bool allow_reduced) : statement(std::move(stated)), functions(statement) {
-  Compiler(*this).compile(allow_reduced);
+Model::Model(Statement stated, const ModelOptions& wanted)
+    : options(wanted), statement(std::move(stated)), functions(statement) {
+  Compiler(*this).compile();
   tables.code = code.data();
   tables.integers = integers.data();
   tables.reals = reals.data();

@@ -44,17 +44,26 @@ struct RowChecks {
   Program abs_factors;
 };
 
+/// What the plan wants of a model.
+struct ModelOptions {
+  /// The reduced step is for one matrix variable, a linear f and affine rows, with at most this many
+  /// features.
+  int most_reduced_features = -1;
+  /// The barrier method needs none, for a problem that is known to be convex.
+  bool hessians = true;
+};
+
 /// A Statement with its structure found and its derivatives compiled. It is shared by all instances.
 class Model : Immovable {
  public:
-  /// `allow_reduced` is false for directions that need the dense step.
-  Model(Statement stated, bool allow_reduced);
+  Model(Statement stated, const ModelOptions& wanted);
 
   [[nodiscard]] const Statement::Row& source_of(int row) const { return statement.rows[checks[row].source]; }
   [[nodiscard]] int output(const Program& program, int k) const { return integers[program.outputs + k]; }
   /// The variables that the user declared: all but the lift.
   [[nodiscard]] int declared_variables() const { return tables.lift < 0 ? tables.n : tables.lift; }
 
+  ModelOptions options;
   Statement statement;
   Functions functions;
   Tables tables;

@@ -4,8 +4,6 @@
 
 #include <cmath>
 
-#include "support/hash.hpp"
-
 namespace siplog {
 
 NodeId Statement::add_variable(std::string name) {
@@ -95,33 +93,6 @@ void Statement::add_bound_rows(int number) {
     if (binds(hints[i].lower)) add(graph.subtract(hints[i].lower, x), "lower bound");
     if (binds(hints[i].upper)) add(graph.subtract(x, hints[i].upper), "upper bound");
   }
-}
-
-std::uint64_t Statement::hash() const {
-  std::vector<NodeId> roots{objective};
-  Hash total;
-  total.add(variables()).add(quadratic).add(quartic).add(maximize ? 1 : 0);
-  const auto add_row = [&](const Row& row) {
-    roots.push_back(row.g);
-    for (const auto& [lower, upper] : row.box) roots.insert(roots.end(), {lower, upper});
-    total.add(row.equality ? 1 : 0).add(row.points);
-  };
-  const auto add_block = [&](const Block& block) {
-    if (block.weight >= 0) roots.push_back(block.weight);
-    total.add(block.order).add(block.logdet ? 1 : 0);
-    for (const Entry& entry : block.entries) {
-      roots.push_back(entry.value);
-      total.add(packed(entry.i, entry.j, block.order));
-    }
-  };
-  for (const Row& row : rows) add_row(row);
-  for (const Block& block : blocks) add_block(block);
-  for (const auto& [set, block] : matrix_inequalities) {
-    add_row(set);
-    add_block(block);
-  }
-  for (const Hint& hint : hints) roots.push_back(std::max(hint.start, Graph::zero));
-  return total.add_word(graph.hash(roots)).value();
 }
 
 }  // namespace siplog

@@ -128,11 +128,6 @@ struct Statement {
   std::vector<Origin> origins;
   /// The last so many variables stand for nonsmooth terms, and are not the user's.
   int helpers = 0;
-  /// The formulas use vectors, matrices or helpers.
-  bool array_forms = false;
-  /// The barrier method alone is to solve it. That needs no Hessians if it is known to be convex.
-  bool barrier_only = false;
-  bool without_hessians = false;
   /// R must pass the tolerance in the user's units however large they are, as in the paper.
   bool absolute = false;
   /// The variable, if any, that is added to the diagonal of F to make a start interior. It comes last.
@@ -164,8 +159,6 @@ struct Statement {
   NodeId inner_product(int first, int order);
   /// Turns the hints' bounds into rows, numbered from `number`.
   void add_bound_rows(int number);
-  /// Equal for statements that describe the same problem.
-  [[nodiscard]] std::uint64_t hash() const;
 };
 
 }  // namespace siplog

@@ -141,7 +141,6 @@ NodeId Epigraph::upper_bound(const Part& part, Statement::Row& row) {
 
 NodeId Epigraph::upper_bound(NodeId expression, Statement::Row& row) {
   if (!graph_.depends(expression, on_nonsmooth)) return expression;
-  statement_.array_forms = true;
   Combination sum = combine_(expression);
   for (Part& part : sum.parts) {
     if (graph_.depends(part.atom, on_nonsmooth)) part = {upper_bound(part, row), {1}};
@@ -152,7 +151,6 @@ NodeId Epigraph::upper_bound(NodeId expression, Statement::Row& row) {
 void Epigraph::minimise(NodeId f) {
   Statement::Row row{.label = "the objective", .place = statement_.objective_place};
   if (graph_.depends(f, on_nonsmooth)) {
-    statement_.array_forms = true;
     Combination sum = combine_(f);
     const auto is_logdet = [&](const Part& part) { return graph_[part.atom].op == Op::logdet; };
     const auto logdets = std::stable_partition(sum.parts.begin(), sum.parts.end(), std::not_fn(is_logdet));
@@ -178,7 +176,6 @@ void Epigraph::add_row(Statement::Row row) {
 // A helper cannot depend on t, and one term alone needs none.
 void Epigraph::add_cases(Statement::Row row) {
   if (!graph_.depends(row.g, on_nonsmooth)) return add_row(std::move(row));
-  statement_.array_forms = true;
   Combination sum = combine_(row.g);
   const auto count = std::count_if(sum.parts.begin(), sum.parts.end(),
                                    [&](const Part& part) { return has_cases(graph_[part.atom].op); });
@@ -238,8 +235,7 @@ void Epigraph::split_signs(Statement::Row row) {
 void Epigraph::require(const Statement::Row& row) {
   if (row.equality && (graph_.depends(row.g, on_nonsmooth) || !combine_(row.g).is_affine(graph_)))
     fail(row.place, "an equality must be affine in the variables");
-  if (!graph_.depends(row.g, on_nonsmooth) || scope_.used_arrays() || statement_.array_forms)
-    return add_cases(row);
+  if (!graph_.depends(row.g, on_nonsmooth) || scope_.used_arrays()) return add_cases(row);
   int signs = 0;
   for (const NodeId id : graph_.reachable({&row.g, 1})) {
     const Op op = graph_[id].op;
@@ -339,7 +335,6 @@ void Epigraph::add_block(Statement::Block block, const Place& place) {
 }
 
 void Epigraph::require_semidefinite(std::span<const NodeId> entries, const Statement::Row& row) {
-  statement_.array_forms = true;
   Statement::Block block = symmetric_block(entries, row);
   if (row.names.empty()) return add_block(std::move(block), row.place);
   // The exchange starts from the corners of the box and its centre.

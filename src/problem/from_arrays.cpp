@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "problem/fingerprint.hpp"
 #include "siplog/error.hpp"
 #include "support/text.hpp"
 
@@ -145,6 +146,7 @@ class Builder {
 Prepared prepare_arrays(const ArrayProblem& problem) {
   Prepared prepared;
   Builder(problem, prepared).build();
+  prepared.fingerprint = fingerprint_of(problem);
   return prepared;
 }
 

@@ -8,6 +8,7 @@
 
 #include "model/structure.hpp"
 #include "problem/epigraph.hpp"
+#include "problem/fingerprint.hpp"
 #include "problem/parameters.hpp"
 #include "support/text.hpp"
 
@@ -50,7 +51,6 @@ class Translator {
     std::rotate(statement_.blocks.begin(), statement_.blocks.begin() + from_formulas,
                 statement_.blocks.end());
     statement_.mu = problem_.mu.value_or(1);
-    statement_.array_forms = statement_.array_forms || scope_.used_arrays();
   }
 
  private:
@@ -208,7 +208,6 @@ class Translator {
     if (counted_ > 2 * max_rows || last - first >= max_rows)
       fail(row.place, fmt::format("a problem may have at most {} constraints", max_rows));
     scope_.define(range.name, range.lower.place, {});
-    statement_.array_forms = true;
     for (std::int64_t value = first; value <= last; ++value) {
       scope_.set_counter(range.name, value);
       counters.push_back(static_cast<double>(value));
@@ -384,6 +383,7 @@ Prepared prepare_formulas(const FormulaProblem& problem, const Bindings& data,
     binder.check_unused(settings);
     prepared.statement.parameters = prepared.source.width();
     prepared.of_formulas = true;
+    prepared.fingerprint = fingerprint_of(problem);
     return prepared;
   }
   std::rethrow_exception(failure);

@@ -140,6 +140,7 @@ void ParameterBinder::define(const Parameter& parameter, const Array::Extents& s
   if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name) &&
       !symbolic_.contains(key_of(values))) {
     const auto shared = std::make_shared<std::vector<double>>(values.values());
+    source_.note_constants(parameter.name, shape, *shared);
     symbol.entry = [shared, &graph = graph_](std::int64_t k) { return graph.constant((*shared)[k]); };
   } else {
     const int first =

@@ -74,6 +74,18 @@ void Source::check_room(const std::string& label, const Array::Extents& shape) c
     throw Error(fmt::format("{} takes an instance past the limit of {} numbers", label, most_parameters));
 }
 
+// A sum, since the order in which parameters are listed or first used means nothing.
+void Source::note_constants(const std::string& name, const Array::Extents& shape,
+                            std::span<const double> values) {
+  constants_hash_ += Hash().add_text(name).add_text(shape_text(shape)).add(values).value();
+}
+
+std::uint64_t Source::fingerprint() const {
+  Hash hash;
+  for (const Part& part : parts_) hash.add_text(part.name).add_text(shape_text(part.shape));
+  return hash.add_word(constants_hash_).value();
+}
+
 bool Source::draws() const {
   return generator_ || std::any_of(parts_.begin(), parts_.end(), [](const Part& part) {
            return part.draw.distribution != Distribution::fixed;

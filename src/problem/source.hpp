@@ -52,6 +52,10 @@ class Source {
   int add_generated(const std::string& name, const Array::Extents& shape);
   /// Lets a column, with one number an instance, set one entry of the last part.
   void override_entry(int entry, const std::string& name, const Array& column);
+  /// Notes values that all instances share, and that the problem holds as constants.
+  void note_constants(const std::string& name, const Array::Extents& shape, std::span<const double> values);
+  /// Of those, and of the parts' names and shapes.
+  [[nodiscard]] std::uint64_t fingerprint() const;
   void name_data(std::string key) { parts_.back().key = std::move(key); }
   /// Takes other data under the same names. False, and of no more use, unless each instance's shapes stay.
   bool rebind(const Bindings& data);
@@ -77,6 +81,7 @@ class Source {
   void fill_in_memory(std::uint64_t seed, std::int64_t first, std::int64_t count, double* out) const;
 
   std::vector<Part> parts_;
+  std::uint64_t constants_hash_ = 0;
   Generator generator_;
   int width_ = 0;
   std::optional<std::int64_t> stored_;
@@ -97,6 +102,8 @@ struct Prepared {
   int drawn_lsiplog_order = 0;
   /// Only then does the source know the names of its data.
   bool of_formulas = false;
+  /// Of what the user wrote.
+  std::uint64_t fingerprint = 0;
 };
 
 struct Problem::Content {

@@ -151,7 +151,7 @@ std::string solve_page(const std::string& source, Run& run, std::int64_t first, 
                             summary.max_residual, summary.max_gap));
   }
   // Results do not hold the helpers that rows may read.
-  const Model* model = run.model();
+  const Model* model = run.shape().indices > 0 ? run.model() : nullptr;
   if (model != nullptr && model->tables.indices > 0 && model->statement.helpers == 0 &&
       !digest.first_solved.empty()) {
     page.heading("The constraints over T");

@@ -15,6 +15,11 @@ Json json_of(const Summary& summary) {
     if (summary.by_status.at(status) > 0)
       statuses[name_of(static_cast<Status>(status))] = summary.by_status.at(status);
   }
+  Json methods = Json::object();
+  for (int method = 0; method < algorithm_count; ++method) {
+    if (summary.by_method.at(method) > 0)
+      methods[name_of(static_cast<Algorithm>(method))] = summary.by_method.at(method);
+  }
   return {{"instances", summary.instances},
           {"status", statuses},
           {"mean_iterations", summary.mean_iterations()},
@@ -26,7 +31,8 @@ Json json_of(const Summary& summary) {
           {"seconds", summary.seconds},
           {"device", summary.device},
           {"processor", summary.processor},
-          {"device_note", summary.device_note}};
+          {"device_note", summary.device_note},
+          {"methods", methods}};
 }
 
 }  // namespace
@@ -49,6 +55,16 @@ TextTable failure_table(std::span<const Result> failures) {
                      result.message.empty() ? cause : result.message});
   }
   return table;
+}
+
+std::string explanation_text(const Explanation& lines, bool as_json) {
+  std::string text;
+  Json all{{"found", Json::array()}};
+  for (const auto& [topic, line] : lines) {
+    text += fmt::format("{:<9}{}\n", topic + ":", line);
+    topic == "found" ? all[topic].push_back(line) : void(all[topic] = line);
+  }
+  return as_json ? all.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n" : text;
 }
 
 std::string summary_json(const Summary& summary) { return json_of(summary).dump(); }

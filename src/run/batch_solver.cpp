@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "run/gpu.hpp"
+#include "run/plan.hpp"
 #include "siplog/error.hpp"
 #include "support/stopwatch.hpp"
 #include "support/text.hpp"
@@ -18,7 +19,7 @@ constexpr std::size_t rechecked_per_chunk = 8;
 constexpr std::int64_t largest_gpu_chunk = 49'152;
 
 Method generalised(Method method) {
-  method.general = true;
+  method.lockstep = {};
   return method;
 }
 
@@ -43,12 +44,11 @@ void with_parameters(const Chunk& chunk, std::span<const Task> tasks,
 
 BatchSolver::BatchSolver(const Model& model, const Method& method, const Settings& settings, ThreadPool& pool)
     : model_(model),
-      method_(method),
+      method_(plan_loop(model, method)),
       settings_(settings),
-      lockstep_(method.lockstep_for(model)),
       pool_(pool),
-      cpu_(cpu_hardware(model, method, settings), pool_),
-      general_(cpu_hardware(model, generalised(method), settings), pool_),
+      cpu_(cpu_hardware(model, method_, settings), pool_),
+      general_(cpu_hardware(model, generalised(method_), settings), pool_),
       rescue_(model, method, pool_) {}
 
 void BatchSolver::expect(std::int64_t count) {
@@ -136,10 +136,11 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
   std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
                [&](const Task& task) { return needs_rescue(method_, *task.result); });
   with_parameters(chunk, left, [&](std::span<const Task> tasks) {
-    if (lockstep_.qp) {
+    if (method_.lockstep.qp) {
       general_.run(tasks, waiting);
       for (const Task& task : tasks) {
-        if (task.result->status == Status::solved) task.result->message = "by the general loop";
+        if (task.result->status == Status::solved) task.result->message = by_general_loop;
+        task.result->rescued = true;
       }
     }
     rescue_.run(tasks, [&] { waiting(0); });
@@ -152,7 +153,7 @@ double BatchSolver::solve(const Chunk& chunk) {
   if (chunk.meanwhile && (!gpu_ || chunk.tasks.empty())) chunk.meanwhile();
   const std::optional<double> on_gpu = gpu_ ? solve_on_gpu(chunk, progress) : std::nullopt;
   const Stopwatch watch;
-  if (!on_gpu && !model_.statement.barrier_only)
+  if (!on_gpu && !method_.skips_loop)
     with_parameters(chunk, chunk.tasks, [&](std::span<const Task> tasks) { cpu_.run(tasks, progress); });
   rescue(chunk, progress);
   return on_gpu.value_or(0) + watch.seconds();

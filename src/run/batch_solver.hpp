@@ -36,7 +36,10 @@ class BatchSolver {
   [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
   [[nodiscard]] bool on_gpu() const { return gpu_.has_value(); }
   /// Whether tasks may come without their parameters.
-  [[nodiscard]] bool can_draw() const { return gpu_ && lockstep_.start && lockstep_.stopping_test; }
+  [[nodiscard]] bool can_draw() const {
+    return gpu_ && method_.lockstep.start && method_.lockstep.stopping_test;
+  }
+  [[nodiscard]] const Method& method() const { return method_; }
   ThreadPool& pool() { return pool_; }
   void poll(std::int64_t done, std::int64_t total) const { report_progress(settings_, done, total); }
 
@@ -49,7 +52,6 @@ class BatchSolver {
   const Model& model_;
   Method method_;
   Settings settings_;
-  Lockstep lockstep_;
   ThreadPool& pool_;
   EnginePool cpu_;
   /// With the host's start, QPs and stopping test.

@@ -9,13 +9,7 @@
 namespace siplog {
 namespace {
 
-/// Past this, a convex problem that the cone method leaves goes straight to the barrier method.
-constexpr double most_hessian_terms = 3e5;
-
-bool is_plain_method(const Method& method, const Settings& settings) {
-  const std::string device = lowercase(settings.device);
-  return !method.paper && !method.spectral && (device == "auto" || device == "cpu");
-}
+constexpr const char* cone_on_cpu = "the cone method runs on the CPU only";
 
 /// The loop has one weight for all logdets. A block with another weight gets helpers that bound its logdet.
 std::vector<DiagonalPart> take_one_weight(Statement& statement, double& mu) {
@@ -64,18 +58,21 @@ Dispatcher::Dispatcher(Statement statement, const Method& method, const Settings
       pool_(pool),
       variables_(statement_.variables()),
       helpers_(statement_.helpers) {
-  if (is_plain_method(method, settings))
-    naming_place(statement_.objective_place, [&] { program_ = cone_program_of(statement_, method.mu); });
-  if (program_) {
-    if (method.scaling != Scaling::nt)
-      warn(settings,
-           fmt::format(
-               "the scaling {} is ignored, since this problem goes to the cone method, which has its own",
-               name_of(method.scaling)));
-    cone_method_.emplace(cone_hardware(*program_, method, settings), pool);
-  } else {
+  naming_place(statement_.objective_place, [&] { plan_ = plan_engines(statement_, method); });
+  method_.skips_loop = plan_.skips_loop;
+  if (!plan_.cone_program) {
     compile_loop(settings);
+    return;
   }
+  if (method.scaling != Scaling::nt) {
+    warn(settings,
+         fmt::format(
+             "the scaling {} is ignored, since this problem goes to the cone method, which has its own",
+             name_of(method.scaling)));
+  }
+  if (lowercase(settings.device) != "auto" && !chosen_cards(settings.device).empty())
+    warn(settings, fmt::format("solving on the CPU, since {}", cone_on_cpu));
+  cone_method_.emplace(cone_hardware(*plan_.cone_program, method, settings), pool);
 }
 
 void Dispatcher::compile_loop(const Settings& settings) {
@@ -87,17 +84,31 @@ void Dispatcher::compile_loop(const Settings& settings) {
                      statement_.helpers, max_variables));
   }
   write_out(statement_);
-  model_ = std::make_unique<Model>(std::move(statement_), method.scaling != Scaling::aho);
+  model_ = std::make_unique<Model>(std::move(statement_), plan_.model);
   loop_.emplace(*model_, method, settings, pool_);
 }
 
+const Model* Dispatcher::model() {
+  if (loop_ || !obstacle_.empty()) return model_.get();
+  Settings quiet = settings_;
+  quiet.on_progress = {};
+  try {
+    compile_loop(quiet);
+  } catch (const Error& error) {
+    obstacle_ =
+        fmt::format("the cone method found no optimum, and the other methods cannot look for the cause: {}",
+                    error.what());
+  }
+  return model_.get();
+}
+
 void Dispatcher::expect(std::int64_t count) {
-  if (!program_) loop_->expect(count);
+  if (!cone_method_) loop_->expect(count);
 }
 
 std::int64_t Dispatcher::chunk_size(std::size_t bytes_per_instance) const {
-  return program_ ? cpu_chunk_size(cone_method_->hardware(), bytes_per_instance)
-                  : loop_->chunk_size(bytes_per_instance);
+  return cone_method_ ? cpu_chunk_size(cone_method_->hardware(), bytes_per_instance)
+                      : loop_->chunk_size(bytes_per_instance);
 }
 
 double Dispatcher::solve_by_loop(const Chunk& chunk) {
@@ -123,24 +134,12 @@ double Dispatcher::solve_by_loop(const Chunk& chunk) {
 void Dispatcher::take_over(std::vector<Task> tasks) {
   std::erase_if(tasks, [&](const Task& task) {
     const auto finite = [](double value) { return std::isfinite(value); };
-    if (std::all_of(task.parameters, task.parameters + program_->parameters, finite)) return false;
+    if (std::all_of(task.parameters, task.parameters + plan_.cone_program->parameters, finite)) return false;
     refuse_instance(task, data_not_finite);
     return true;
   });
-  if (!tasks.empty() && !loop_ && obstacle_.empty()) {
-    Settings quiet = settings_;
-    quiet.on_progress = {};
-    statement_.barrier_only = statement_.without_hessians =
-        program_->is_convex && program_->hessian_terms > most_hessian_terms;
-    try {
-      compile_loop(quiet);
-    } catch (const Error& error) {
-      obstacle_ =
-          fmt::format("the cone method found no optimum, and the other methods cannot look for the cause: {}",
-                      error.what());
-    }
-  }
   if (tasks.empty()) return;
+  const bool has_loop = model() != nullptr;
   std::vector<int> iterations;
   for (const Task& task : tasks) {
     iterations.push_back(std::exchange(task.result->iterations, 0));
@@ -148,16 +147,17 @@ void Dispatcher::take_over(std::vector<Task> tasks) {
     task.result->message = obstacle_;
     task.result->x.clear();
   }
-  if (loop_) solve_by_loop({tasks});
+  if (has_loop) solve_by_loop({tasks});
   for (std::size_t k = 0; k < tasks.size(); ++k) {
     Result& result = *tasks[k].result;
     result.iterations += iterations[k];
-    if (result.status == Status::solved && result.message.empty()) result.message = "by the general loop";
+    if (result.status == Status::solved && result.message.empty()) result.message = by_general_loop;
+    result.rescued = has_loop;
   }
 }
 
 double Dispatcher::solve(const Chunk& chunk) {
-  if (!program_) return solve_by_loop(chunk);
+  if (!cone_method_) return solve_by_loop(chunk);
   const Stopwatch watch;
   if (chunk.meanwhile) chunk.meanwhile();
   report_progress(settings_, chunk.before, chunk.total);
@@ -172,11 +172,10 @@ double Dispatcher::solve(const Chunk& chunk) {
 }
 
 void Dispatcher::describe(Summary& summary) {
-  if (!program_) return loop_->describe(summary);
+  if (!cone_method_) return loop_->describe(summary);
   summary.device = cone_method_->hardware().device;
   summary.processor = cone_method_->hardware().processor;
-  if (lowercase(settings_.device) == "auto" && may_have_card())
-    summary.device_note = "the cone method runs on the CPU only";
+  if (lowercase(settings_.device) != "cpu" && may_have_card()) summary.device_note = cone_on_cpu;
 }
 
 }  // namespace siplog

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "cone/cone_program.hpp"
 #include "run/batch_solver.hpp"
+#include "run/plan.hpp"
 #include "run/trimming.hpp"
 
 namespace siplog {
@@ -18,9 +18,11 @@ class Dispatcher {
   double solve(const Chunk& chunk);
   void describe(Summary& summary);
   [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
+  [[nodiscard]] const Plan& plan() const { return plan_; }
   /// Null if the cone method comes first.
-  [[nodiscard]] const BatchSolver* loop() const { return program_ ? nullptr : &*loop_; }
-  [[nodiscard]] const Model* model() const { return program_ ? nullptr : model_.get(); }
+  [[nodiscard]] const BatchSolver* loop() const { return cone_method_ ? nullptr : &*loop_; }
+  /// The loop's model, which is compiled now if no instance has needed it. Null if it passes a limit.
+  const Model* model();
 
  private:
   void compile_loop(const Settings& settings);
@@ -36,7 +38,7 @@ class Dispatcher {
   int helpers_;
   /// Where the statement's blocks lie on the diagonal of the model's F, if that is not all of it.
   std::vector<DiagonalPart> blocks_;
-  std::optional<ConeProgram> program_;
+  Plan plan_;
   std::optional<EnginePool> cone_method_;
   std::unique_ptr<Model> model_;
   std::optional<BatchSolver> loop_;

@@ -249,7 +249,6 @@ void MatrixExchange::rescue(std::span<Progress* const> instances) {
   if (!barrier_) {
     Statement cuts = statement_;
     add_cut_rows(cuts, functions_, first_number);
-    cuts.barrier_only = true;
     Settings on_host = quiet_;
     on_host.device = "cpu";
     barrier_ = std::make_unique<Dispatcher>(std::move(cuts), method_, on_host, pool_);

@@ -19,7 +19,8 @@ class MatrixExchange {
 
   /// As Dispatcher's. The cuts are appended to `y` and `constraint`, and to `tau` as t and then v.
   double solve(const Chunk& chunk);
-  void describe(Summary& summary) { solvers_.begin()->second->describe(summary); }
+  /// The solver of the first round.
+  Dispatcher& first_solver() { return *solvers_.begin()->second; }
   /// How many numbers each tau has.
   [[nodiscard]] int indices() const { return indices_; }
 

@@ -20,6 +20,8 @@ class Rescuer {
     // The paper's preset shows what the paper's settings do.
     const bool answered = found.status != Status::numerical_error && found.status != Status::inaccurate;
     if (method_.paper && result.iterations > 0 && (found.status == Status::solved || !answered)) return;
+    result.method = found.method = Algorithm::barrier;
+    result.rescued = found.rescued = true;
     if (found.status == Status::numerical_error) {
       result.message = found.message;
       result.iterations += found.iterations;
@@ -30,7 +32,7 @@ class Rescuer {
     found.instance = task.number;
     found.iterations += result.iterations;
     found.qps = result.qps;
-    if (found.status == Status::solved) found.message = "by the barrier method";
+    if (found.status == Status::solved) found.message = by_barrier_method;
     settle_residual(method_.tol, found);
     result = std::move(found);
   }

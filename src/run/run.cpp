@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "model/structure.hpp"
 #include "run/preparation.hpp"
 #include "support/hash.hpp"
 #include "support/interruption.hpp"
@@ -25,32 +24,18 @@ void pad_missing_answer(const Shape& shape, Result& result) {
 
 }  // namespace
 
-std::uint64_t method_fingerprint(const Statement& statement, const Method& method) {
+std::uint64_t run_fingerprint(std::uint64_t written, const Source& source, const Method& method) {
   Hash hash;
-  hash.add_word(statement.hash()).add(method.mu).add(method.tol).add(static_cast<int>(method.scaling));
-  hash.add(method.paper ? 1 : 0).add(method.max_iterations);
-  return (method.spectral ? hash.add(1) : hash).value();
+  hash.add_word(written)
+      .add_word(source.fingerprint())
+      .add(method.mu)
+      .add(method.tol)
+      .add(method.max_iterations);
+  return hash.add_text(name_of(method.scaling))
+      .add(method.paper ? 1 : 0)
+      .add(method.spectral ? 1 : 0)
+      .value();
 }
-
-namespace {
-
-/// Stored results of scalar formulas are marked by their statement as the loop compiles it, with its lift.
-std::uint64_t fingerprint_as_compiled(Statement& statement, const Method& method) {
-  const auto needs_no_lift = [&](const Statement::Block& block) {
-    return is_matrix_variable(statement.graph, block);
-  };
-  if (statement.array_forms || std::all_of(statement.blocks.begin(), statement.blocks.end(), needs_no_lift))
-    return method_fingerprint(statement, method);
-  statement.add_lift();
-  const std::uint64_t fingerprint = method_fingerprint(statement, method);
-  statement.lift = -1;
-  statement.rows.pop_back();
-  statement.hints.pop_back();
-  statement.variable_names.pop_back();
-  return fingerprint;
-}
-
-}  // namespace
 
 Run::Run(const Problem& problem, const Settings& settings, const Instances& instances)
     : Run(prepare(problem, settings), problem.content().start, settings, instances) {
@@ -62,7 +47,7 @@ Run::Run(Prepared prepared, const Array& start, const Settings& settings, const 
       method_(with_starts({settings, prepared.statement.mu}, start)),
       source_(std::move(prepared.source)),
       settings_(settings),
-      fingerprint_(fingerprint_as_compiled(prepared.statement, method_)),
+      fingerprint_(run_fingerprint(prepared.fingerprint, source_, method_)),
       stream_{prepared.drawn_lsiplog_order, method_.mu, instances.seed, false, fingerprint_},
       has_logdet_(std::any_of(prepared.statement.blocks.begin(), prepared.statement.blocks.end(),
                               [](auto& block) { return block.logdet; })),
@@ -160,7 +145,7 @@ void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std
                     });
   for (Result& result : buffer.results) {
     if (stream_.marked && drawn && result.fingerprint == 0)
-      result.fingerprint = fingerprint_of(parameters(result.instance - instances_.first, 1));
+      result.fingerprint = fingerprint_of(parameters_of(result.instance));
     pad_missing_answer(shape(), result);
     summary.add(result);
   }
@@ -186,14 +171,20 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
   }
   deliver(other, summary, sink);
   report_progress(settings_, count_, count_);
-  solver_.describe(summary);
+  solver_.first_solver().describe(summary);
 }
 
-Result Run::solve_again(std::int64_t instance) {
-  Result result;
-  const Task task = task_for(instance, parameters(instance - instances_.first, 1), result);
-  solver_.solve({{&task, 1}, count_ - 1, count_});
-  return result;
+std::vector<Result> Run::solve_again(std::span<const std::int64_t> instances) {
+  std::vector<std::vector<double>> own;
+  std::vector<Result> results(instances.size());
+  std::vector<Task> tasks;
+  for (const std::int64_t instance : instances) {
+    const double* first = parameters_of(instance);
+    tasks.push_back(task_for(instance, own.emplace_back(first, first + source_.width() + 1).data(),
+                             results[tasks.size()]));
+  }
+  solver_.solve({tasks, 0, count_});
+  return results;
 }
 
 Summary solve_streaming(const Problem& problem, const Settings& settings, const Instances& instances,

@@ -1,14 +1,14 @@
 #pragma once
 
 #include "problem/source.hpp"
-#include "run/statement_solver.hpp"
+#include "run/explanation.hpp"
 #include "siplog/solve.hpp"
 #include "support/stopwatch.hpp"
 
 namespace siplog {
 
 /// A hash of everything but an instance's data that decides its result.
-std::uint64_t method_fingerprint(const Statement& statement, const Method& method);
+std::uint64_t run_fingerprint(std::uint64_t written, const Source& source, const Method& method);
 
 /// Streams the instances of a problem through the solver, a chunk at a time.
 class Run {
@@ -20,8 +20,10 @@ class Run {
 
   [[nodiscard]] const Shape& shape() const { return solver_.shape(); }
   [[nodiscard]] std::int64_t count() const { return count_; }
-  /// Null unless the loop solves the problem as it stands.
-  [[nodiscard]] const Model* model() const { return solver_.model(); }
+  /// Null if the problem has matrix inequalities over an index, or is too large for the loop.
+  const Model* model() { return solver_.model(); }
+  [[nodiscard]] Explanation explanation() { return explain(solver_); }
+  [[nodiscard]] Algorithm first_method() { return solver_.first_solver().plan().first; }
   [[nodiscard]] const Source& source() const { return source_; }
   ThreadPool& pool() { return pool_; }
   /// Turns to other instances of the compiled problem. `data` has new values for all its changing
@@ -30,6 +32,7 @@ class Run {
 
   /// The parameters of `count` instances, from the `offset`-th of this run on. Valid until the next call.
   const double* parameters(std::int64_t offset, std::int64_t count);
+  const double* parameters_of(std::int64_t instance) { return parameters(instance - instances_.first, 1); }
   /// What the results of those instances will carry as their fingerprints.
   std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
   [[nodiscard]] std::int64_t chunk_size() const;
@@ -38,8 +41,8 @@ class Run {
   void mark_results() { stream_.marked = true; }
   /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
   void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
-  /// Solves one of the run's instances, for what its stored result leaves out.
-  Result solve_again(std::int64_t instance);
+  /// Solves some of the run's instances, whose results are stored.
+  std::vector<Result> solve_again(std::span<const std::int64_t> instances);
 
  private:
   Run(Prepared prepared, const Array& start, const Settings& settings, const Instances& instances);

@@ -52,10 +52,6 @@ std::int64_t StatementSolver::chunk_size(std::size_t bytes_per_instance) const {
   return dispatcher_ ? dispatcher_->chunk_size(bytes_per_instance) : exchanged_per_thread * pool_.size();
 }
 
-void StatementSolver::describe(Summary& summary) {
-  dispatcher_ ? dispatcher_->describe(summary) : exchange_->describe(summary);
-}
-
 std::vector<Task> StatementSolver::admitted(std::span<const Task> tasks) const {
   std::vector<Task> kept;
   std::vector<double> values;
@@ -95,8 +91,13 @@ double StatementSolver::solve(const Chunk& chunk) {
   const std::vector<Task> tasks = conditions_.empty() ? std::vector<Task>() : admitted(chunk.tasks);
   if (!conditions_.empty()) valid.tasks = tasks;
   const double seconds = dispatcher_ ? dispatcher_->solve(valid) : exchange_->solve(valid);
-  if (origins_.empty() && !has_helpers_) return seconds;
-  for (const Task& task : valid.tasks) put_in_users_terms(*task.result);
+  for (const Task& task : chunk.tasks) {
+    if (!origins_.empty() || has_helpers_) put_in_users_terms(*task.result);
+    if (task.result->status != Status::invalid_data) continue;
+    // Whichever engine saw the fault, none had an answer to lose.
+    task.result->method = first_solver().plan().first;
+    task.result->rescued = false;
+  }
   return seconds;
 }
 

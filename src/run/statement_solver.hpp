@@ -13,11 +13,13 @@ class StatementSolver {
   void expect(std::int64_t count);
   /// Returns the seconds that solving took.
   double solve(const Chunk& chunk);
-  void describe(Summary& summary);
+  /// The one that starts the instances.
+  Dispatcher& first_solver() { return dispatcher_ ? *dispatcher_ : exchange_->first_solver(); }
+  [[nodiscard]] bool has_matrix_exchange() const { return exchange_.has_value(); }
   [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
   /// Null unless the loop solves the statement as it stands.
   [[nodiscard]] const BatchSolver* loop() const { return dispatcher_ ? dispatcher_->loop() : nullptr; }
-  [[nodiscard]] const Model* model() const { return dispatcher_ ? dispatcher_->model() : nullptr; }
+  const Model* model() { return dispatcher_ ? dispatcher_->model() : nullptr; }
 
  private:
   /// The tasks that meet the conditions. The others get their results.

@@ -13,7 +13,7 @@ class Loop final : public Engine {
  public:
   template <class... Options>
   Loop(const Model& model, const Method& method, const Options&... options)
-      : layout_(model.tables, method.mu, method.lockstep_for(model)),
+      : layout_(model.tables, method.mu, method.lockstep),
         step_(make_step<Device>(method, layout_)),
         stages_(method.control_for(model), layout_),
         device_(model, layout_, options...),

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "search/maximum.hpp"
 #include "siplog/error.hpp"
 
 namespace siplog {
@@ -20,8 +19,6 @@ constexpr double paper_first_penalty = 100;
 constexpr double default_backtrack = 0.6;
 /// Saves the eigensolver's last sweeps.
 constexpr double rough_scaling_accuracy = 1e-4;
-/// The QP's stage costs the cube of its constraints at each pass.
-constexpr int most_lockstep_equalities = 8;
 
 }  // namespace
 
@@ -65,29 +62,6 @@ ControlRule Method::control_for(const Model& model) const {
                    .absolute = model.tables.absolute || !confirm};
   for (const BlockTable& block : model.blocks) rule.path_order += block.logdet && mu > 0 ? 0 : block.order;
   return rule;
-}
-
-// One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
-// conditioning.
-Lockstep Method::lockstep_for(const Model& model) const {
-  const Tables& tables = model.tables;
-  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
-  if (general || !one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities ||
-      tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial)
-    return {};
-  const bool one_feature_each =
-      std::all_of(model.rows.begin(), model.rows.end() - 1, [&](const RowTable& row) {
-        return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
-      });
-  if (!one_feature_each) return {};
-  const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), [](const Statement::Hint& hint) {
-    return hint.start >= 0 || hint.lower >= 0 || hint.upper >= 0;
-  });
-  const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
-  return {.start = plain_start && !warm && !paper,
-          .qp = true,
-          .stopping_test = tables.reduced && confirm && !paper && !model.rows.back().has_rest &&
-                           model.rows.back().features <= largest_bernstein_degree};
 }
 
 }  // namespace siplog

@@ -44,12 +44,6 @@ enum class StepKind { triangular, reduced, dense };
 struct Method {
   Method(const Settings& settings, double stated_mu);
 
-  [[nodiscard]] StepKind step_for(const Tables& tables) const {
-    if (!tables.reduced) return StepKind::dense;
-    return scaling == Scaling::nt && !paper && !spectral ? StepKind::triangular : StepKind::reduced;
-  }
-
-  [[nodiscard]] Lockstep lockstep_for(const Model& model) const;
   [[nodiscard]] ControlRule control_for(const Model& model) const;
 
   double mu;
@@ -69,8 +63,12 @@ struct Method {
   bool confirm = true;
   /// Instances may come with a start.
   bool warm = false;
-  /// Leaves the start, the QPs and the stopping test to the host, whatever the structure.
-  bool general = false;
+  /// The plan sets these for a model: the step, the parts that are stages, and whether the loop runs at all.
+  StepKind step = StepKind::dense;
+  Lockstep lockstep;
+  bool skips_loop = false;
+  /// For tests: starts with the loop or the barrier method, whatever the plan would choose.
+  std::optional<Algorithm> engine;
   /// For tests: fills a slot before each load, to show that nothing depends on what it held.
   std::optional<double> leftovers;
   bool time_stages;

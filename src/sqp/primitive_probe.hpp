@@ -24,7 +24,7 @@ class PrimitiveProbe {
   template <class... Options>
   PrimitiveProbe(const Model& model, const Method& method, const Options&... options)
       : at_(model.tables, method.mu, {}),
-        kind_(method.step_for(model.tables)),
+        kind_(method.step),
         scaling_(method.scaling),
         m_(model.tables.order),
         A_{at_.take_squares(), m_},

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstdint>
 #include <span>
+#include <string_view>
 
 #include "support/anywhere.hpp"
 
@@ -20,6 +21,11 @@ class Hash {
 
   Hash& add(std::span<const double> values) {
     return add_each(values.size(), [values](std::size_t i) { return values[i]; });
+  }
+
+  Hash& add_text(std::string_view text) {
+    for (const char letter : text) add_word(static_cast<unsigned char>(letter));
+    return add_word(text.size());
   }
 
   /// Four independent chains hide the latency of the multiplication.

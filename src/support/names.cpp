@@ -41,6 +41,11 @@ const char* name_of(Feasibility feasibility) {
   return names.at(static_cast<int>(feasibility));
 }
 
+const char* name_of(Algorithm method) {
+  constexpr std::array<const char*, algorithm_count> names{"sqp", "cone", "barrier", "design"};
+  return names.at(static_cast<int>(method));
+}
+
 const char* version() { return SIPLOG_VERSION; }
 
 void Summary::add(const Result& result) {
@@ -48,9 +53,8 @@ void Summary::add(const Result& result) {
   ++by_status.at(static_cast<int>(result.status));
   iterations += result.iterations;
   qps += result.qps;
-  const bool unfinished = result.status == Status::invalid_data || result.status == Status::iteration_limit;
-  // The loop only ever says `solved`, and gives no message with it.
-  rescued += unfinished || (result.status == Status::solved && result.message.empty()) ? 0 : 1;
+  ++by_method.at(static_cast<int>(result.method));
+  rescued += result.rescued ? 1 : 0;
   if (result.status != Status::solved) return;
   max_residual = std::max(max_residual, result.residual);
   max_gap = std::max(max_gap, result.gap);

@@ -26,7 +26,7 @@ def test_the_three_formats_hold_the_same_results():
     assert (arrays["V"].shape, arrays["z"].shape, arrays["tau"].shape[::2]) == ((40, 3, 3), (40, 1), (40, 1))
     rows = list(csv.reader(pathlib.Path("r.csv").read_text().splitlines()))
     for k, line in enumerate(map(json.loads, pathlib.Path("r.jsonl").read_text().splitlines())):
-        assert line["format_version"] == arrays["format_version"][k] == 2
+        assert line["format_version"] == arrays["format_version"][k] == 3
         assert line["status"] == arrays["status"][k] == rows[k + 1][1]
         assert line["x"] == list(arrays["x"][k]) == [float(cell) for cell in rows[k + 1][11:17]]
         assert rows[0][-1] == "gap" and (line["gap"] is None) == (line["status"] != "solved")

@@ -76,10 +76,11 @@ def test_the_compilers_ptx_matches_the_cpu(command):
 def test_matrix_formulas_match_the_cpu_when_emulated(arguments):
     pathlib.Path("nonsmooth.toml").write_text(NONSMOOTH)
     run("solve", *arguments.split(), "--device", "cpu", "--out", "cpu.npz")
-    done = run(
-        "solve", *arguments.split(), "--device", "cuda", "--out", "gpu.npz", "--json", **using("emulated")
-    )
-    assert json.loads(done.stdout)["device"] == "cuda:0"
+    on_card = ["solve", *arguments.split(), "--device", "cuda", "--out", "gpu.npz", "--json"]
+    run(*on_card, **using("emulated"))
+    assert list(np.load("gpu.npz")["method"]) == list(np.load("cpu.npz")["method"])
+    summary = json.loads(run(*on_card, "--step", "spectral", **using("emulated")).stdout)
+    assert summary["device"] == "cuda:0" and summary["rescued"] == 0
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
     np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)
     assert (gpu["qps"] > 0).all() and not any(gpu["message"])

@@ -10,7 +10,7 @@ import pytest
 import siplog
 from conftest import ROOT, run
 
-PRESENT_FORMAT = 2
+PRESENT_FORMAT = 3
 COUNTS = {1: 20, 2: 12}
 DESIGNS = ("emax", "dose_finding")
 STORED = [
@@ -87,3 +87,48 @@ def test_a_later_format_is_refused():
     path = pathlib.Path("mixed.cut.jsonl")
     path.write_text(path.read_text().replace('"format_version":1', '"format_version":99'))
     assert "later format" in run(*command, "--count", 20, "--out", path, "--resume", code=2).stderr
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".jsonl"])
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("lsiplog", ["--seed", 1]),
+        ("lsiplog", ["--mu", 0.999]),
+        ("channel_capacity", ["--seed", 1]),
+        ("half_infeasible", ["--seed", 1]),
+        ("emax", ["--seed", 1]),
+        ("approximation", ("exp(", "1.01*exp(")),
+        ("emax", ("[0, 150]", "[0, 151]")),
+    ],
+)
+def test_a_stored_file_of_another_run_is_refused(name, change, suffix):
+    command, _ = unpack(2, name)
+    path = pathlib.Path(f"{name}.cut{suffix}")
+    before = path.read_text()
+    if isinstance(change, tuple):
+        problem = pathlib.Path(command[1])
+        assert change[0] in problem.read_text()
+        problem.write_text(problem.read_text().replace(*change))
+        change = []
+    done = run(*command, *change, "--count", 12, "--out", path, "--resume", code=2)
+    assert "cannot resume" in done.stderr and path.read_text() == before
+
+
+def test_an_older_row_is_judged_by_its_x_where_the_objective_cannot_tell():
+    pathlib.Path("p.toml").write_text(
+        "variables.x.size = 2\nparameters.a.uniform = [1, 2]\nminimize = 'abs(x[1] + x[2] - a)'\n"
+        "constraint = [{ require = '0 <= x <= 2' }]"
+    )
+    path = pathlib.Path("r.jsonl")
+
+    def resume_with(shift, code):
+        run("solve", "p.toml", "--count", 3, "--out", path)
+        rows = [json.loads(line) | {"format_version": 2} for line in path.read_text().splitlines()]
+        rows[1]["x"] = list(rows[1]["x"] + np.array(shift))
+        path.write_text("".join(json.dumps(row, separators=(",", ":")) + "\n" for row in rows))
+        return run("solve", "p.toml", "--count", 4, "--out", path, "--resume", code=code).stderr
+
+    assert "was not checked" in resume_with([0.2, -0.2], 0)
+    assert "the stored x of instance 1" in resume_with([0.2, 0], 2)
+    assert "the stored x of instance 1" in resume_with([-1.5, 1.5], 2)

@@ -110,7 +110,7 @@ TEST(Batches, TabulatingAndConditioningALongFormulaCanBeInterrupted) {
   const Prepared prepared = prepare(problem, on_cpu());
   int checkpoints = 0;
   const InterruptionScope scope([&] { ++checkpoints; });
-  const Model model(prepared.statement, true);
+  const Model model(prepared.statement, {.most_reduced_features = INT_MAX});
   EXPECT_GE(std::exchange(checkpoints, 0), model.rows[0].points);
   Instance instance(model);
   instance.load(nullptr, 0);

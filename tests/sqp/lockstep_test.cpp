@@ -28,7 +28,8 @@ std::string weighted_trace(double spread) {
 
 TEST(Lockstep, ServesTheFamiliesAndProblemsOfTheirStructure) {
   const auto parts = [](const Statement& statement, const Settings& settings = {}) {
-    const Lockstep found = Method(settings, 1).lockstep_for(Model(statement, true));
+    const Lockstep found =
+        plan_loop(Model(statement, plan_model(statement, Method(settings, 1))), Method(settings, 1)).lockstep;
     return std::array{found.start, found.qp, found.stopping_test};
   };
   EXPECT_EQ(parts(prepare(Problem::lsiplog(5), {}).statement), (std::array{true, true, true}));
@@ -94,6 +95,7 @@ TEST(Lockstep, TheSpectralStepTakesEigendecompositionsToTheSameAnswers) {
   const Results averaged = solve(batch.problem, settings);
   settings.step = StepChoice::spectral;
   const Results spectral = solve(batch.problem, settings);
+  EXPECT_EQ(averaged.summary.rescued + spectral.summary.rescued, 0);
   EXPECT_GT(spectral.summary.flops, 1.5 * averaged.summary.flops);
   for (const Result& result : spectral.instances) {
     EXPECT_LT(reference::residual(batch.instances[result.instance], result, 1e-3), 1e-6);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "run/plan.hpp"
 #include "run/preparation.hpp"
 #include "sqp/starting_point.hpp"
 #include "support/helpers.hpp"
@@ -10,8 +11,8 @@ namespace siplog {
 struct Compiled {
   explicit Compiled(const std::string& text, bool allow_reduced = true)
       : prepared(prepare(Problem::from_toml(text), on_cpu())),
-        model(prepared.statement, allow_reduced),
-        method(on_cpu(), model.statement.mu),
+        model(prepared.statement, {.most_reduced_features = allow_reduced ? INT_MAX : -1}),
+        method(plan_loop(model, {on_cpu(), model.statement.mu})),
         parameters(prepared.source.width() + 1),
         instance(model) {
     ThreadPool pool(1);

@@ -49,6 +49,14 @@ inline testing::AssertionResult contains(const std::string& text, const std::str
              : testing::AssertionFailure() << "'" << part << "' is not in: " << text;
 }
 
+/// The engine gave the answer itself, and no rescue stood in for it.
+inline testing::AssertionResult answered_by(Algorithm engine, const Result& result) {
+  if (result.method == engine && (engine == Algorithm::barrier || !result.rescued))
+    return testing::AssertionSuccess();
+  return testing::AssertionFailure() << "instance " << result.instance << " ended in "
+                                     << name_of(result.method) << (result.rescued ? ", as a rescue" : "");
+}
+
 /// Solved, with a gap that is within the promise and covers the error.
 inline testing::AssertionResult has_value(const Result& result, double value, double digits = 1e-12) {
   const double size = std::max(1.0, std::abs(value));

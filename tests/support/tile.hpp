@@ -18,7 +18,7 @@ struct QpTile {
             "constraint = [{ require = 'trace(X) == 1' }, { require = 'X[1,1] + t*X[1,2] + t^2*X[1,3] + "
             "t^3*X[2,2] + "
             "t^4*X[2,3] >= 0', for_all = { t = [0, 1] } }]"),
-        layout(problem.model.tables, 1, problem.method.lockstep_for(problem.model)),
+        layout(problem.model.tables, 1, problem.method.lockstep),
         arrays(take_small_qp_arrays(layout)),
         memory(layout.size()),
         slot{layout.tables, layout.control, 1, memory.data() + layout.tables.temporaries, nullptr, nullptr} {

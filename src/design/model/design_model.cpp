@@ -8,6 +8,7 @@
 #include "design/model/pilots.hpp"
 #include "design/model/region_reading.hpp"
 #include "design/model/regressors.hpp"
+#include "problem/fingerprint.hpp"
 #include "problem/parameters.hpp"
 #include "support/hash.hpp"
 
@@ -232,28 +233,6 @@ void read_listed_designs(const DesignProblem& problem, const Settings& settings,
   design.scale = runs;
 }
 
-std::uint64_t hash_of_extras(const std::vector<StatedModel>& stated, const DesignModel& design,
-                             std::vector<NodeId> roots) {
-  const Region& region = design.region;
-  const auto is_range = [](const Factor& factor) { return factor.levels.size() < 2 && factor.texts.empty(); };
-  if (design.criterion == Criterion::D && stated.size() == 1 && roots.empty() && design.done.empty() &&
-      region.table.empty() && region.size() <= max_box_indices &&
-      std::all_of(region.factors.begin(), region.factors.end(), is_range))
-    return 0;
-  Hash hash;
-  hash.add(static_cast<int>(design.criterion)).add(design.scale);
-  for (const Factor& factor : region.factors) hash.add(factor.lower).add(factor.upper).add(factor.levels);
-  for (const WeightedPoints* points : {&region.table, &design.done}) {
-    for (const WeightedPoint& point : *points) hash.add(point.t).add(point.weight);
-  }
-  for (std::size_t m = 0; m < stated.size(); ++m) {
-    hash.add(design.models[m].share).add(design.models[m].nuisance);
-    for (const auto* own : {&design.models[m].regressors, &stated[m].targets})
-      roots.insert(roots.end(), own->begin(), own->end());
-  }
-  return hash.add_word(design.graph.hash(roots)).value();
-}
-
 }  // namespace
 
 const char* name_of(Criterion criterion) {
@@ -269,8 +248,7 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings,
     for (const Formula& name : one.estimate) estimated.emplace_back(trim(name.text));
   }
   ParameterBinder binder(problem.parameters, problem.data, estimated, graph, scope, source);
-  std::vector<NodeId> constraints;
-  region = read_region(problem, graph, scope, constraints);
+  region = read_region(problem, graph, scope);
 
   std::vector<StatedModel> stated;
   std::vector<bool> found(problem.interest.size());
@@ -315,7 +293,7 @@ DesignModel::DesignModel(const DesignProblem& problem, const Settings& settings,
     for (std::size_t m = 0; m < models.size(); ++m) compile(stated[m], *this, models[m]);
     find_structure(stated, *this);
   });
-  extras_hash = hash_of_extras(stated, *this, constraints);
+  fingerprint = Hash().add_word(fingerprint_of(problem)).add(scale).value();
 }
 
 int DesignModel::regressors() const {

@@ -93,8 +93,8 @@ struct DesignModel {
   bool has_kinks = false;
   /// The factors that enter the regressors affinely and no constraint. Every sensitivity is convex in them.
   std::array<bool, max_factors> affine{};
-  /// Of all that defines it beyond a D-optimal design on a box; 0 if there is nothing.
-  std::uint64_t extras_hash = 0;
+  /// Of what the user wrote.
+  std::uint64_t fingerprint = 0;
 };
 
 }  // namespace siplog

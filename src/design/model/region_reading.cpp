@@ -171,8 +171,8 @@ bool eliminate(const Requirement& equality, NodeId g, Graph& graph, Region& regi
   return true;
 }
 
-void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, Region& region,
-                     std::vector<NodeId>& stated) {
+void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, Region& region) {
+  std::vector<NodeId> stated;
   std::vector<NodeId> inequalities;
   std::array<Interval, max_factors> box{};
   for (int f = 0; f < region.size(); ++f) box[f] = {region.factors[f].lower, region.factors[f].upper};
@@ -186,7 +186,7 @@ void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, R
       refuse_empty_region(one.formula->place, fmt::format("{} holds nowhere in the factors' ranges",
                                                           in_quotes(one.formula->text)));
     }
-    stated.push_back(one.equality ? graph.apply(Op::abs, g) : g);
+    stated.push_back(g);
     if (one.equality && eliminate(one, g, graph, region)) continue;
     inequalities.push_back(g);
     if (one.equality) inequalities.push_back(graph.negate(g));
@@ -320,8 +320,7 @@ std::array<bool, max_factors> factors_in(const Graph& graph, std::span<const Nod
   return found;
 }
 
-Region read_region(const DesignProblem& problem, Graph& graph, Scope& scope,
-                   std::vector<NodeId>& constraints) {
+Region read_region(const DesignProblem& problem, Graph& graph, Scope& scope) {
   if (problem.region.empty()) fail(problem.place, "the design needs a region");
   if (problem.region.size() > max_factors)
     fail(problem.region[max_factors].lower.place,
@@ -346,7 +345,7 @@ Region read_region(const DesignProblem& problem, Graph& graph, Scope& scope,
     if (std::none_of(region.factors.begin(), region.factors.end(), is_named))
       fail(problem.place, fmt::format("{} has levels, but is not a factor of the region", in_quotes(name)));
   }
-  add_constraints(problem, graph, scope, region, constraints);
+  add_constraints(problem, graph, scope, region);
   const bool has_table = !problem.allowed_points.empty();
   if (has_table) read_table(problem, region);
   const bool listed =

@@ -9,9 +9,8 @@ namespace siplog {
 constexpr std::size_t max_levels = 100'000;
 constexpr std::size_t max_allowed_points = 100'000;
 
-/// Checks the problem's region, and defines its factors in the scope. `constraints` gets what limits it.
-Region read_region(const DesignProblem& problem, Graph& graph, Scope& scope,
-                   std::vector<NodeId>& constraints);
+/// Checks the problem's region, and defines its factors in the scope.
+Region read_region(const DesignProblem& problem, Graph& graph, Scope& scope);
 
 /// 1 where the text factor `f` has this level, and 0 at the others.
 NodeId level_indicator(Graph& graph, int f, int level);

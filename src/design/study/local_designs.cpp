@@ -4,6 +4,7 @@
 #include "design/study/dual_problem.hpp"
 #include "design/study/information.hpp"
 #include "run/gpu.hpp"
+#include "run/plan.hpp"
 #include "run/run.hpp"
 #include "support/hash.hpp"
 #include "support/interruption.hpp"
@@ -44,15 +45,12 @@ LocalDesigns::LocalDesigns(const DesignModel& model, const Settings& settings, s
       goal_{settings.tol / model.degree(), proof_work, settings.max_iterations.value_or(INT_MAX)},
       pool_(host_threads(settings)) {
   if (settings.mu.value_or(1) != 1) throw Error("mu does not apply to a design");
-  Statement dual = dual_problem(model);
-  Hash hash;
-  for (const Candidate& candidate : model.listed) hash.add(candidate.support).add(candidate.weights);
-  hash.add_word(method_fingerprint(dual, Method(settings, 1)));
-  fingerprint_ = (model.extras_hash == 0 ? hash : hash.add_word(model.extras_hash)).value();
-
+  fingerprint_ = run_fingerprint(model.fingerprint, model.source, Method(settings, 1));
   const bool card_is_named = lowercase(settings.device) != "auto" && !chosen_cards(settings.device).empty();
   if (model.models[0].size <= largest_dual_on_cpu || card_is_named) {
-    dual_ = std::make_unique<Model>(std::move(dual), settings.scaling != Scaling::aho);
+    Statement dual = dual_problem(model);
+    const ModelOptions options = plan_model(dual, rough_method(settings));
+    dual_ = std::make_unique<Model>(std::move(dual), options);
     solver_.emplace(*dual_, rough_method(settings), settings, pool_);
     solver_->expect(!model.pilots.empty() && !card_is_named ? 1 : count);
   }
@@ -191,6 +189,7 @@ void LocalDesigns::solve(const double* parameters, std::span<DesignResult> resul
       solution.iterations = solution.qps = 0;
       open.push_back(&result);
     }
+    solution.method = Algorithm::design;
     solution.fingerprint = fingerprint(parameters);
     parameters += width;
   }

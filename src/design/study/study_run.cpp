@@ -9,7 +9,7 @@
 #include "design/optimiser/exact_design.hpp"
 #include "design/study/information.hpp"
 #include "design/study/statistics.hpp"
-#include "run/run.hpp"
+#include "run/stored_results.hpp"
 #include "support/interruption.hpp"
 #include "support/text.hpp"
 
@@ -179,6 +179,39 @@ void StudyRun::warn_of_integration() {
          fmt::format(
              "the mean over this region is integrated only to about {:.0e}, so the efficiency is an estimate",
              error));
+}
+
+std::string StudyRun::find_contradiction(std::span<const DesignResult> stored) {
+  // Efficiencies are as accurate as the two criterion values.
+  const double efficiency_error = 100 * settings_.tol;
+  const auto is_close = [&](double a, double b) { return !(std::abs(a - b) > efficiency_error); };
+  const auto is_same = [](double a, double b) { return a == b || !std::isfinite(a) || !std::isfinite(b); };
+  for (const DesignResult& row : stored) {
+    DesignResult again;
+    const std::int64_t draw = again.solution.instance = row.solution.instance;
+    locals_.solve(parameters(has_draws_ ? draw - options_.draws.first : 0, 1), {&again, 1}, 0, count_);
+    if (!std::equal(row.parameters.begin(), row.parameters.end(), again.parameters.begin(),
+                    again.parameters.end(), is_same))
+      return fmt::format("draw {} is stored with other parameters", draw);
+    if (std::string fault = contradiction(row.solution, again.solution, settings_.tol); !fault.empty())
+      return fault;
+    if (row.solution.status != Status::solved || again.solution.status != Status::solved) continue;
+
+    const WeightedPoints points = points_of(row.design.support, row.design.weights, model_.region.size());
+    const auto is_allowed = [&](const WeightedPoint& point) {
+      Point nearest = point.t;
+      return model_.region.project(nearest) && model_.region.are_near(nearest, point.t, efficiency_error);
+    };
+    MeanCriterion& criterion = locals_.criterion(0);
+    criterion.load(0, again.parameters.data());
+    if (!std::all_of(points.begin(), points.end(), is_allowed) ||
+        !is_close(model_.efficiency(criterion.judge(points), again.design.criterion_value), 1))
+      return fmt::format("the stored design of draw {} is no longer optimal", draw);
+    if (!std::equal(row.efficiency.begin(), row.efficiency.end(), again.efficiency.begin(),
+                    again.efficiency.end(), is_close))
+      return fmt::format("draw {} is stored with other candidates", draw);
+  }
+  return {};
 }
 
 void StudyRun::record(const DesignResult& result) {

@@ -19,6 +19,8 @@ class StudyRun {
   ThreadPool& pool() { return locals_.pool(); }
   std::vector<std::uint64_t> fingerprints(std::int64_t offset, std::int64_t count);
 
+  /// Says why one of these results, which an earlier release stored, cannot be this study's; or nothing.
+  std::string find_contradiction(std::span<const DesignResult> stored);
   /// Counts a result of an earlier run as the next draw's.
   void record(const DesignResult& result);
   /// Solves the draws that are left. The sink may take the results.

@@ -1,0 +1,143 @@
+#include "run/plan.hpp"
+
+#include <algorithm>
+
+#include "search/maximum.hpp"
+
+namespace siplog {
+namespace {
+
+/// The loop's QP costs n^2 for each active row, and its Hessians are written out. Past these sizes it is too
+/// slow to be worth a warm start, which only it can take.
+constexpr int most_loop_inequalities = 64;
+constexpr double most_loop_hessian_terms = 1e5;
+/// Past this, a convex problem that the cone method leaves goes straight to the barrier method.
+constexpr double most_rescued_hessian_terms = 3e5;
+/// The cone method pays for every point of a table in each iteration, and the exchange only for the active
+/// ones.
+constexpr std::size_t most_conic_points = 256;
+/// The QP's stage costs the cube of its constraints at each pass.
+constexpr int most_lockstep_equalities = 8;
+
+std::size_t listed_points(const Statement& statement) {
+  std::size_t count = 0;
+  for (const Statement::Row& row : statement.rows)
+    count += row.points.empty() ? 0 : row.points.size() / row.names.size();
+  return count;
+}
+
+/// Whether x is one matrix variable under linear rows, with a linear f.
+bool is_one_matrix(const Graph& graph, const ConicForm& form) {
+  if (form.blocks.size() != 1 || !form.cones.empty() || !form.products.empty()) return false;
+  const ConicForm::Block& block = form.blocks[0];
+  if (triangle(block.order) != form.variables || !block.weight.is_constant()) return false;
+  for (int k = 0; k < form.variables; ++k) {
+    const std::vector<Combination::Part>& parts = block.entries[k].parts;
+    if (parts.size() != 1 || graph[parts[0].atom].a != k) return false;
+    if (parts[0].coefficient.number != 1 || !parts[0].coefficient.is_constant()) return false;
+  }
+  return true;
+}
+
+/// About how many terms the symbolic Hessians would have.
+double hessian_terms(const ConicForm& form) {
+  double terms = 0;
+  for (const ConicForm::Product& product : form.products)
+    terms += static_cast<double>(product.p.parts.size() * (product.q ? *product.q : product.p).parts.size());
+  for (const ConicForm::Cone& cone : form.cones) {
+    for (const Combination& entry : cone.forms) terms += std::pow(entry.parts.size(), 2);
+  }
+  return terms;
+}
+
+bool has_only_positive_squares(const ConicForm& form) {
+  return std::all_of(form.products.begin(), form.products.end(), [](const ConicForm::Product& product) {
+    return !product.q && product.weight.is_constant() && product.weight.number > 0;
+  });
+}
+
+/// Empty if there is none.
+std::string reason_for_loop(const Statement& statement, const Method& method) {
+  const auto has_box = [](const Statement::Row& row) { return !row.box.empty(); };
+  if (method.engine == Algorithm::sqp) return "the caller asks for it";
+  if (method.paper) return "the preset 'paper' asks for Algorithm 1";
+  if (method.spectral) return "the step 'spectral' is one of Algorithm 1";
+  if (std::any_of(statement.rows.begin(), statement.rows.end(), has_box))
+    return "a constraint holds over a continuous index set";
+  if (listed_points(statement) > most_conic_points)
+    return "the constraints hold at many listed points, of which few are active";
+  return {};
+}
+
+std::string reason_for_loop(const Statement& statement, const Method& method, const ConicForm& form) {
+  const auto rows = std::ssize(form.rows) + std::ssize(form.equalities);
+  if (is_one_matrix(statement.graph, form) && rows <= plan_model(statement, method).most_reduced_features)
+    return "one matrix variable under few rows costs its step m^3, and the cone method's m^6";
+  const bool small =
+      form.rows.size() <= most_loop_inequalities && hessian_terms(form) <= most_loop_hessian_terms;
+  if (!small || statement.helpers > 0) return {};
+  if (method.warm) return "the problem is small, and the cone method cannot use a warm start";
+  return {};
+}
+
+// One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
+// conditioning.
+Lockstep lockstep_for(const Model& model, const Method& method) {
+  const Tables& tables = model.tables;
+  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
+  if (!one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities) return {};
+  if (tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial) return {};
+  const auto is_one_feature = [&](const RowTable& row) {
+    return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
+  };
+  if (!std::all_of(model.rows.begin(), model.rows.end() - 1, is_one_feature)) return {};
+
+  const auto is_given = [](const Statement::Hint& hint) {
+    return hint.start >= 0 || hint.lower >= 0 || hint.upper >= 0;
+  };
+  const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), is_given);
+  const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
+  const RowTable& polynomial = model.rows.back();
+  const bool has_bernstein_bound = !polynomial.has_rest && polynomial.features <= largest_bernstein_degree;
+  return {.start = plain_start && !method.warm && !method.paper,
+          .qp = true,
+          .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
+}
+
+}  // namespace
+
+// The reduced step scales every feature, at O(m^3) each, so it pays while they are few. AHO has no such step.
+ModelOptions plan_model(const Statement& statement, const Method& method) {
+  return {method.scaling == Scaling::aho ? -1 : std::clamp(statement.variables() / 2, 24, 128)};
+}
+
+Plan plan_engines(Statement& statement, const Method& method) {
+  Plan plan{.reason = reason_for_loop(statement, method), .model = plan_model(statement, method)};
+  const auto adds_cuts = [](const Statement::Row& row) { return bool{row.search}; };
+  if (method.engine == Algorithm::barrier ||
+      std::any_of(statement.rows.begin(), statement.rows.end(), adds_cuts))
+    return {Algorithm::barrier, "only it adds single cuts of a matrix inequality", {}, true, plan.model};
+  if (!plan.reason.empty()) return plan;
+
+  const std::optional<ConicForm> form = conic_form_of(statement, method.mu);
+  plan.reason = form ? reason_for_loop(statement, method, *form)
+                     : "the problem has a function that no cone here stands for";
+  if (!plan.reason.empty()) return plan;
+
+  plan.first = Algorithm::cone;
+  plan.reason = "the problem has a conic form, with finitely many constraints";
+  plan.cone_program = cone_program_of(statement, *form);
+  plan.skips_loop = has_only_positive_squares(*form) && hessian_terms(*form) > most_rescued_hessian_terms;
+  plan.model.hessians = !plan.skips_loop;
+  return plan;
+}
+
+Method plan_loop(const Model& model, Method method) {
+  const bool averages = method.scaling == Scaling::nt && !method.paper && !method.spectral;
+  method.step = averages ? StepKind::triangular : StepKind::reduced;
+  if (!model.tables.reduced) method.step = StepKind::dense;
+  method.lockstep = method.skips_loop ? Lockstep{} : lockstep_for(model, method);
+  return method;
+}
+
+}  // namespace siplog

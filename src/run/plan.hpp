@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "cone/cone_program.hpp"
+#include "sqp/method.hpp"
+
+// Every choice among the engines and their steps. They follow the problem's structure and the method's
+// settings, never its spelling or the device.
+namespace siplog {
+
+/// Instances go from the cone method to the loop and on to the barrier method, until one has an answer.
+struct Plan {
+  /// The engine that starts them, and why.
+  Algorithm first = Algorithm::sqp;
+  std::string reason;
+  /// Set if that is the cone method.
+  std::optional<ConeProgram> cone_program{};
+  bool skips_loop = false;
+  ModelOptions model{};
+};
+
+Plan plan_engines(Statement& statement, const Method& method);
+
+ModelOptions plan_model(const Statement& statement, const Method& method);
+
+/// The method, with the loop's step and the parts of an instance's life that are stages.
+Method plan_loop(const Model& model, Method method);
+
+}  // namespace siplog
