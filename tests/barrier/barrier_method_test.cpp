@@ -1,6 +1,6 @@
 #include <fmt/format.h>
 #include <numbers>
-#include "support/helpers.hpp"
+#include "support/engines.hpp"
 #include "support/reference.hpp"
 
 namespace siplog {
@@ -16,7 +16,7 @@ std::string precision_matrix(const std::string& objective) {
 TEST(Certificates, PrecisionMatricesInAnyUnits) {
   for (const auto& [a, b] : {std::pair(1e3, 1e-2), {1.0, 1e-5}, {1e-6, 1e6}, {1e-8, 1e-8}}) {
     for (const double r : {0.0, 0.9, 0.999999}) {
-      const Result result = solve_toml(
+      const Result result = by_barrier(
           precision_matrix(fmt::format("{}*X[1,1] + {}*X[1,2] + {}*X[2,2]", a * a, 2 * r * a * b, b * b)));
       EXPECT_TRUE(has_value(result, 2 + std::log(a * a * b * b * (1 - r * r)), 1e-9)) << a << " " << r;
     }
@@ -26,7 +26,7 @@ TEST(Certificates, PrecisionMatricesInAnyUnits) {
 TEST(Certificates, ASingularCovarianceHasARay) {
   for (const double unit : {1.0, 1e-4, 3e5}) {
     const Result result =
-        solve_toml(precision_matrix(fmt::format("X[1,1] + {}*X[1,2] + {}*X[2,2]", 2 * unit, unit * unit)));
+        by_barrier(precision_matrix(fmt::format("X[1,1] + {}*X[1,2] + {}*X[2,2]", 2 * unit, unit * unit)));
     ASSERT_EQ(result.status, Status::unbounded) << unit;
     EXPECT_GT(result.ray[0], 0);
     EXPECT_NEAR(result.ray[1] * unit / result.ray[0], -1, 1e-6);
@@ -38,11 +38,11 @@ TEST(Certificates, ASingularCovarianceHasARay) {
 TEST(Certificates, LargeIteratesAreNoEvidence) {
   const std::string pair = "variables = ['x', 'y']\nminimize = '-x - y'\n";
   EXPECT_TRUE(has_value(
-      solve_toml(pair + "constraint = [{ require = 'x - y*(1 - 1/2^26) <= 1' }, { require = 'y <= x' }]"),
+      by_barrier(pair + "constraint = [{ require = 'x - y*(1 - 1/2^26) <= 1' }, { require = 'y <= x' }]"),
       -0x1p27));
   // This one is unbounded, but along no straight line.
   const Result parabola =
-      solve_toml("variables = ['x', 'y']\nminimize = '-x'\nconstraint.require = 'x^2 <= y'");
+      by_barrier("variables = ['x', 'y']\nminimize = '-x'\nconstraint.require = 'x^2 <= y'");
   EXPECT_EQ(parabola.status, Status::numerical_error);
   EXPECT_TRUE(contains(parabola.message, "try bounds"));
 }
@@ -50,27 +50,27 @@ TEST(Certificates, LargeIteratesAreNoEvidence) {
 TEST(Certificates, TheTipOfANorm) {
   const std::string variables = "variables = ['x', 'y', 'r']\n";
   const Result tip =
-      solve_toml(variables + "minimize = 'r'\nconstraint.require = 'sqrt((x - 3)^2 + (y + 1)^2) <= r'");
+      by_barrier(variables + "minimize = 'r'\nconstraint.require = 'sqrt((x - 3)^2 + (y + 1)^2) <= r'");
   ASSERT_TRUE(has_value(tip, 0));
   EXPECT_NEAR(tip.x[0], 3, 1e-6);
   const std::string squares = "minimize = '(x - 0.2)^2 + (y - 0.3)^2 + r";
   EXPECT_TRUE(
-      has_value(solve_toml(variables + squares + "'\nconstraint.require = 'sqrt(x^2 + y^2) <= r'"), 0.13));
-  EXPECT_TRUE(has_value(solve_toml(variables + squares + "^2 + sqrt(x^2 + y^2)'"), 0.13));
+      has_value(by_barrier(variables + squares + "'\nconstraint.require = 'sqrt(x^2 + y^2) <= r'"), 0.13));
+  EXPECT_TRUE(has_value(by_barrier(variables + squares + "^2 + sqrt(x^2 + y^2)'"), 0.13));
   // A portfolio that is all cash, with its risk written out.
   EXPECT_TRUE(has_value(
-      solve_toml(variables + "maximize = '0.05*x + 0.06*y + 0.02*r - sqrt(0.04*x^2 + 0.02*x*y + 0.09*y^2)'\n"
+      by_barrier(variables + "maximize = '0.05*x + 0.06*y + 0.02*r - sqrt(0.04*x^2 + 0.02*x*y + 0.09*y^2)'\n"
                              "constraint.require = 'x + y + r == 1'"),
       0.02));
   EXPECT_TRUE(
-      has_value(solve_toml(variables + "minimize = 'r'\nconstraint = { require = 'sqrt((x*t - t)^2 + (y - "
+      has_value(by_barrier(variables + "minimize = 'r'\nconstraint = { require = 'sqrt((x*t - t)^2 + (y - "
                                        "2)^2) <= r', for_all.t = [1, 2] }"),
                 0));
 }
 
 TEST(Certificates, DependentEqualitiesInTheirOwnUnits) {
   const auto transport = [](double demand) {
-    return solve_toml(fmt::format(
+    return by_barrier(fmt::format(
         "variables.x = {{ size = 4, lower = 0 }}\nminimize = '0.002*x[1] + 300*x[2] + 4*x[3] + 1e4*x[4]'\n"
         "constraint = [{{ require = '1e-3*x[1] + 100*x[2] == 5' }}, {{ require = '1e4*x[3] + 1e8*x[4] == "
         "7e4' }},\n"
@@ -109,7 +109,7 @@ TEST(Certificates, AnUnstableSystemHasMultipliersThatProveIt) {
     triangle.diagonal().setLinSpaced(m, -2, seed % 2 == 0 ? 0.3 : -0.3);
     const MatrixXd basis = random[1] + m * MatrixXd::Identity(m, m);
     std::vector<MatrixXd> slopes;
-    const Result result = solve_one(
+    const Result result = by_barrier(
         stability_test(basis.lazyProduct(triangle).eval().lazyProduct(reference::inverse(basis)), slopes));
     ASSERT_EQ(result.status, seed % 2 == 0 ? Status::infeasible : Status::solved) << seed;
     if (result.status == Status::solved) continue;
@@ -121,7 +121,7 @@ TEST(Certificates, AnUnstableSystemHasMultipliersThatProveIt) {
 
 TEST(Certificates, AFilterWhoseRippleIsRoundOff) {
   const std::string response = "sum(k, 1, 41, a[k]*cos((k - 1)*w))";
-  const Result result = solve_toml(
+  const Result result = by_barrier(
       fmt::format("variables = {{ a.size = 41, r = {{}} }}\nminimize = 'r'\nconstraint = [{{ require = "
                   "'abs({0} - 1) <= r', "
                   "for_all.w = [0, 0.6] }}, {{ require = 'abs({0}) <= r', for_all.w = [2.2, 'pi'] }}]",

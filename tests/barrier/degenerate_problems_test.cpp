@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 #include <numbers>
 #include <numeric>
-#include "support/helpers.hpp"
+#include "support/engines.hpp"
 #include "support/reference.hpp"
 
 namespace siplog {
@@ -76,9 +76,9 @@ TEST(Degenerate, AssignmentRelaxations) {
       for (int i = 0; i < n; ++i) sum += costs(i, order[i]);
       best = std::min(best, sum);
     } while (std::next_permutation(order.begin(), order.end()));
-    EXPECT_TRUE(has_value(solve_one(assignment(costs).dual()), -best)) << n;
+    EXPECT_TRUE(has_value(by_barrier(assignment(costs).dual()), -best)) << n;
     if (n > 4) continue;
-    EXPECT_TRUE(has_value(solve_one(assignment(costs).primal()), best)) << n;
+    EXPECT_TRUE(has_value(by_barrier(assignment(costs).primal()), best)) << n;
   }
 }
 
@@ -92,8 +92,8 @@ TEST(Degenerate, GraphPartition) {
     }
     form.add(0).setOnes();
     const double value = n * (1 - std::cos(2 * std::numbers::pi / n)) / 2;
-    EXPECT_TRUE(has_value(solve_one(form.primal()), value)) << n;
-    EXPECT_TRUE(has_value(solve_one(form.dual()), -value)) << n;
+    EXPECT_TRUE(has_value(by_barrier(form.primal()), value)) << n;
+    EXPECT_TRUE(has_value(by_barrier(form.dual()), -value)) << n;
   }
 }
 
@@ -101,7 +101,7 @@ TEST(Degenerate, HInfinityNormsGetTheirValueOrNoClaim) {
   for (const double damping : {0.5, 0.01, 1e-4}) {
     // The bounded real lemma for 1 / (s^2 + 2 d s + 1).
     const Result result =
-        solve_toml(fmt::format("variables = ['a', 'b', 'c', 'g']\nminimize = 'g'\nmu = 0\nparameters.d = "
+        by_barrier(fmt::format("variables = ['a', 'b', 'c', 'g']\nminimize = 'g'\nmu = 0\nparameters.d = "
                                "{}\nmatrix = [{{ entries = [['a', 'b'], "
                                "['b', 'c']] }}, {{ entries = [['2*b', 'c - a + 2*d*b', '-b', '-1'], ['c - a "
                                "+ 2*d*b', '4*d*c - 2*b', '-c', '0'], "
@@ -110,7 +110,7 @@ TEST(Degenerate, HInfinityNormsGetTheirValueOrNoClaim) {
     EXPECT_TRUE(has_value(result, 0.5 / damping / std::sqrt(1 - damping * damping))) << damping;
   }
   // With a control that costs nothing, the norm 0 is approached as the gain grows without limit.
-  const Result singular = solve_toml(
+  const Result singular = by_barrier(
       "variables = ['q', 'y', 'g']\nminimize = 'g'\nmu = 0\nmatrix = [{ entries = [['q']] }, { entries = "
       "[['-2*q - "
       "2*y', '-1', '-q'], ['-1', 'g', '0'], ['-q', '0', 'g']] }]");
@@ -132,7 +132,7 @@ TEST(Degenerate, WithoutAnInteriorOrABoundedSetOfOptima) {
            {"minimize = 'x - log(x - y - 1e4) - y'", 1e4 + 1},
            {"minimize = 'exp(x - 2000) - x + y^2'\nconstraint = { require = 'y <= 1e30' }", -1999},
            {"minimize = '(x - 1)^4 + y^2'", 0}}) {
-    EXPECT_TRUE(has_value(solve_toml("variables = ['x', 'y']\n" + text), value)) << text;
+    EXPECT_TRUE(has_value(by_barrier("variables = ['x', 'y']\n" + text), value)) << text;
   }
 }
 

@@ -23,7 +23,7 @@ TEST(ConeMethod, EachKindOfConeHasItsValueAndMultiplier) {
            {"x @ [[2, 1, 0], [1, 2, 0], [0, 0, 0]] @ x + x[3]", "x[3] >= 1 - x[1]", 5.0 / 6, 1}}) {
     const Result result = solve_toml(over_three(objective, constraint));
     EXPECT_TRUE(has_value(result, value)) << objective << ", " << constraint;
-    EXPECT_EQ(result.message + std::to_string(result.qps), "0") << constraint;
+    EXPECT_TRUE(answered_by(Algorithm::cone, result)) << constraint;
     EXPECT_NEAR(result.y.empty() ? 0 : result.y[0], multiplier, 1e-3) << constraint;
   }
 }
@@ -47,6 +47,7 @@ TEST(ConeMethod, AnInstanceHasTheSameBitsInAnyBatch) {
       settings.isa = backend.name;
       const Results all = solve(problem, settings, {.count = 11});
       EXPECT_TRUE(all.summary.all_solved());
+      for (const Result& result : all.instances) EXPECT_TRUE(answered_by(Algorithm::cone, result));
       EXPECT_TRUE(
           same_bits(all.instances[6], solve(problem, settings, {.count = 1, .first = 6}).instances[0]))
           << name;
@@ -60,7 +61,7 @@ TEST(ConeMethod, UnitsDoNotMatter) {
     minimize = "trace([[1e-8, 0.5], [0.5, 1e8]] @ X) - logdet(X) + 1e6*abs(u - 1e-6)")toml");
   EXPECT_TRUE(has_value(result, 2 + std::log(0.75)));
   EXPECT_NEAR(result.x[0], 1e8 / 0.75, 1e4);
-  EXPECT_EQ(result.message, "");
+  EXPECT_TRUE(answered_by(Algorithm::cone, result));
 }
 
 TEST(ConeMethod, TheUsersLimitOnIterationsHolds) {

@@ -14,7 +14,6 @@ Settings on_gpu(Settings settings, int batch = 0) {
   return settings;
 }
 
-/// The iterations are compared too, so that the rescue on the CPU cannot stand in for the device.
 void expect_same_as_cpu(const reference::Batch& batch, const Settings& settings, int slots) {
   const Results cpu = solve(batch.problem, settings);
   const Results gpu = solve(batch.problem, on_gpu(settings, slots));
@@ -23,6 +22,7 @@ void expect_same_as_cpu(const reference::Batch& batch, const Settings& settings,
     SCOPED_TRACE(testing::Message() << "instance " << result.instance << ", " << name_of(settings.scaling));
     ASSERT_EQ(result.status, cpu.instances[result.instance].status);
     if (result.status != Status::solved) continue;
+    EXPECT_TRUE(answered_by(Algorithm::sqp, result));
     EXPECT_LT(reference::residual(batch.instances[result.instance], result, *settings.mu), settings.tol);
   }
   EXPECT_NEAR(gpu.summary.mean_iterations(), cpu.summary.mean_iterations(),
@@ -59,6 +59,7 @@ TEST(Cuda, TheCardDrawsTheSameInstances) {
     for (std::size_t k = 0; k < cpu.instances.size(); ++k) {
       ASSERT_EQ(gpu.instances[k].status, cpu.instances[k].status);
       if (cpu.instances[k].status == Status::solved) {
+        EXPECT_TRUE(answered_by(Algorithm::sqp, gpu.instances[k]));
         EXPECT_NEAR(gpu.instances[k].objective, cpu.instances[k].objective, 1e-5);
       }
     }

@@ -45,35 +45,30 @@ def test_a_contradiction_does_not_lean_on_the_objectives_domain(seed):
     assert trial.attempt(("exp_log", "infeasible", seed), device="cpu")[0] == "right"
 
 
-@pytest.mark.parametrize(
-    ("case", "options"),
-    [
-        (("polynomial", "solved", 3502), {"scaling": "hkm"}),
-        (("least_squares", "unbounded", 1039), {"tol": 1e-3}),
-    ],
-)
-def test_a_ray_does_not_rest_on_round_off(case, options):
-    assert trial.attempt(case, device="cpu", **options)[0] != "false"
+def test_a_ray_does_not_rest_on_round_off():
+    assert trial.attempt(("polynomial", "solved", 3502), device="cpu", scaling="hkm")[0] == "right"
 
 
 @pytest.mark.parametrize(
-    ("kind", "seed"),
-    [
-        ("no_interior", 1185),
-        ("no_interior", 1204),
-        ("covariance", 1366),
-        ("covariance", 1205),
-        ("covariance", 1323),
-        ("logdet", 1272),
-        ("semi_infinite_3", 1253),
-    ],
+    ("kind", "seed"), [("no_interior", 1185), ("covariance", 1205), ("covariance", 1323), ("logdet", 1272)]
 )
 def test_a_loose_tolerance_hides_no_ray(kind, seed):
-    assert trial.attempt((kind, "unbounded", seed), device="cpu", tol=1e-3)[0] != "false"
+    assert trial.attempt((kind, "unbounded", seed), device="cpu", tol=1e-3)[0] == "right"
 
 
-def test_round_off_in_the_data_is_no_contradiction():
-    assert trial.attempt(("equalities", "unbounded", 2227), device="cpu")[0] != "false"
+@pytest.mark.parametrize(
+    ("kind", "seed", "tol", "cause"),
+    [
+        ("least_squares", 1039, 1e-3, "no straight line"),
+        ("no_interior", 1204, 1e-3, "round-off keeps the gap"),
+        ("covariance", 1366, 1e-3, "round-off keeps the gap"),
+        ("semi_infinite_3", 1253, 1e-3, "round-off keeps the gap"),
+        ("equalities", 2227, 1e-6, "only just meet or miss"),
+    ],
+)
+def test_a_ray_that_round_off_hides_gets_its_cause_and_no_claim(kind, seed, tol, cause):
+    verdict, reason, _ = trial.attempt((kind, "unbounded", seed), device="cpu", tol=tol)
+    assert verdict == "right" or (verdict == "unanswered" and cause in reason)
 
 
 def test_a_proof_of_infeasibility_has_the_slopes_of_the_exponentials_as_written():

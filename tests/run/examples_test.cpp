@@ -12,6 +12,7 @@ TEST(Examples, TheFilterEquioscillates) {
   settings.tol = 1e-9;
   const Result result = solve_one(example("fir_filter.toml"), settings);
   ASSERT_EQ(result.status, Status::solved);
+  EXPECT_TRUE(answered_by(Algorithm::sqp, result));
   const double ripple = result.objective;
   EXPECT_TRUE(ripple > 5e-5 && ripple < 2e-4) << ripple;
   int alternations = 0;
@@ -40,6 +41,7 @@ TEST(Examples, TheEllipseAroundPoints) {
 TEST(Examples, TheEllipsoidAroundACurve) {
   const Result result = solve_one(example("ellipsoid_curve.toml"));
   ASSERT_EQ(result.status, Status::solved);
+  EXPECT_TRUE(answered_by(Algorithm::sqp, result));
   const Eigen::Matrix3d A = reference::unpack(reference::vector_of(result.x).head(6));
   const Eigen::Vector3d b = reference::vector_of(result.x).tail(3);
   const auto image = [&](double t) -> Eigen::Vector3d {
@@ -61,6 +63,7 @@ TEST(Examples, TheApproximationForEachRate) {
   const Results results =
       solve(example("approximation.toml").set_parameters(source_dir + "/examples/rates.csv"), on_cpu());
   ASSERT_EQ(results.summary.count(Status::solved), 5);
+  EXPECT_EQ(results.summary.rescued, 0);
   const std::array rates{0.5, 1.0, 1.5, 2.0, 3.0};
   for (const Result& result : results.instances) {
     const std::vector<double>& c = result.x;

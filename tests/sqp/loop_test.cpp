@@ -15,6 +15,7 @@ void expect_all_verified(const reference::Batch& batch, const Settings& settings
                                     << ", " << settings.isa);
     const reference::Dense& problem = batch.instances[result.instance];
     ASSERT_EQ(result.status, Status::solved);
+    EXPECT_TRUE(answered_by(Algorithm::sqp, result));
     EXPECT_EQ(result.feasibility, Feasibility::proved);
     const double residual = reference::residual(problem, result, *settings.mu);
     EXPECT_LT(residual, settings.tol);
@@ -111,6 +112,7 @@ TEST(Families, MeanIterationsStayWithinTheirLimits) {
       settings.scaling = scaling;
       const Summary summary = solve(problem, settings, {.count = 100}).summary;
       EXPECT_TRUE(summary.all_solved());
+      EXPECT_EQ(summary.rescued, 0);
       EXPECT_LE(summary.mean_iterations(), limit) << mu << " " << name_of(scaling);
     }
   }

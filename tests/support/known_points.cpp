@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "support/engines.hpp"
 #include "support/reference.hpp"
 
 namespace reference {
@@ -144,7 +145,7 @@ KnownPoint around_known_point(Structure structure, unsigned seed) {
 
 double recovery_error(const KnownPoint& known, siplog::Settings settings) {
   settings.tol = 1e-8;
-  const siplog::Result result = siplog::solve(known.problem, settings).instances.at(0);
+  const siplog::Result result = siplog::solve_by(siplog::Algorithm::sqp, known.problem, settings);
   if (result.status != siplog::Status::solved) return std::numeric_limits<double>::infinity();
   return (vector_of(result.x) - vector_of(known.x)).lpNorm<Eigen::Infinity>();
 }

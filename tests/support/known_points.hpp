@@ -26,7 +26,7 @@ struct KnownPoint {
 
 KnownPoint around_known_point(Structure structure, unsigned seed);
 
-/// Solves it, and returns the largest error in x, or infinity if it is not solved.
+/// Solves it by the loop, and returns the largest error in x, or infinity if it is not solved.
 double recovery_error(const KnownPoint& known, siplog::Settings settings);
 
 }  // namespace reference
