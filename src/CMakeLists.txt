@@ -2,9 +2,10 @@
 siplog_add_folder(support
   SOURCES interruption.cpp names.cpp text.cpp thread_pool.cpp)
 siplog_add_folder(algebra
-  SOURCES active_set_qp.cpp rows.cpp)
+  SOURCES active_set_qp.cpp dense.cpp rows.cpp)
 siplog_add_folder(model
-  SOURCES combination.cpp composition.cpp evaluator.cpp functions.cpp graph.cpp instance.cpp interval.cpp sweep.cpp
+  SOURCES combination.cpp composition.cpp functions.cpp graph.cpp instance.cpp interval.cpp program.cpp sweep.cpp
+    table_storage.cpp
   COLD assembler.cpp callbacks.cpp expansion.cpp grid.cpp model.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula
   SOURCES parser.cpp scope.cpp value.cpp
@@ -18,7 +19,7 @@ siplog_add_folder(device
 siplog_add_folder(condition LIBRARIES Eigen3::Eigen
   SOURCES conditioner.cpp units.cpp whitening.cpp)
 siplog_add_folder(search
-  SOURCES bernstein.cpp branch_and_bound.cpp matrix_bound.cpp quadratic_bound.cpp row_bound.cpp sampling.cpp)
+  SOURCES branch_and_bound.cpp matrix_bound.cpp quadratic_bound.cpp row_bound.cpp sampling.cpp)
 siplog_add_folder(certify
   SOURCES diagnosis.cpp duality_gap.cpp feasibility.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
@@ -37,7 +38,7 @@ siplog_add_folder(run
   COLD cut_rows.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp plan.cpp preparation.cpp
     stored_results.cpp)
 siplog_add_folder(design
-  SOURCES model/lane_program.cpp model/region.cpp model/scenario.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
+  SOURCES model/region.cpp model/scenario.cpp model/tabulation.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
     optimiser/mean_criterion.cpp optimiser/newton_model.cpp optimiser/polish.cpp optimiser/sensitivity_bound.cpp
     optimiser/sensitivity_search.cpp study/information.cpp study/local_designs.cpp study/shared_starts.cpp
     study/statistics.cpp

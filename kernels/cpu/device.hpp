@@ -6,7 +6,7 @@
 #include "cpu/hessian.hpp"
 #include "device/slot_memory.hpp"
 #include "lanes/primitives.hpp"
-#include "model/model.hpp"
+#include "model/table_storage.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -14,11 +14,12 @@ namespace siplog::SIPLOG_TARGET {
 /// The host works on the tile's own memory, so nothing is ever transferred.
 class CpuDevice final : public SlotMemory, public LanePrimitives<CpuDevice> {
  public:
-  CpuDevice(const Model& model, SlotLayout& layout)
+  CpuDevice(const TableStorage& storage, SlotLayout& layout)
       : LanePrimitives(*this, layout, !layout.tables.reduced && !in_panels(layout.tables)),
         memory_(layout.size()),
-        slot_{layout.tables, layout.control, layout.mu, memory_.data() + layout.tables.temporaries,
-              &call,         &model} {
+        slot_{{layout.tables, memory_.data() + layout.tables.temporaries, &storage.callbacks},
+              layout.control,
+              layout.mu} {
     if (in_panels(layout.tables)) panels_.emplace(layout.tables.n);
   }
 
@@ -70,10 +71,6 @@ class CpuDevice final : public SlotMemory, public LanePrimitives<CpuDevice> {
  private:
   /// Up to this order, B, its factor and Q fit in the cache for all lanes at once.
   static bool in_panels(const Tables& tables) { return !tables.reduced && tables.n > 100; }
-
-  static void call(const void* model, int callback, Strided registers) {
-    static_cast<const Model*>(model)->callbacks[callback](registers);
-  }
 
   [[nodiscard]] Row row(int at) const { return slot_.registers + at; }
 

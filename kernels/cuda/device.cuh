@@ -13,16 +13,16 @@ namespace siplog::cuda {
 /// instance, and at larger ones they go to the libraries.
 class CudaDevice final : public CudaSlots {
  public:
-  CudaDevice(const Model& model, SlotLayout& layout, const GpuOptions& options, std::int64_t tasks)
+  CudaDevice(const TableStorage& storage, SlotLayout& layout, const GpuOptions& options, std::int64_t tasks)
       : CudaSlots(options.card, options.pool),
-        model_(model),
+        storage_(storage),
         layout_(layout),
         threads_(*this, layout, suits_threads(layout.tables) && !layout.tables.reduced),
-        code_(upload(model.code)),
-        integers_(upload(model.integers)),
-        reals_(upload(model.reals)),
-        rows_(upload(model.rows)),
-        blocks_(upload(model.blocks)),
+        code_(upload(storage.code)),
+        integers_(upload(storage.integers)),
+        reals_(upload(storage.reals)),
+        rows_(upload(storage.rows)),
+        blocks_(upload(storage.blocks)),
         context_{layout.tables, layout.control, layout.mu} {
     context_.tables.code = code_.get();
     context_.tables.integers = integers_.get();
@@ -34,7 +34,7 @@ class CudaDevice final : public CudaSlots {
       draw_work_ = layout.take(draw_work(layout.tables.order));
     for (int count = slots_for(options, tasks); slots() == 0; count /= 2) {
       try {
-        if (libraries_) libraries_->allocate(model.blocks, count);
+        if (libraries_) libraries_->allocate(storage.blocks, count);
         allocate(layout, count, libraries_ ? 1 : warp);
       } catch (const OutOfMemory&) {
         if (count == 1) throw;
@@ -52,7 +52,7 @@ class CudaDevice final : public CudaSlots {
 
   void draw(const LsiplogStream& drawn) override {
     if (!record_) {
-      const std::vector<RecordEntry> entries = record_entries(model_);
+      const std::vector<RecordEntry> entries = record_entries(storage_);
       record_ = upload(entries);
       record_size_ = static_cast<int>(entries.size());
     }
@@ -131,7 +131,7 @@ class CudaDevice final : public CudaSlots {
     libraries_ ? call(*libraries_) : call(threads_);
   }
 
-  const Model& model_;
+  const TableStorage& storage_;
   const SlotLayout& layout_;
   LanePrimitives<CudaDevice> threads_;
   std::optional<LibraryPrimitives> libraries_;

@@ -43,7 +43,7 @@ template <auto stage, class... Arguments>
 __global__ void __launch_bounds__(block_threads, 1)
     map_kernel(const __grid_constant__ StageContext context, Focus focus, Arguments... arguments) {
   if (thread_number() >= focus.count) return;
-  const Slot own{context.tables, context.control, context.mu, focus.row(thread_number()), nullptr, nullptr};
+  const Slot own{{context.tables, focus.row(thread_number()), nullptr}, context.control, context.mu};
   if (own.active()) stage(own, own.bind(arguments)...);
 }
 

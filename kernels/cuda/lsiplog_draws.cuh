@@ -3,7 +3,7 @@
 #include "cuda/kernels.cuh"
 #include "device/engine.hpp"
 #include "lanes/lsiplog_rule.hpp"
-#include "model/model.hpp"
+#include "model/table_storage.hpp"
 #include "support/hash.hpp"
 
 namespace siplog::cuda {
@@ -17,14 +17,14 @@ struct RecordEntry {
 };
 
 /// LSIPLOG's record consists of copies alone.
-inline std::vector<RecordEntry> record_entries(const Model& model) {
-  const Setup& setup = model.setup;
+inline std::vector<RecordEntry> record_entries(const TableStorage& storage) {
+  const Setup& setup = storage.setup;
   std::vector<RecordEntry> entries;
   for (const auto& [at, value] : setup.fixed) entries.push_back({at, -1, value});
   int k = 0;
   for (const Setup::Run& run : setup.runs) {
     for (int to = run.to; k < run.end; ++k)
-      entries.push_back({to++, entry_of_parameter(setup.from[k], model.tables.order), setup.factors[k]});
+      entries.push_back({to++, entry_of_parameter(setup.from[k], storage.tables.order), setup.factors[k]});
   }
   return entries;
 }

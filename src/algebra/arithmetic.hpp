@@ -1,14 +1,12 @@
 #pragma once
 
+#include <limits>
+
 #include "algebra/lanes.hpp"
 #include "algebra/sizes.hpp"
 
 // Arithmetic on numbers and vectors, in every lane at once.
 namespace siplog::SIPLOG_TARGET {
-
-/// Stand for infinity and for 0 where those would breed NaN.
-constexpr double huge = 1e300;
-constexpr double tiny = 1e-300;
 
 SIPLOG_STAGE Real select(Mask mask, Real yes, Real no) { return mask ? yes : no; }
 SIPLOG_STAGE Real max(Real a, Real b) { return a > b ? a : b; }
@@ -18,6 +16,14 @@ SIPLOG_STAGE Real at_most(Real a, double bound) { return min(a, splat(bound)); }
 SIPLOG_STAGE Real square(Real a) { return a * a; }
 SIPLOG_STAGE Real nearest_whole(Real a) { return (a + 0x1.8p52) - 0x1.8p52; }
 SIPLOG_STAGE Mask is_finite(Real a) { return abs(a) < huge; }
+SIPLOG_STAGE Mask all_lanes() { return splat(0) == 0; }
+SIPLOG_STAGE Real positive_or(Real value, Real otherwise) {
+  return select(value > 0 && value < HUGE_VAL, value, otherwise);
+}
+/// NaN in the other lanes.
+SIPLOG_STAGE Real only_in(Mask lanes, Real value) {
+  return select(lanes, value, splat(std::numeric_limits<double>::quiet_NaN()));
+}
 SIPLOG_STAGE Real flag(Mask mask) { return select(mask, splat(1), splat(0)); }
 
 SIPLOG_STAGE void fill(Row out, int count, double value) {
@@ -51,21 +57,26 @@ class LogOfProduct {
   Real twos_ = splat(0);
 };
 
-/// Four sums hide the latency of the addition.
-SIPLOG_STAGE Real dot(ConstRow a, ConstRow b, int count) {
+/// sum term(k). Four sums hide the latency of the addition.
+template <class Term>
+SIPLOG_INLINED_STAGE Real sum_of(int count, Term term) {
   Real first = splat(0);
   Real second = first;
   Real third = first;
   Real fourth = first;
-  int i = 0;
-  for (; i + 4 <= count; i += 4) {
-    first += a[i] * b[i];
-    second += a[i + 1] * b[i + 1];
-    third += a[i + 2] * b[i + 2];
-    fourth += a[i + 3] * b[i + 3];
+  int k = 0;
+  for (; k + 4 <= count; k += 4) {
+    first += term(k);
+    second += term(k + 1);
+    third += term(k + 2);
+    fourth += term(k + 3);
   }
-  for (; i < count; ++i) first += a[i] * b[i];
-  return (first + second) + (third + fourth);
+  for (; k < count; ++k) first += term(k);
+  return count < 4 ? first : (first + second) + (third + fourth);
+}
+
+SIPLOG_STAGE Real dot(ConstRow a, ConstRow b, int count) {
+  return sum_of(count, [=](int k) { return a[k] * b[k]; });
 }
 
 /// y += factor x

@@ -50,7 +50,7 @@ SIPLOG_STAGE Mask cholesky(ConstRow a, Added added, Row r, Row inverse, Rows row
         const int start = rows.start(i0 + i);
         if (j0 == i0) {
           const Real pivot = a[start + i0 + i] - sum[i][i] + added(i0 + i);
-          const Mask good = pivot > 1e-300 && pivot < huge;
+          const Mask good = pivot > tiny && pivot < huge;
           failed = failed || !good;
           inverse[i0 + i] = inverse_sqrt(select(good, pivot, splat(1)));
           r[start + i0 + i] = pivot * inverse[i0 + i];

@@ -22,7 +22,7 @@ SIPLOG_STAGE void subtract_rows(ConstRow factors, ConstRow rows, int m, int coun
 /// A = L D L', from the upper triangle of A. `out`, which may be A, gets L below the diagonal, 1 / D on it
 /// and D L' above it. Returns the lanes in which A is positive definite.
 SIPLOG_SHARED_STAGE Mask factor_definite(ConstRow a, int m, Row out) {
-  Mask definite = splat(0) == 0;
+  Mask definite = all_lanes();
   for (int i = 0; i < m; ++i, a = a + m) {
     const Row row = out + i * m;
     Row below = row + i;
@@ -46,6 +46,13 @@ SIPLOG_SHARED_STAGE Mask factor_definite(ConstRow a, int m, Row out) {
     row[i] = inverse;
   }
   return definite;
+}
+
+/// logdet A from its factors, and NaN in the lanes in which it is not definite
+SIPLOG_STAGE Real logdet_of_factors(ConstRow factors, int m, Mask definite) {
+  LogOfProduct inverse;
+  for (int i = 0; i < m; ++i) inverse.multiply(select(definite, factors[i * m + i], splat(1)));
+  return only_in(definite, -inverse.value());
 }
 
 /// b = A^-1 b, from the factors

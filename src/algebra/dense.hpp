@@ -1,11 +1,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstddef>
 #include <span>
 
 #include "algebra/cloned.hpp"
+#include "algebra/sizes.hpp"
 
 // Small dense loops for the host's hot paths, where a general library's set-up would cost more than the work.
 namespace siplog {
@@ -45,6 +47,7 @@ inline double dot(const double* a, const double* b, std::ptrdiff_t count) {
 }
 
 inline double dot(std::span<const double> a, std::span<const double> b) {
+  assert(a.size() <= b.size());
   return dot(a.data(), b.data(), std::ssize(a));
 }
 
@@ -73,31 +76,19 @@ inline double largest_magnitude(const double* values, std::ptrdiff_t count) {
   return largest;
 }
 
-/// Makes rows `first` to before `end` of Cholesky's factor, and takes them off each other but no later row.
-inline bool cholesky_rows(double* a, std::ptrdiff_t order, std::ptrdiff_t first, std::ptrdiff_t end) {
-  for (std::ptrdiff_t k = first; k < end; ++k) {
-    double* row = a + k * order;
-    if (!(row[k] > 0) || !std::isfinite(row[k])) return false;
-    row[k] = std::sqrt(row[k]);
-    const double inverse = 1 / row[k];
-    for (std::ptrdiff_t j = k + 1; j < order; ++j) row[j] *= inverse;
-    for (std::ptrdiff_t i = k + 1; i < end; ++i) {
-      if (row[i] != 0) add_scaled(-row[i], row + i, a + i * order + i, order - i);
-    }
-  }
-  return true;
-}
-
 /// Replaces the upper triangle of A, by rows, with R such that A = R'R. False if A is not positive definite.
-inline bool cholesky(double* a, std::ptrdiff_t order) { return cholesky_rows(a, order, 0, order); }
+bool cholesky(double* a, std::ptrdiff_t order);
+bool cholesky(long double* a, std::ptrdiff_t order);
 
 /// logdet R'R, for rows that lie `stride` apart
 inline double logdet_of_factor(const double* r, std::ptrdiff_t order, std::ptrdiff_t stride) {
+  // One more factor cannot overflow.
+  constexpr double safe_product = 1e100;
   double sum = 0;
   double product = 1;
   for (std::ptrdiff_t k = 0; k < order; ++k) {
     product *= r[k * stride + k];
-    if (product > 1e-100 && product < 1e100) continue;
+    if (product > 1 / safe_product && product < safe_product) continue;
     sum += std::log(product);
     product = 1;
   }
@@ -135,6 +126,7 @@ inline void column_of_inverse(const double* r, std::ptrdiff_t order, std::ptrdif
 /// out += factor S v, for the symmetric S whose upper triangle is in a square. An empty S is 0.
 inline void add_product(double factor, std::span<const double> S, std::span<const double> v, double* out) {
   const auto n = std::ssize(v);
+  assert(S.empty() || std::ssize(S) == n * n);
   for (std::ptrdiff_t i = 0; i < n && !S.empty(); ++i) {
     out[i] += factor * dot(&S[i * n + i], &v[i], n - i);
     add_scaled(factor * v[i], S.data() + i * n + i + 1, out + i + 1, n - i - 1);

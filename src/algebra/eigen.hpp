@@ -7,6 +7,13 @@
 // Symmetric eigenproblems across lanes: Householder reduction, then the QL method.
 namespace siplog::SIPLOG_TARGET {
 
+/// The square of a smaller norm would underflow.
+constexpr double smallest_norm = 1e-150;
+/// And the inverse of a smaller square overflow.
+constexpr double least_square = 1e-290;
+/// An entry off the diagonal that is this share of the matrix's size is 0.
+constexpr double eigenvalue_round_off = 1e-15;
+
 /// Reduces the upper triangle of A to tridiagonal form. Row k is left holding reflection k right of the
 /// diagonal, and its factor on it. `work` holds m numbers.
 SIPLOG_STAGE void tridiagonalize(Row a, int m, Row diagonal, Row off, Row work) {
@@ -17,7 +24,7 @@ SIPLOG_STAGE void tridiagonalize(Row a, int m, Row diagonal, Row off, Row work) 
     diagonal[k] = v[k];
     off[k] = select(v[k + 1] > 0, -norm, norm);
     v[k + 1] -= off[k];
-    const Real factor = select(norm > 1e-150, -1 / (off[k] * v[k + 1]), splat(0));
+    const Real factor = select(norm > smallest_norm, -1 / (off[k] * v[k + 1]), splat(0));
     v[k] = factor;
 
     // A -= v w' + w v', with p = factor A v and w = p - (factor v'p / 2) v
@@ -79,7 +86,7 @@ SIPLOG_STAGE void ql_sweep(Row basis, int m, int l, Mask moving, Row d, Row e) {
   Real sine = splat(0);
   for (int i = m - 2; i >= l; --i) {
     const Real squared = p * p + e[i] * e[i];
-    const Mask turns = moving && squared > 1e-290;
+    const Mask turns = moving && squared > least_square;
     const Real inverse = inverse_sqrt(squared);
     const Real g = cosine * e[i];
     const Real h = cosine * p;
@@ -113,8 +120,8 @@ SIPLOG_STAGE void eigendecompose(Row a, int m, Row eigenvalues, Row work, Mask w
   for (int l = 0; l + 1 < m; ++l) {
     checkpoint_at_order(m);
     for (int sweep = 0; sweep < 30; ++sweep) {
-      const Mask moving =
-          wanted && abs(off[l]) > max(1e-15 * size, accuracy * min(eigenvalues[l], eigenvalues[l + 1]));
+      const Mask moving = wanted && abs(off[l]) > max(eigenvalue_round_off * size,
+                                                      accuracy * min(eigenvalues[l], eigenvalues[l + 1]));
       if (!any(moving)) break;
       ql_sweep(a, m, l, moving, eigenvalues, off);
     }

@@ -62,7 +62,7 @@ bool factor_panel_rows(Real* a, const double* added, Real* r, double* inverse, i
     if (on_diagonal) {
       for (int v = 0; v < used; ++v) row[v] = sum[i][v];
       const double pivot = Panels::entry(r, i0 + i, i0 + i) + added[i0 + i];
-      if (!(pivot > 1e-300 && pivot < huge)) return false;
+      if (!(pivot > tiny && pivot < huge)) return false;
       inverse[i0 + i] = 1 / std::sqrt(pivot);
     }
 #pragma GCC unroll 4

@@ -4,6 +4,10 @@
 
 namespace siplog {
 
+/// Stand for infinity and for 0 where those would breed NaN.
+constexpr double huge = 1e300;
+constexpr double tiny = 1e-300;
+
 /// What a product's caller knows, so that a device can save work.
 enum class Form { general, symmetric, upper_left, upper_right };
 

@@ -5,30 +5,17 @@
 namespace siplog {
 namespace {
 
+/// Climbs that end within this share of their radius of each other found one peak.
+constexpr double same_peak = 1e-3;
+
 /// The grid's local maxima that may rise above 0, highest first.
-std::vector<std::pair<double, int>> grid_peaks(Instance& instance, const RowTable& row) {
+std::vector<int> peaks_of_row(Instance& instance, const RowTable& row) {
   std::vector<double> values(row.points);
   for (int point = 0; point < row.points; ++point) {
     const double value = instance.constraint(row, instance.grid_point(row, point));
     values[point] = std::isnan(value) ? HUGE_VAL : value;
   }
-  std::vector<std::pair<double, int>> peaks;
-  for (int point = 0; point < row.points; ++point) {
-    bool highest = true;
-    double promise = values[point];
-    for (int i = 0, stride = 1; i < row.indices && !row.finite; ++i, stride *= row.side) {
-      const int place = point / stride % row.side;
-      const double before = values[place > 0 ? point - stride : point + stride];
-      const double after = values[place + 1 < row.side ? point + stride : point - stride];
-      highest = highest && (place == 0 ? values[point] >= before : values[point] > before) &&
-                values[point] >= after;
-      promise += values[point] - std::min(before, after);
-    }
-    if (highest && !(promise <= 0)) peaks.emplace_back(-values[point], point);
-  }
-  std::sort(peaks.begin(), peaks.end());
-  peaks.resize(std::min<std::size_t>(peaks.size(), 2 * row.features + 16));
-  return peaks;
+  return grid_peaks(values, row.finite ? 0 : row.indices, row.side, 0, 2 * row.features + 16);
 }
 
 }  // namespace
@@ -46,8 +33,8 @@ std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
         starts.push_back({r, index_of_cut(point), 0});
       continue;
     }
-    for (const auto& peak : grid_peaks(instance, row))
-      starts.push_back({r, instance.grid_point(row, peak.second), 1.0 / row.side});
+    for (const int point : peaks_of_row(instance, row))
+      starts.push_back({r, instance.grid_point(row, point), 1.0 / row.side});
   }
   std::vector<FeasibilityTest::Peak> found;
   for (FeasibilityTest::Peak start : starts) {
@@ -62,7 +49,8 @@ std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
     const auto is_same = [&](const FeasibilityTest::Peak& other) {
       bool same = other.row == start.row && !row.finite;
       for (int i = 0; i < row.indices && same; ++i)
-        same = std::abs(other.t[i] - start.t[i]) <= 1e-3 * start.radius * box_of(instance, row).half_width(i);
+        same = std::abs(other.t[i] - start.t[i]) <=
+               same_peak * start.radius * box_of(instance, row).half_width(i);
       return same;
     };
     if (!(top.value <= 0) && std::none_of(found.begin(), found.end(), is_same)) found.push_back(start);

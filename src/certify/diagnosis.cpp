@@ -12,16 +12,16 @@ namespace {
 
 /// Whether the Hessian, scaled to a unit diagonal, is positive semidefinite up to round-off.
 bool is_convex_at(Instance& instance, const RowTable& row) {
-  const Program& program = row.curvature.program;
+  const Routine& routine = row.curvature.routine;
   const int* pairs = instance.model().integers.data() + row.curvature.pairs;
-  instance.run(program);
+  instance.run(routine);
   std::map<int, std::size_t> place;
-  for (int k = 0; k < 2 * program.output_count; ++k) place.try_emplace(pairs[k], place.size());
+  for (int k = 0; k < 2 * routine.output_count; ++k) place.try_emplace(pairs[k], place.size());
   const std::size_t order = place.size();
   std::vector<double> hessian(order * order);
-  for (int k = 0; k < program.output_count; ++k) {
+  for (int k = 0; k < routine.output_count; ++k) {
     const auto [i, j] = std::minmax(place[pairs[2 * k]], place[pairs[2 * k + 1]]);
-    hessian[i * order + j] = instance.output(program, k);
+    hessian[i * order + j] = instance.output(routine, k);
   }
   const double largest = largest_magnitude(hessian.data(), std::ssize(hessian));
   if (!(largest > 0) || !std::isfinite(dot(hessian, hessian))) return true;
@@ -32,7 +32,7 @@ bool is_convex_at(Instance& instance, const RowTable& row) {
 
 std::string nonconvexity_at(Instance& instance, int r, const Index& t) {
   const Model& model = instance.model();
-  const Program& factors = model.checks[r].abs_factors;
+  const Routine& factors = model.checks[r].abs_factors;
   instance.set_index(model.rows[r], t);
   instance.run(factors);
   bool convex = true;
@@ -94,7 +94,7 @@ std::string find_undefined(Instance& instance, RowBound& bound) {
     if (row.finite || row.indices == 0) continue;
     // With everything finite counted as fine, only the places without a bound are searched.
     const double size = 1 / instance[model.tables.record.row_norm + r];
-    const Maximum& found = bound.maximise(instance, r, box_of(instance, row), {1e300, 1e300, 1e300, size});
+    const Maximum& found = bound.maximise(instance, r, box_of(instance, row), {huge, huge, huge, size});
     if (found.undefined) return undefined_message(model, r, index_at(found.undefined_at));
   }
   return {};

@@ -3,6 +3,7 @@
 #include "algebra/cloned.hpp"
 #include "algebra/dense.hpp"
 #include "certify/feasibility.hpp"
+#include "certify/matrix_variable_gap.hpp"
 #include "siplog/result.hpp"
 
 namespace siplog {
@@ -78,36 +79,6 @@ void DualityGap::take_multipliers(Instance& instance, std::span<const Multiplier
   if (tables.lift >= 0) slope_[tables.lift] = 0;
 }
 
-// If x is the one matrix variable, the whole slope is V, and F . V is the slope times x, and the constants'
-// part.
-double DualityGap::bound_by_matrix_variable(Instance& instance, std::span<const Multiplier> multipliers,
-                                            double mu, double logdet_term) {
-  const Tables& tables = instance.model().tables;
-  const BlockTable& block = tables.blocks[0];
-  const std::ptrdiff_t m = block.order;
-  take_slope(instance, multipliers, slope_);
-  V_.resize(m * m);
-  const double* slope = slope_.data();
-  for (std::ptrdiff_t i = 0; i < m; slope += m - i++) {
-    for (std::ptrdiff_t j = i; j < m; ++j) V_[i * m + j] = 0.5 * slope[j - i];
-    V_[i * m + i] = slope[0];
-  }
-  double sum = 0;
-  double terms = 0;
-  for (std::ptrdiff_t i = 0; i < n_; ++i) {
-    sum += slope_[i] * instance.x()[i];
-    terms += std::abs(slope_[i] * instance.x()[i]);
-  }
-  const int* starts = tables.integers + block.starts;
-  for (int e = starts[block.variable_count]; e < starts[block.variable_count + 1]; ++e) {
-    const int* pair = tables.integers + block.pairs + 2 * e;
-    sum += instance[block.values + e] * slope_[packed(pair[0], pair[1], block.order)];
-  }
-  for (std::size_t j = 0; j < multipliers.size(); ++j) sum -= multipliers[j].value * g_[j];
-  return std::abs(sum + conjugate_of_logdet(tables, block, V_.data(), mu) - logdet_term) +
-         2 * epsilon * terms;
-}
-
 // Each y_j and each entry of V may change in proportion to its size, and z as freely as they do together.
 void DualityGap::form_gram(Instance& instance, std::span<const Multiplier> multipliers) {
   const Model& model = instance.model();
@@ -145,7 +116,7 @@ void DualityGap::form_gram(Instance& instance, std::span<const Multiplier> multi
       instance.for_slopes(row, multipliers[j].t, [&](int /*feature*/, double own) { work_.push_back(own); });
       instance.add_features(row.first_feature, work_, normal);
       instance.add_curvature(row.curvature, y_[j], hessian_);
-      double length = 1e-300;
+      double length = tiny;
       for (std::ptrdiff_t i = 0; i < n_ && equalities; ++i) length += std::pow(normal[i] * unit[i], 2);
       freedom_[j] = equalities ? trace / length : y_[j] * y_[j];
       for (std::ptrdiff_t i = 0; i < n_; ++i) {
@@ -259,8 +230,7 @@ bool DualityGap::predicts_slope(Instance& instance, std::span<const Multiplier> 
 }
 
 // -sum y g + F . V - mu (m + logdet(V / mu)), or NaN if a multiplier has the wrong sign.
-double DualityGap::complementarity(const Instance& instance, std::span<const Multiplier> multipliers,
-                                   double mu) {
+double DualityGap::complementarity(Instance& instance, std::span<const Multiplier> multipliers, double mu) {
   const Model& model = instance.model();
   double sum = 0;
   for (std::size_t j = 0; j < y_.size(); ++j) {
@@ -284,7 +254,13 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
   const Tables& tables = instance.model().tables;
   n_ = tables.n;
   if (tables.only_matrices && tables.block_count == 1) {
-    const double gap = bound_by_matrix_variable(instance, multipliers, mu, logdet_term);
+    take_slope(instance, multipliers, slope_);
+    double rest = logdet_term;
+    for (std::size_t j = 0; j < multipliers.size(); ++j) rest += multipliers[j].value * g_[j];
+    V_.resize(tables.squares + host::strip);
+    const double gap =
+        host::gap_of_matrix_variable({tables, &instance[0], nullptr}, instance.x().data(), slope_.data(),
+                                     rest, tables.blocks[0].logdet ? mu : 0, V_.data());
     if (tables.reduced || std::isfinite(gap)) return gap;
   }
   take_multipliers(instance, multipliers);

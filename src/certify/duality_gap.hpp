@@ -30,14 +30,12 @@ class DualityGap {
  private:
   void take_slope(Instance& instance, std::span<const Multiplier> multipliers, std::vector<double>& slope);
   void take_multipliers(Instance& instance, std::span<const Multiplier> multipliers);
-  double bound_by_matrix_variable(Instance& instance, std::span<const Multiplier> multipliers, double mu,
-                                  double logdet_term);
   bool move_by_least_squares(Instance& instance, std::span<const Multiplier> multipliers, double scale);
   void form_gram(Instance& instance, std::span<const Multiplier> multipliers);
   bool factor_gram();
   void apply_correction(const Instance& instance);
   bool predicts_slope(Instance& instance, std::span<const Multiplier> multipliers, double steps);
-  double complementarity(const Instance& instance, std::span<const Multiplier> multipliers, double mu);
+  double complementarity(Instance& instance, std::span<const Multiplier> multipliers, double mu);
 
   std::ptrdiff_t n_ = 0;
   /// The Lagrangian's gradient, and the sizes of its terms.

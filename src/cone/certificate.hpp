@@ -20,12 +20,13 @@ class Certificate {
         gradient_terms_(program_.elimination.size()) {}
 
   /// The lanes whose constraints hold and whose gap is below the goal. `values` are the forms at x.
-  Mask test(const Reals& x, const Reals& values, const Reals& z, Mask lanes, Real goal, double tol) {
+  Mask test(const std::vector<Real>& x, const std::vector<Real>& values, const std::vector<Real>& z,
+            Mask lanes, Real goal, double tol) {
     lanes &= is_feasible(x, values, tol);
     sloping = lanes;
     if (!any(lanes)) return lanes;
     // Any feasible point is optimal for a constant f, and multipliers of 0 show that.
-    Mask constant = Real{} == (program_.products.empty() ? 0 : 1);
+    Mask constant = program_.products.empty() ? all_lanes() : Mask{};
     for (std::size_t j = 0; j < x.size(); ++j) constant &= forms_.costs()[j] == 0;
     for (const ConeProgram::Block& block : program_.blocks) constant &= forms_.data[block.weight] == 0;
     multipliers.z = z;
@@ -33,25 +34,25 @@ class Certificate {
     sloping = lanes & ~constant & ~stationary;
     const Gap parts = cones_.gap(values.data(), multipliers.z.data(), true);
     const Real products = sum_products(values);
-    objective = forms_.data[program_.offset] + inner(forms_.costs(), x.data(), static_cast<int>(x.size())) +
+    objective = forms_.data[program_.offset] + dot(forms_.costs(), x.data(), static_cast<int>(x.size())) +
                 products - parts.logdets;
     Real rest = abs(sum_products(multipliers.ds));
     for (int r = 0; r < program_.linear; ++r) {
       const bool equality = r < program_.equalities;
-      const Real missed = equality ? abs(values[r]) : larger(-values[r], Real{});
+      const Real missed = equality ? abs(values[r]) : max(-values[r], Real{});
       rest += (1 + price_of_multiplier) * missed * abs(multipliers.z[r]);
-      if (!equality) rest = unless(multipliers.z[r] >= -round_off_share * z[r], rest);
+      if (!equality) rest = only_in(multipliers.z[r] >= -round_off_share * z[r], rest);
     }
     Real terms = abs(products) + abs(forms_.data[program_.offset]);
     for (int r = 0; r < program_.forms(); ++r) terms += abs(multipliers.z[r]) * terms_[r];
     gap = abs(parts.plain) + abs(parts.centring) + rest + 2 * std::numeric_limits<double>::epsilon() * terms;
-    gap = constant ? Real{} : unless(stationary, gap);
+    gap = constant ? Real{} : only_in(stationary, gap);
     for (Real& own : multipliers.z) own = constant ? Real{} : own;
-    return lanes & (gap <= smaller(goal, promised_gap(tol, objective))) & (0 * objective == 0);
+    return lanes & (gap <= min(goal, promised_gap(tol, objective))) & (0 * objective == 0);
   }
 
   /// sum w p q
-  [[nodiscard]] Real sum_products(const Reals& values) const {
+  [[nodiscard]] Real sum_products(const std::vector<Real>& values) const {
     return sum_of(static_cast<int>(program_.products.size()), [&](int k) {
       const ConeProgram::Product& product = program_.products[k];
       return forms_.data[product.weight] * values[product.p] * values[product.q];
@@ -69,19 +70,18 @@ class Certificate {
   static constexpr int most_refinements = 5;
 
   /// A linear form may miss by what a row without a price may. The other cones must hold.
-  Mask is_feasible(const Reals& x, const Reals& values, double tol) {
+  Mask is_feasible(const std::vector<Real>& x, const std::vector<Real>& values, double tol) {
     forms_.reduce_rows(x.data(), terms_.data(), [](Real a, Real b) { return abs(a * b); });
     for (int r = 0; r < program_.forms(); ++r) terms_[r] += abs(forms_.constants()[r]);
     Real extent{};
-    for (std::size_t j = 0; j < x.size(); ++j) extent = larger(abs(x[j] / units_.unit[j]), extent);
+    for (std::size_t j = 0; j < x.size(); ++j) extent = max(abs(x[j] / units_.unit[j]), extent);
     Mask feasible = cones_.hold(values.data());
     violation = Real{};
     for (int r = 0; r < program_.linear; ++r) {
-      const Real size = larger(terms_[r], vanishing_terms * smaller(extent, splat(1)) / units_.scale[r]);
+      const Real size = max(terms_[r], vanishing_terms * min(extent, splat(1)) / units_.scale[r]);
       const Real missed = r < program_.equalities ? abs(values[r]) : -values[r];
-      feasible &=
-          missed <= larger(unpriced_share * tol * smaller(size, splat(1)), round_off_share * terms_[r]);
-      if (r >= program_.equalities) violation = larger(missed, violation);
+      feasible &= missed <= max(unpriced_share * tol * min(size, splat(1)), round_off_share * terms_[r]);
+      if (r >= program_.equalities) violation = max(missed, violation);
     }
     return feasible;
   }
@@ -98,7 +98,7 @@ class Certificate {
                           [](Real a, Real b) { return abs(a * b); });
     for (int pass = 0;; ++pass) {
       system_.find_residual(multipliers);
-      Mask stationary = Real{} == 0;
+      Mask stationary = all_lanes();
       for (int j = 0; j < std::ssize(gradient_terms_); ++j)
         stationary &= abs(system_.residual(j)) <= round_off_share * gradient_terms_[j];
       if (pass == most_refinements || !any(lanes & ~stationary)) return stationary;
@@ -112,8 +112,8 @@ class Certificate {
   const Equilibration& units_;
   NewtonSystem& system_;
   /// The sums of the magnitudes of the terms of each form, and of the gradient's.
-  Reals terms_;
-  Reals gradient_terms_;
+  std::vector<Real> terms_;
+  std::vector<Real> gradient_terms_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -105,7 +105,7 @@ class ConeMethod final : public Engine {
   }
 
   /// In the forms' units, s and z become these multiples of the cones' identity.
-  void place_at_centre(Real primal, Real dual, Reals& s, Reals& z) const {
+  void place_at_centre(Real primal, Real dual, std::vector<Real>& s, std::vector<Real>& z) const {
     std::fill(s.begin(), s.end(), Real{});
     std::fill(z.begin(), z.end(), Real{});
     for (const int r : centre_) {
@@ -142,13 +142,14 @@ class ConeMethod final : public Engine {
   /// x has the least slacks, and the sizes of those and of the least multipliers place s and z. Nearly
   /// dependent variables are left to the barrier method, which works in a basis that parts them.
   Mask start() {
-    const Mask all = Real{} == 0;
+    const Mask all = all_lanes();
     const Real curvature = sum_of(static_cast<int>(x_.size()), [&](int j) {
       return system_.curvature(j) * units_.unit[j] * units_.unit[j];
     });
     typical_ = positive_or(curvature / program_.variables, splat(1));
     const Mask independent = factor_at_centre() <= program_.bordering;
-    for (Reals* array : {&x_, &s_, &z_, &direction_.z}) std::fill(array->begin(), array->end(), Real{});
+    for (std::vector<Real>* array : {&x_, &s_, &z_, &direction_.z})
+      std::fill(array->begin(), array->end(), Real{});
     evaluate();
     find_response();
     begin_direction();
@@ -161,15 +162,14 @@ class ConeMethod final : public Engine {
     Real primal{};
     Real dual{};
     for (int r = program_.equalities; r < program_.constrained; ++r) {
-      primal = larger(abs(values_[r] * units_.scale[r]), primal);
-      dual = larger(abs(direction_.z[r] / units_.scale[r]), dual);
+      primal = max(abs(values_[r] * units_.scale[r]), primal);
+      dual = max(abs(direction_.z[r] / units_.scale[r]), dual);
     }
     Real weight{};
-    for (const ConeProgram::Block& block : program_.blocks)
-      weight = larger(forms_.data[block.weight], weight);
+    for (const ConeProgram::Block& block : program_.blocks) weight = max(forms_.data[block.weight], weight);
     // Boundaries that all meet in one point give no size.
     primal = primal > vanishing_terms ? primal : positive_or(weight / dual, splat(1));
-    dual = positive_or(larger(dual, weight / primal), typical_ * primal);
+    dual = positive_or(max(dual, weight / primal), typical_ * primal);
     place_at_centre(primal, dual, s_, z_);
     typical_ = dual / primal;
     return independent;
@@ -189,20 +189,19 @@ class ConeMethod final : public Engine {
     const Real predicted = longest_step(1, 4);
     // The products of a step that cannot be taken would mislead the corrector, most of all far from S Z = w
     // I.
-    const Real trust = smaller((gap.centring > 0.1 * gap.weights ? predicted : 1.5 * predicted), splat(1));
+    const Real trust = min((gap.centring > 0.1 * gap.weights ? predicted : 1.5 * predicted), splat(1));
     for (int r = program_.equalities; r < program_.constrained; ++r) dz_[r] *= trust;
     const Real rest = 1 - predicted;
     // Near the goal the steps only centre, so that they can be whole ones, which end any infeasibility.
-    const Real target =
-        larger((gap.plain + larger(gap.centring, Real{})) * rest * rest, lowest_target * goal_);
+    const Real target = max((gap.plain + max(gap.centring, Real{})) * rest * rest, lowest_target * goal_);
     cones_.centre(target / std::max(cones_.degree(), 1.0), direction_.ds.data(), dz_.data(),
                   direction_.z.data());
     begin_direction();
     system_.solve(direction_, active, 4);
     const Real boundary = longest_step(1.02, 6);
-    Real step = smaller(boundary * (0.9 + 0.09 * smaller(boundary, splat(1))), splat(1));
+    Real step = min(boundary * (0.9 + 0.09 * min(boundary, splat(1))), splat(1));
     step =
-        unless(0 * inner(direction_.dx.data(), direction_.dx.data(), static_cast<int>(x_.size())) == 0, step);
+        only_in(0 * dot(direction_.dx.data(), direction_.dx.data(), static_cast<int>(x_.size())) == 0, step);
     const Mask moving = active & (step > 0);
     for (std::size_t j = 0; j < x_.size(); ++j) x_[j] += moving ? step * direction_.dx[j] : Real{};
     for (int r = 0; r < program_.constrained; ++r) {
@@ -213,7 +212,7 @@ class ConeMethod final : public Engine {
   }
 
   [[nodiscard]] Real smooth_objective() const {
-    return forms_.data[program_.offset] + inner(forms_.costs(), x_.data(), static_cast<int>(x_.size())) +
+    return forms_.data[program_.offset] + dot(forms_.costs(), x_.data(), static_cast<int>(x_.size())) +
            certificate_.sum_products(values_);
   }
 
@@ -222,11 +221,11 @@ class ConeMethod final : public Engine {
     const Real terms =
         sum_of(static_cast<int>(x_.size()), [&](int j) { return abs(forms_.costs()[j] * x_[j]); }) +
         abs(certificate_.sum_products(values_)) + gap.weights;
-    const Real size = smaller(at_least_one(smooth_objective() - gap.logdets),
-                              positive_or(larger(terms, vanishing_objective * first_gap_), splat(1)));
+    const Real size = min(at_least_one(smooth_objective() - gap.logdets),
+                          positive_or(max(terms, vanishing_objective * first_gap_), splat(1)));
     goal_ = method_.tol * size;
     const Real expected =
-        gap.plain + centring_weight * larger(gap.centring - definite_margin * gap.weights, Real{});
+        gap.plain + centring_weight * max(gap.centring - definite_margin * gap.weights, Real{});
     const Mask near = (active & ((expected < aimed_share * goal_) | (terms == 0))) | last;
     tests_ += near & (terms > 0) ? splat(1) : Real{};
     const Real accepted = last ? promised_gap(method_.tol, Real{}) * size : goal_;
@@ -290,7 +289,7 @@ class ConeMethod final : public Engine {
 
   void report(Mask active, int iteration, const Gap& gap, Real step) const {
     Real violation{};
-    for (int r = 0; r < program_.constrained; ++r) violation = larger(abs(values_[r] - s_[r]), violation);
+    for (int r = 0; r < program_.constrained; ++r) violation = max(abs(values_[r] - s_[r]), violation);
     const Real f = smooth_objective();
     for_each_lane(active, [&](int lane) {
       method_.on_iteration({.instance = tasks_[lane].number,
@@ -314,14 +313,14 @@ class ConeMethod final : public Engine {
   std::span<const Task> tasks_;
   /// The forms in which the cones' identity is 1.
   std::vector<int> centre_;
-  Reals x_;
+  std::vector<Real> x_;
   /// M x + b, and the slacks that are to become equal to it.
-  Reals values_;
-  Reals s_;
-  Reals z_;
-  Reals dz_;
+  std::vector<Real> values_;
+  std::vector<Real> s_;
+  std::vector<Real> z_;
+  std::vector<Real> dz_;
   /// -Phi (values - s)
-  Reals response_;
+  std::vector<Real> response_;
   /// z / s at the start, in the forms' units.
   Real typical_{};
   Real first_gap_{};

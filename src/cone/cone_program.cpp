@@ -26,7 +26,7 @@ class Layout {
       sort_by_variable(program_.blocks[k]);
     }
     for (std::size_t k = 0; k < factors_.size(); ++k) program_.inequalities[k].factor = store(factors_[k]);
-    program_.evaluator = Evaluator(graph_, roots_);
+    program_.varying_parts = Program(graph_, roots_);
   }
 
  private:

@@ -5,7 +5,7 @@
 
 #include "cone/conic_form.hpp"
 #include "cone/elimination.hpp"
-#include "model/evaluator.hpp"
+#include "model/program.hpp"
 #include "model/statement.hpp"
 
 namespace siplog {
@@ -88,10 +88,10 @@ struct ConeProgram {
   int constants = 0;
   int costs = 0;
   int offset = 0;
-  /// The data that all instances share. To those at `varying`, an instance adds the outputs of `evaluator`.
+  /// The data that all instances share. To those at `varying`, an instance adds the outputs of this program.
   std::vector<double> data;
   std::vector<int> varying;
-  Evaluator evaluator;
+  Program varying_parts;
   int parameters = 0;
 };
 

@@ -77,7 +77,7 @@ class Cones {
       z[r] = (target - ds[r] * dz[r]) * inverses_[r];
     second_order_.centre(target, ds, dz, z);
     for (MatrixBlock& block : blocks_) {
-      block.centre(larger(target, block.weight()), z);
+      block.centre(max(target, block.weight()), z);
       block.subtract_second_order(ds, dz, z);
     }
   }
@@ -85,13 +85,13 @@ class Cones {
   /// The step to the boundary, up to `longest`. For the blocks it is found by trial factorisations, which
   /// halve a range of log(step / rest of the way).
   Real longest_step(ConstRow s, ConstRow ds, ConstRow z, ConstRow dz, double longest, int halvings) {
-    Real inverse = larger(splat(1 / longest),
-                          larger(second_order_.inverse_step(s, ds), second_order_.inverse_step(z, dz)));
+    Real inverse =
+        max(splat(1 / longest), max(second_order_.inverse_step(s, ds), second_order_.inverse_step(z, dz)));
     for (int r = program_.equalities; r < program_.linear; ++r)
-      inverse = larger(inverse, larger(-ds[r] * inverses_[r], -dz[r] / z[r]));
+      inverse = max(inverse, max(-ds[r] * inverses_[r], -dz[r] / z[r]));
     const Real limit = 1 / inverse;
     const auto holds = [&](Real step) {
-      Mask inside = Real{} == 0;
+      Mask inside = all_lanes();
       for (MatrixBlock& block : blocks_)
         inside &= block.holds(s, ds, step, false) & block.holds(z, dz, step, true);
       return inside;
@@ -113,11 +113,11 @@ class Cones {
   /// With `checked` it is NaN unless the second-order cones and the blocks hold both, and Z has a margin.
   Gap gap(ConstRow s, ConstRow z, bool checked) {
     const int first_block = program_.blocks.empty() ? program_.constrained : program_.blocks[0].first;
-    Gap gap{inner(s + program_.equalities, z + program_.equalities, first_block - program_.equalities)};
-    if (checked) gap.plain = unless(second_order_.hold(s) & second_order_.hold(z), gap.plain);
+    Gap gap{dot(s + program_.equalities, z + program_.equalities, first_block - program_.equalities)};
+    if (checked) gap.plain = only_in(second_order_.hold(s) & second_order_.hold(z), gap.plain);
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
       const ConeProgram::Block& stated = program_.blocks[b];
-      const Real product = inner(s + stated.first, z + stated.first, triangle(stated.order));
+      const Real product = dot(s + stated.first, z + stated.first, triangle(stated.order));
       const Real weight = blocks_[b].weight();
       const Mask weighted = weight > 0;
       gap.plain += weighted ? Real{} : product;
@@ -150,8 +150,8 @@ class Cones {
   const ConeProgram& program_;
   double degree_ = 0;
   /// z / s and 1 / s
-  Reals ratios_;
-  Reals inverses_;
+  std::vector<Real> ratios_;
+  std::vector<Real> inverses_;
   SecondOrderCones second_order_;
   std::vector<MatrixBlock> blocks_;
 };

@@ -51,8 +51,8 @@ class Equilibration {
   }
 
   /// For each variable its size, and for each form 1 over its size.
-  Reals unit;
-  Reals scale;
+  std::vector<Real> unit;
+  std::vector<Real> scale;
 
  private:
   static constexpr int passes = 3;
@@ -60,7 +60,7 @@ class Equilibration {
   /// Turns sums of squares into scales that keep each cone as it is.
   void scale_groups() {
     for (const ConeProgram::Cone& cone : program_.cones) {
-      const auto total = [&](const Reals& values) {
+      const auto total = [&](const std::vector<Real>& values) {
         return sum_of(cone.end - cone.first, [&](int k) { return values[cone.first + k]; });
       };
       const Real mean = total(scale) / total(row_counts_);
@@ -84,9 +84,9 @@ class Equilibration {
   const Forms& forms_;
   const ConeProgram& program_;
   /// The numbers of entries that are not 0.
-  Reals row_counts_;
-  Reals column_counts_;
-  Reals sums_;
+  std::vector<Real> row_counts_;
+  std::vector<Real> column_counts_;
+  std::vector<Real> sums_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

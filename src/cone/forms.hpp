@@ -1,22 +1,23 @@
 #pragma once
 
+#include "algebra/arithmetic.hpp"
 #include "cone/cone_program.hpp"
-#include "cone/lane_math.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 
 /// The data of a tile of instances, and products with M.
 class Forms {
  public:
-  explicit Forms(const ConeProgram& stated) : program(stated), data(stated.data.size()) {
+  explicit Forms(const ConeProgram& stated)
+      : program(stated), data(stated.data.size()), varying_(stated.varying_parts) {
     for (std::size_t k = 0; k < data.size(); ++k) data[k] = splat(stated.data[k]);
   }
 
   void load(int lane, const double* parameters) {
-    program.evaluator.bind(parameters, nullptr, values_);
+    varying_.bind(parameters);
     for (std::size_t k = 0; k < program.varying.size(); ++k) {
       const int slot = program.varying[k];
-      data[slot][lane] = program.data[slot] + values_[program.evaluator.output(k)];
+      data[slot][lane] = program.data[slot] + varying_.output(k);
     }
   }
 
@@ -57,10 +58,10 @@ class Forms {
   }
 
   const ConeProgram& program;
-  Reals data;
+  std::vector<Real> data;
 
  private:
-  std::vector<double> values_;
+  Evaluator<> varying_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

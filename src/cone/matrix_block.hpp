@@ -1,5 +1,10 @@
 #pragma once
 
+#include <numbers>
+
+#include "algebra/definite.hpp"
+#include "algebra/product.hpp"
+
 #include "cone/forms.hpp"
 #include "cone/newton_matrix.hpp"
 
@@ -14,7 +19,7 @@ class MatrixBlock {
         block_(block),
         order_(block.order),
         size_(triangle(order_)),
-        inverse_(order_ * order_),
+        inverse_(order_ * order_ + strip),
         dual_(inverse_.size()),
         first_(inverse_.size()),
         second_(inverse_.size()),
@@ -24,8 +29,9 @@ class MatrixBlock {
   [[nodiscard]] Real weight() const { return forms_.data[block_.weight]; }
 
   void scale(ConstRow s, ConstRow z) {
-    unpack(s + block_.first, 1, inverse_);
-    invert(inverse_.data(), order_);
+    unpack(s + block_.first, 1, first_);
+    factor_definite(first_.data(), order_, first_.data());
+    invert_definite(first_.data(), order_, inverse_.data());
     unpack(z + block_.first, 0.5, dual_);
   }
 
@@ -42,7 +48,7 @@ class MatrixBlock {
         const int first = starts[b];
         const int count = starts[b + 1] - first;
         if (count == 1) return slopes[first] * response[entries[first][2]];
-        if (count == size) return inner(slopes + first, response, size);
+        if (count == size) return dot(slopes + first, response, size);
         return sum_of(count, [=](int k) { return slopes[first + k] * response[entries[first + k][2]]; });
       });
     }
@@ -74,30 +80,27 @@ class MatrixBlock {
 
   /// Whether v + step dv is positive definite.
   Mask holds(ConstRow v, ConstRow dv, Real step, bool dual) {
-    for (int k = 0; k < size_; ++k) packed_[k] = v[block_.first + k] + step * dv[block_.first + k];
-    return is_definite_with(splat(dual ? 2 : 1));
+    return factor(splat(dual ? 2 : 1), [=](int r) { return v[r] + step * dv[r]; });
   }
 
   /// Of v with its diagonal times `share`; NaN unless that is positive definite.
   Real logdet(ConstRow v, Real share, bool dual) {
-    std::copy_n(v + block_.first, size_, packed_.begin());
-    const Mask definite = is_definite_with(dual ? 2 * share : share);
-    Real sum{};
-    Real product = splat(1);
-    for (int i = 0; i < order_; ++i) {
-      product *= (dual ? 0.5 : 1) * packed_[packed(i, i, order_)];
-      if (i % 4 == 3 || i == order_ - 1) sum += log(definite ? std::exchange(product, splat(1)) : splat(1));
-    }
-    return unless(definite, sum);
+    const Mask definite = factor(dual ? 2 * share : share, [=](int r) { return v[r]; });
+    return logdet_of_factors(first_.data(), order_, definite) - (dual ? order_ * std::numbers::ln2 : 0);
   }
 
  private:
-  Mask is_definite_with(Real diagonal_factor) {
-    for (int i = 0; i < order_; ++i) packed_[packed(i, i, order_)] *= diagonal_factor;
-    return is_definite(packed_.data(), order_);
+  /// Leaves in `first_` the factors of the matrix with these packed entries, and its diagonal scaled.
+  template <class Entry>
+  Mask factor(Real diagonal_factor, Entry entry) {
+    for (int i = 0, r = block_.first; i < order_; ++i) {
+      first_[i * order_ + i] = diagonal_factor * entry(r++);
+      for (int j = i + 1; j < order_; ++j) first_[i * order_ + j] = entry(r++);
+    }
+    return factor_definite(first_.data(), order_, first_.data());
   }
 
-  void unpack(ConstRow v, double off_diagonal, Reals& square) const {
+  void unpack(ConstRow v, double off_diagonal, std::vector<Real>& square) const {
     for (int i = 0; i < order_; ++i) {
       square[i * order_ + i] = *v++;
       for (int j = i + 1; j < order_; ++j)
@@ -105,10 +108,16 @@ class MatrixBlock {
     }
   }
 
+  /// out = a b'
+  [[gnu::noinline]] void multiply_squares(const std::vector<Real>& a, const std::vector<Real>& b,
+                                          std::vector<Real>& out) const {
+    multiply(out.data(), {a.data(), order_, 1}, {b.data(), 1, order_}, order_, Form::general);
+  }
+
   /// packed_ = sym(S^-1 first_ right)
-  void sandwich(const Reals& right) {
-    multiply_transposed(inverse_.data(), first_.data(), order_, second_.data());
-    multiply_transposed(second_.data(), right.data(), order_, first_.data());
+  void sandwich(const std::vector<Real>& right) {
+    multiply_squares(inverse_, first_, second_);
+    multiply_squares(second_, right, first_);
     for (int i = 0, k = 0; i < order_; ++i) {
       packed_[k++] = first_[i * order_ + i];
       for (int j = i + 1; j < order_; ++j) packed_[k++] = first_[i * order_ + j] + first_[j * order_ + i];
@@ -150,12 +159,12 @@ class MatrixBlock {
   int order_;
   int size_;
   /// S^-1 and Z, and space for work.
-  Reals inverse_;
-  Reals dual_;
-  Reals first_;
-  Reals second_;
-  Reals third_;
-  Reals packed_;
+  std::vector<Real> inverse_;
+  std::vector<Real> dual_;
+  std::vector<Real> first_;
+  std::vector<Real> second_;
+  std::vector<Real> third_;
+  std::vector<Real> packed_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

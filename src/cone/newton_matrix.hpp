@@ -2,10 +2,30 @@
 
 #include <algorithm>
 
+#include "algebra/arithmetic.hpp"
 #include "cone/elimination.hpp"
-#include "cone/lane_math.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
+
+/// sums[i][j] = a[i] . b[j], in registers
+template <int Rows, int Columns>
+[[gnu::always_inline]] inline void inner_products(const ConstRow (&a)[Rows], const ConstRow (&b)[Columns],
+                                                  int count, Real (&out)[Rows][Columns]) {
+  Real sums[Rows][Columns]{};
+  for (int k = 0; k < count; ++k) {
+    Real right[Columns];
+    SIPLOG_UNROLL
+    for (int j = 0; j < Columns; ++j) right[j] = in_register(b[j][k]);
+    SIPLOG_UNROLL
+    for (int i = 0; i < Rows; ++i) {
+      const Real left = in_register(a[i][k]);
+      SIPLOG_UNROLL
+      for (int j = 0; j < Columns; ++j) sums[i][j] += left * right[j];
+    }
+  }
+  SIPLOG_UNROLL
+  for (int e = 0; e < Rows * Columns; ++e) out[e / Columns][e % Columns] = sums[e / Columns][e % Columns];
+}
 
 /// A quasi-definite matrix, and in its place the factors L D L'. The sparse columns come first in memory, and
 /// then the dense triangle by rows.
@@ -67,7 +87,7 @@ class NewtonMatrix {
       const int done = eliminate_panel(first, end);
       for (int i = first; i < end; ++i) {
         Row row = dense(i);
-        for (int j = done; j < i; ++j) row[j] -= inner(row, dense(j), j);
+        for (int j = done; j < i; ++j) row[j] -= dot(row, dense(j), j);
         const Real squares = sum_of(i, [=](int j) {
           const Real entry = row[j];
           row[j] = entry * inverses[j];
@@ -84,7 +104,7 @@ class NewtonMatrix {
       for (int e = starts_[k] + 1; e < starts_[k + 1]; ++e) x[rows_[e]] -= values[e] * own;
     }
     Row tail = x + sparse_;
-    for (int i = 0; i < size_ - sparse_; ++i) tail[i] -= inner(dense(i), tail, i);
+    for (int i = 0; i < size_ - sparse_; ++i) tail[i] -= dot(dense(i), tail, i);
     for (int k = 0; k < size_; ++k) x[k] *= inverses_[k];
     for (int i = size_ - sparse_ - 1; i > 0; --i) {
       const Real own = tail[i];
@@ -97,7 +117,7 @@ class NewtonMatrix {
     }
   }
 
-  Reals values;
+  std::vector<Real> values;
 
  private:
   static constexpr int panel = 4;
@@ -132,7 +152,7 @@ class NewtonMatrix {
   int sparse_;
   const int* starts_;
   const int* rows_;
-  Reals inverses_;
+  std::vector<Real> inverses_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -11,9 +11,9 @@ struct Direction {
   explicit Direction(const ConeProgram& program)
       : dx(program.elimination.size()), ds(program.forms()), z(program.forms()) {}
 
-  Reals dx;
-  Reals ds;
-  Reals z;
+  std::vector<Real> dx;
+  std::vector<Real> ds;
+  std::vector<Real> z;
 };
 
 /// Solves [H, A'; A, -D] for the change that takes the gradient, and the slacks of the equalities, to 0.
@@ -40,7 +40,7 @@ class NewtonSystem {
     if (!fixed_.empty() && std::none_of(program_.varying.begin(), program_.varying.end(), in_matrix))
       return convex_;
     std::fill(matrix_.values.begin(), matrix_.values.end(), Real{});
-    convex_ = Real{} == 0;
+    convex_ = all_lanes();
     for (const ConeProgram::Product& product : program_.products) add(product);
     for (const ConeProgram::Block& block : program_.blocks) convex_ &= forms_.data[block.weight] >= 0;
     fixed_ = matrix_.values;
@@ -81,7 +81,7 @@ class NewtonSystem {
       const Mask weak = ~(pivot > dependent_pivot * size);
       if (!any(weak)) return pivot;
       dependent += weak & (size > 0) ? splat(1) : Real{};
-      return pivot > lost_pivot * size ? pivot : larger(small_pivot * size, least(k));
+      return pivot > lost_pivot * size ? pivot : max(small_pivot * size, least(k));
     });
     return dependent;
   }
@@ -97,7 +97,7 @@ class NewtonSystem {
     for (int j = 0; j < size_; ++j) right_[j] = -share * forms_.costs()[j];
     forms_.add_transposed(0, program_.forms(), direction.z.data(), right_.data());
     Real size{};
-    for (int j = 0; j < size_; ++j) size = larger(abs(right_[j] * units_.unit[j]), size);
+    for (int j = 0; j < size_; ++j) size = max(abs(right_[j] * units_.unit[j]), size);
     for (int r = 0; r < program_.equalities; ++r) right_[place_of(r)] = -direction.ds[r];
     return size;
   }
@@ -127,9 +127,9 @@ class NewtonSystem {
       Real missed{};
       Real moved{};
       for (int r = 0; r < program_.equalities; ++r)
-        missed = larger(abs(direction.ds[r] * units_.scale[r]), missed);
+        missed = max(abs(direction.ds[r] * units_.scale[r]), missed);
       for (int j = 0; j < size_ && program_.equalities > 0; ++j)
-        moved = larger(abs(direction.dx[j] / units_.unit[j]), moved);
+        moved = max(abs(direction.dx[j] / units_.unit[j]), moved);
       lanes &= (find_residual(direction, share) > refined * first) | (missed > refined * moved);
       if (!any(lanes)) return;
       correct(direction, lanes);
@@ -177,7 +177,7 @@ class NewtonSystem {
       Real& diagonal = matrix_.values[matrix_.position(j, j)];
       diagonal = diagonal * (1 + dependent_pivot) + 1e-150;
     }
-    Mask semidefinite = Real{} == 0;
+    Mask semidefinite = all_lanes();
     matrix_.factor([&](int /*k*/, Real pivot) {
       semidefinite &= pivot > 0;
       return pivot;
@@ -192,13 +192,13 @@ class NewtonSystem {
   NewtonMatrix matrix_;
   int size_;
   /// The Hessian of f, and A.
-  Reals fixed_;
+  std::vector<Real> fixed_;
   Mask convex_{};
   std::vector<bool> is_variable_;
   /// What each pivot is compared with.
-  Reals sizes_;
-  Reals right_;
-  Reals change_;
+  std::vector<Real> sizes_;
+  std::vector<Real> right_;
+  std::vector<Real> change_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -25,8 +25,8 @@ class SecondOrderCones {
       const Cone& cone = cones_[c];
       const Real primal = sqrt(hyperbolic(cone, s, s));
       const Real dual = sqrt(hyperbolic(cone, z, z));
-      const Real share = inverse_sqrt(2 + 2 * inner(s + cone.first, z + cone.first, cone.end - cone.first) /
-                                              (primal * dual));
+      const Real share =
+          inverse_sqrt(2 + 2 * dot(s + cone.first, z + cone.first, cone.end - cone.first) / (primal * dual));
       const Real of_s = share / primal;
       const Real of_z = share / dual;
       w_[cone.first] = of_s * s[cone.first] + of_z * z[cone.first];
@@ -71,7 +71,7 @@ class SecondOrderCones {
       const Real inverse = 1 / eta_[c];
       boost(cone, -1, inverse, ds, first_.data());
       boost(cone, 1, eta_[c], dz, second_.data());
-      const Real product = inner(&first_[head], &second_[head], cone.end - head);
+      const Real product = dot(&first_[head], &second_[head], cone.end - head);
       for (int r = head + 1; r < cone.end; ++r)
         first_[r] = -(first_[head] * second_[r] + second_[head] * first_[r]);
       first_[head] = target - product;
@@ -89,14 +89,14 @@ class SecondOrderCones {
     for (const Cone& cone : cones_) {
       const Real own = hyperbolic(cone, v, v);
       const Real mixed = hyperbolic(cone, v, dv);
-      inverse = larger(inverse,
-                       (sqrt(larger(mixed * mixed - own * hyperbolic(cone, dv, dv), Real{})) - mixed) / own);
+      inverse =
+          max(inverse, (sqrt(max(mixed * mixed - own * hyperbolic(cone, dv, dv), Real{})) - mixed) / own);
     }
     return inverse;
   }
 
   [[nodiscard]] Mask hold(ConstRow v) const {
-    Mask inside = Real{} == 0;
+    Mask inside = all_lanes();
     for (const Cone& cone : cones_) inside &= (v[cone.first] >= 0) & (hyperbolic(cone, v, v) >= 0);
     return inside;
   }
@@ -105,7 +105,7 @@ class SecondOrderCones {
   using Cone = ConeProgram::Cone;
 
   static Real tail_product(const Cone& cone, ConstRow a, ConstRow b) {
-    return inner(a + cone.first + 1, b + cone.first + 1, cone.end - cone.first - 1);
+    return dot(a + cone.first + 1, b + cone.first + 1, cone.end - cone.first - 1);
   }
   /// a'J b
   static Real hyperbolic(const Cone& cone, ConstRow a, ConstRow b) {
@@ -122,14 +122,14 @@ class SecondOrderCones {
 
   const Forms& forms_;
   const std::vector<Cone>& cones_;
-  Reals w_;
+  std::vector<Real> w_;
   /// W z
-  Reals scaled_;
-  Reals first_;
-  Reals second_;
-  Reals eta_;
-  Reals by_place_;
-  Reals gathered_;
+  std::vector<Real> scaled_;
+  std::vector<Real> first_;
+  std::vector<Real> second_;
+  std::vector<Real> eta_;
+  std::vector<Real> by_place_;
+  std::vector<Real> gathered_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

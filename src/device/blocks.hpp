@@ -5,29 +5,6 @@
 // The affine map x -> F(x), block by block, and its adjoint.
 namespace siplog::SIPLOG_TARGET {
 
-/// out = sum_i v_i F_i, plus F_0 if `constant`
-SIPLOG_STAGE void assemble_block(const Slot& slot, const BlockTable& block, ConstRow v, bool constant,
-                                 Row out) {
-  const int m = block.order;
-  const int* starts = slot.list(block.starts);
-  const int* variables = slot.list(block.variables);
-  const int* pairs = slot.list(block.pairs);
-  const auto add_entries = [&](int k, Real factor) {
-    for (int e = starts[k]; e < starts[k + 1]; ++e)
-      out[pairs[2 * e] * m + pairs[2 * e + 1]] += factor * slot[block.values + e];
-  };
-  if (block.matrix_variable) {
-    for (int i = 0; i < m; ++i) copy(v + (variables[0] + packed(i, i, m)), m - i, out + (i * m + i));
-  } else {
-    fill(out, m * m, 0);
-    for (int k = 0; k < block.variable_count; ++k) add_entries(k, v[variables[k]]);
-  }
-  if (constant) add_entries(block.variable_count, splat(1));
-  for (int i = 1; i < m; ++i) {
-    for (int j = 0; j < i; ++j) out[i * m + j] = out[j * m + i];
-  }
-}
-
 SIPLOG_STAGE void assemble_matrix(const Slot& slot, const Iterate& iterate, Row F) {
   for (int b = 0; b < slot.tables.block_count; ++b) {
     const BlockTable& block = slot.tables.blocks[b];

@@ -42,6 +42,9 @@ struct Square {
   bool transposed = false;
 
   [[nodiscard]] Square transpose() const { return {at, order, !transposed}; }
+  [[nodiscard]] bool overlaps(Square other) const {
+    return at < other.at + other.order * other.order && other.at < at + order * order;
+  }
 };
 
 }  // namespace siplog

@@ -4,6 +4,7 @@
 // instances on the CPU, and one instance in a CUDA thread. They never let one lane's values reach another's.
 #include "algebra/arithmetic.hpp"
 #include "device/slot_layout.hpp"
+#include "model/evaluation.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -11,21 +12,16 @@ SIPLOG_STAGE Real splat(Verdict verdict) { return splat(static_cast<double>(verd
 
 /// The memory of the instances that a stage works on.
 ///
-/// Any stage may read the problem's data and the control, and run the problem's programs. All else comes as
+/// Any stage may read the problem's data and the control, and run the problem's routines. All else comes as
 /// an argument: a ConstRow or a const group is read, and a Row or a group that is not const is written.
-struct Slot {
-  const Tables& tables;
+struct Slot : Registers {
   const Control& control;
   double mu;
-  /// For the programs, whose instructions name their own registers.
-  Row registers;
-  /// Runs a user's callback for one lane. Null on a GPU.
-  void (*call)(const void* context, int callback, Strided registers);
-  const void* context;
 
-  SIPLOG_STAGE const Real& operator[](int at) const { return registers[at]; }
+  using Registers::operator[];
+  using Registers::operator+;
   SIPLOG_STAGE Real& operator[](Offset& offset) const { return registers[offset.at]; }
-  SIPLOG_STAGE ConstRow operator+(int at) const { return registers + at; }
+
   SIPLOG_STAGE Row operator+(Offset& offset) const { return registers + offset.at; }
   /// One lane's slot, for lists whose length differs from lane to lane.
   SIPLOG_STAGE Strided lane_of(PointList& /*written*/, int k) const { return lane(registers, k); }
@@ -38,12 +34,6 @@ struct Slot {
     return registers[control.verdict] == static_cast<double>(verdict);
   }
   [[nodiscard]] SIPLOG_STAGE Mask fresh() const { return active() && is(control.fresh); }
-  /// The point t at which the programs run.
-  [[nodiscard]] SIPLOG_STAGE Row index() const { return registers + tables.index; }
-  [[nodiscard]] SIPLOG_STAGE const int* list(int at) const { return tables.integers + at; }
-  [[nodiscard]] SIPLOG_STAGE const Real& output(const Program& program, int k) const {
-    return registers[list(program.outputs)[k]];
-  }
   /// The weight of a block's logdet in this iteration. It falls to mu, or toward 0 if the block has none.
   [[nodiscard]] SIPLOG_STAGE Real barrier(const BlockTable& block) const {
     return at_least(registers[control.barrier], block.logdet ? mu : 0);

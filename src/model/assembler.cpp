@@ -12,22 +12,13 @@ int Assembler::reserve(int count) {
   return first;
 }
 
-void Setup::add(Copy copy) {
-  const int count = static_cast<int>(from.size());
-  const int first = runs.size() > 1 ? runs[runs.size() - 2].end : 0;
-  if (runs.empty() || runs.back().to + count - first != copy.to) runs.push_back({copy.to, count});
-  ++runs.back().end;
-  from.push_back(copy.from);
-  factors.push_back(copy.factor);
-}
-
 int Assembler::store(NodeId value) {
   stored_.emplace_back(next(), value);
   return reserve(1);
 }
 
 int Assembler::store_parameter(int parameter) {
-  model_.setup.add({next(), parameter, 1});
+  stored_.emplace_back(next(), -1 - parameter);
   return reserve(1);
 }
 
@@ -52,7 +43,7 @@ int Assembler::register_of_input(NodeId id) {
   return found->second;
 }
 
-Program Assembler::program(const std::vector<NodeId>& outputs, std::vector<NodeId>* tabulated) {
+Routine Assembler::routine(const std::vector<NodeId>& outputs, std::vector<NodeId>* tabulated) {
   const auto is_input = [&](NodeId id) {
     return is_leaf(graph_[id].op) || !graph_.depends(id, on_variables | on_indices);
   };
@@ -65,7 +56,7 @@ Program Assembler::program(const std::vector<NodeId>& outputs, std::vector<NodeI
                         [&](NodeId id) { return !graph_.depends(id, on_indices); });
 
   const auto here = [&] { return static_cast<int>(model_.code.size()); };
-  Program made{.first = here(), .body = here()};
+  Routine made{.first = here(), .body = here()};
   std::unordered_map<NodeId, int> where{{Graph::zero, 0}};
   for (const NodeId id : order) {
     if (here() % 4096 == 0) checkpoint();
@@ -92,7 +83,7 @@ Program Assembler::program(const std::vector<NodeId>& outputs, std::vector<NodeI
   return made;
 }
 
-Program Assembler::callback_program(int output_count, std::function<void(Strided)> function) {
+Routine Assembler::callback_routine(int output_count, std::function<void(Strided)> function) {
   std::vector<int> registers(output_count);
   for (int k = 0; k < output_count; ++k) registers[k] = -1 - k;
   model_.tables.temporaries = std::max(model_.tables.temporaries, output_count);
@@ -133,44 +124,41 @@ Curvature Assembler::curvature(NodeId expression) {
       pairs.insert(pairs.end(), {i, j});
     }
   }
-  return {program(entries), list(pairs)};
+  return {routine(entries), list(pairs)};
 }
 
 void Assembler::finish() {
   Setup& setup = model_.setup;
-  // A constant factor or a sign costs nothing in the copy.
-  std::vector<NodeId> roots;
-  std::vector<Setup::Copy> copies;
-  for (auto [to, id] : stored_) {
-    const Node& node = graph_[id];
+  struct Copy {
+    int to;
+    NodeId from;
+    double factor;
+  };
+  std::vector<Copy> copies;
+  bool computes = false;
+  for (const auto& [to, id] : stored_) {
+    const Node node = id < 0 ? Node{.op = Op::parameter} : graph_[id];
     if (node.op == Op::constant) {
       setup.fixed.emplace_back(to, node.value);
       continue;
     }
-    const bool scaled = node.op == Op::multiply && graph_.is_constant(node.a);
-    const bool negated = node.op == Op::negate;
-    const NodeId root = scaled ? node.b : (negated ? node.a : id);
-    roots.push_back(root);
-    copies.push_back({to, root, scaled ? graph_[node.a].value : (negated ? -1.0 : 1.0)});
+    // A constant factor or a sign costs nothing in the copy.
+    Copy& copy = copies.emplace_back(Copy{to, id, 1});
+    if (node.op == Op::negate) copy = {to, node.a, -1};
+    if (node.op == Op::multiply && graph_.is_constant(node.a)) copy = {to, node.b, graph_[node.a].value};
+    computes = computes || (id >= 0 && graph_[copy.from].op != Op::parameter);
   }
-
-  const std::vector<NodeId> order = graph_.reachable(roots);
-  std::unordered_map<NodeId, int> where;
-  int free = model_.statement.parameters;
-  for (const NodeId id : order) {
-    if (graph_[id].op == Op::parameter) where[id] = graph_[id].a;
-    if (!graph_.is_constant(id)) continue;
-    where[id] = free++;
-    setup.constants.push_back(graph_[id].value);
+  if (!computes) {
+    for (const auto& [to, from, factor] : copies)
+      setup.add(to, from < 0 ? -1 - from : graph_[from].a, factor);
+    return;
   }
-  for (const NodeId id : order) {
-    const Node& node = graph_[id];
-    if (is_leaf(node.op)) continue;
-    where[id] = free++;
-    setup.code.push_back(
-        {node.op, where[id], where.at(node.a), where.at(is_binary(node.op) ? node.b : node.a)});
-  }
-  for (const Setup::Copy& copy : copies) setup.add({copy.to, where.at(copy.from), copy.factor});
+  std::vector<NodeId> roots;
+  for (const Copy& copy : copies)
+    roots.push_back(copy.from < 0 ? graph_.leaf(Op::parameter, -1 - copy.from) : copy.from);
+  setup.program = Program(graph_, roots);
+  for (std::size_t k = 0; k < copies.size(); ++k)
+    setup.add(copies[k].to, setup.program.outputs[k], copies[k].factor);
 }
 
 }  // namespace siplog

@@ -7,7 +7,7 @@
 
 namespace siplog {
 
-/// Turns expressions into a Model's programs, and gives the data that they read a place in the record.
+/// Turns expressions into a Model's routines, and gives the data that they read a place in the record.
 class Assembler {
  public:
   explicit Assembler(Model& model) : model_(model), graph_(model.statement.graph) {}
@@ -23,9 +23,9 @@ class Assembler {
   int list(const std::vector<int>& values);
 
   /// With `tabulated`, terms in t alone are looked up, and are listed there in the order of their columns.
-  Program program(const std::vector<NodeId>& outputs, std::vector<NodeId>* tabulated = nullptr);
-  /// A program whose outputs are the registers -1, -2, ..., which `function` fills.
-  Program callback_program(int output_count, std::function<void(Strided)> function);
+  Routine routine(const std::vector<NodeId>& outputs, std::vector<NodeId>* tabulated = nullptr);
+  /// A routine whose outputs are the registers -1, -2, ..., which `function` fills.
+  Routine callback_routine(int output_count, std::function<void(Strided)> function);
   Curvature curvature(NodeId expression);
 
   /// Compiles what store() was given into Model::setup.
@@ -39,6 +39,7 @@ class Assembler {
   Model& model_;
   Graph& graph_;
   std::unordered_map<NodeId, int> shared_;
+  /// Registers with their expressions. Parameter k, which a large Q would fill the graph with, is -1 - k.
   std::vector<std::pair<int, NodeId>> stored_;
 };
 

@@ -7,6 +7,9 @@
 namespace siplog {
 namespace {
 
+/// As a share of the box. Near the cube root of epsilon, which suits central differences.
+constexpr double difference_step = 1e-5;
+
 using Point = std::array<double, max_box_indices>;
 
 /// Calls a callback on the registers of one instance.
@@ -64,7 +67,7 @@ struct Caller {
     for (int i = 0; i < row.indices; ++i) {
       const double lower = registers[row.box + 2 * i];
       const double upper = registers[row.box + 2 * i + 1];
-      h[i] = 1e-5 * (upper - lower);
+      h[i] = difference_step * (upper - lower);
       centre[i] = std::clamp(t[i], lower + 2 * h[i], upper - 2 * h[i]);
     }
     const auto at = [&](int i, double along_i, int j, double along_j) {
@@ -84,8 +87,8 @@ struct Caller {
   }
 };
 
-Program slope_program(Assembler& assembler, const Caller& caller) {
-  return assembler.callback_program(1 + caller.n(), [caller](Strided registers) { caller.slope(registers); });
+Routine slope_routine(Assembler& assembler, const Caller& caller) {
+  return assembler.callback_routine(1 + caller.n(), [caller](Strided registers) { caller.slope(registers); });
 }
 
 Curvature dense_curvature(Assembler& assembler, const Caller& caller) {
@@ -94,7 +97,7 @@ Curvature dense_curvature(Assembler& assembler, const Caller& caller) {
     for (int j = i; j < caller.n(); ++j) pairs.insert(pairs.end(), {i, j});
   }
   const auto function = [caller](Strided registers) { caller.curvature(registers); };
-  return {assembler.callback_program(triangle(caller.n()), function), assembler.list(pairs)};
+  return {assembler.callback_routine(triangle(caller.n()), function), assembler.list(pairs)};
 }
 
 }  // namespace
@@ -103,19 +106,19 @@ void assemble_objective_callback(Assembler& assembler, const Callback& f, Tables
   const Caller caller{f, tables, {}};
   std::vector<int> variables(caller.n());
   std::iota(variables.begin(), variables.end(), 0);
-  tables.objective = slope_program(assembler, caller);
+  tables.objective = slope_routine(assembler, caller);
   tables.objective_variables = assembler.list(variables);
   tables.objective_curvature = dense_curvature(assembler, caller);
 }
 
 void assemble_row_callback(Assembler& assembler, const Callback& g, const Tables& tables, RowTable& row) {
   const Caller caller{g, tables, row};
-  row.on_grid = assembler.callback_program(1, [caller](Strided registers) {
+  row.on_grid = assembler.callback_routine(1, [caller](Strided registers) {
     registers[-1] = caller.linearised(registers, caller.index(registers));
   });
-  row.local = assembler.callback_program(1 + row.indices + triangle(row.indices),
+  row.local = assembler.callback_routine(1 + row.indices + triangle(row.indices),
                                          [caller](Strided registers) { caller.local(registers); });
-  row.slope = slope_program(assembler, caller);
+  row.slope = slope_routine(assembler, caller);
   row.curvature = dense_curvature(assembler, caller);
 }
 

@@ -37,7 +37,7 @@ struct Combination {
 /// Finds combinations, in a time that goes with the expression's own size.
 class Combiner {
  public:
-  explicit Combiner(Graph& graph) : graph_(graph) {}
+  explicit Combiner(Graph& graph) : graph_(graph), place_(graph.places()) {}
 
   /// `scale` times the expression.
   Combination operator()(NodeId root, Coefficient scale = {1});
@@ -50,7 +50,7 @@ class Combiner {
 
   Graph& graph_;
   /// For each node that waits, its place in `waiting_`; otherwise -1.
-  std::vector<int> place_;
+  std::vector<int>& place_;
   std::vector<Combination::Part> waiting_;
   std::vector<NodeId> heap_;
 };

@@ -105,8 +105,6 @@ void drop_unused(std::vector<Composition::Sum>& sums) {
 
 }  // namespace
 
-Wide evaluate_wide(Op op, Wide a, Wide b) { return evaluate_as<Wide>(op, a, b); }
-
 bool Composition::is_plainly_convex() const {
   return !callback && std::all_of(sums.back().calls.begin(), sums.back().calls.end(), [&](const Call& call) {
     const bool convex = call.op == Op::square || call.op == Op::exp;
@@ -156,7 +154,7 @@ void Composition::take_point(const Wide* x, std::vector<Wide>& values) const {
 Wide Composition::complete(std::span<Wide> values) const {
   for (std::size_t j = 0; j < sums.size(); ++j) {
     for (const Call& call : sums[j].calls)
-      values[j] += call.weight * evaluate_wide(call.op, values[call.a], values[call.b]);
+      values[j] += call.weight * evaluate(call.op, values[call.a], values[call.b]);
   }
   if (callback) values.back() += callback(std::vector<double>(&values[0], &values[arguments]), {}, {});
   return values.back();
@@ -165,7 +163,7 @@ Wide Composition::complete(std::span<Wide> values) const {
 Partials Composition::partials(const Call& call, std::span<const Wide> values) const {
   const Wide a = values[call.a];
   const Wide b = values[call.b];
-  const Wide y = evaluate_wide(call.op, a, b);
+  const Wide y = evaluate(call.op, a, b);
   switch (call.op) {
     case Op::multiply: return {.value = y, .a = b, .b = a, .ab = 1};
     case Op::divide: return {.value = y, .a = 1 / b, .b = -y / b, .ab = -1 / (b * b), .bb = 2 * y / (b * b)};

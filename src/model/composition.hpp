@@ -9,9 +9,6 @@
 
 namespace siplog {
 
-/// Extended precision, for sums whose terms cancel.
-using Wide = long double;
-
 struct Affine {
   std::vector<std::pair<int, Wide>> slopes;
   Wide constant = 0;
@@ -39,8 +36,6 @@ struct Partials {
   Wide ab = 0;
   Wide bb = 0;
 };
-
-Wide evaluate_wide(Op op, Wide a, Wide b);
 
 /// A function of x at one index and one instance, as operations on affine forms of x. Its derivatives can be
 /// taken in any basis without squaring the condition of those forms.

@@ -13,13 +13,12 @@ void attach(const Callback& callback, std::int64_t number, const std::vector<dou
 
 }  // namespace
 
-Functions::Functions(const Statement& statement)
-    : statement_(&statement), n_(statement.variables()), objective_(statement.graph, statement.objective) {
-  const Graph& graph = statement.graph;
+Functions::Functions(Statement& statement) : statement_(&statement), n_(statement.variables()) {
+  Graph& graph = statement.graph;
   std::set<int> read;
-  objective_.list_slope_parameters(false, read);
+  objective_.emplace(graph, statement.objective, false, read);
   for (const Statement::Row& row : statement.rows) {
-    rows_.emplace_back(graph, row.g).list_slope_parameters(true, read);
+    rows_.emplace_back(graph, row.g, true, read);
     for (const auto& [lower, upper] : row.box) {
       for (const NodeId id : graph.reachable(std::array{lower, upper})) {
         if (graph[id].op == Op::parameter) read.insert(graph[id].a);
@@ -28,8 +27,7 @@ Functions::Functions(const Statement& statement)
   }
   for (const Statement::Block& block : statement.blocks) {
     std::vector<Expansion>& entries = blocks_.emplace_back();
-    for (const Statement::Entry& entry : block.entries)
-      entries.emplace_back(graph, entry.value).list_slope_parameters(true, read);
+    for (const Statement::Entry& entry : block.entries) entries.emplace_back(graph, entry.value, true, read);
   }
   slope_parameters_.assign(read.begin(), read.end());
   for (int e = 0; e < n_ * n_ && statement.quadratic >= 0; ++e)
@@ -38,7 +36,7 @@ Functions::Functions(const Statement& statement)
 
 Composition Functions::objective(InstanceData data) const {
   const Statement& statement = *statement_;
-  Composition f = objective_.at(data.parameters, nullptr);
+  Composition f = objective_->at(data.parameters, nullptr);
   f.extract_norms();
   if (statement.quadratic < 0 && statement.quartic == 0 && !statement.callback) return f;
   f.prepend_variables(n_);

@@ -22,7 +22,7 @@ struct InstanceData {
 class Functions {
  public:
   /// The statement must outlive it. Variables and rows that are added to the statement later are left out.
-  explicit Functions(const Statement& statement);
+  explicit Functions(Statement& statement);
 
   [[nodiscard]] int variables() const { return n_; }
   [[nodiscard]] int rows() const { return static_cast<int>(rows_.size()); }
@@ -36,7 +36,7 @@ class Functions {
  private:
   const Statement* statement_;
   int n_;
-  Expansion objective_;
+  std::optional<Expansion> objective_;
   std::vector<Expansion> rows_;
   std::vector<std::vector<Expansion>> blocks_;
   std::vector<int> slope_parameters_;

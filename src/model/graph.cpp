@@ -64,7 +64,7 @@ class Visited : Immovable {
 
 }  // namespace
 
-NodeId& Graph::slot_of(const Node& node) {
+NodeId& Graph::bucket_of(const Node& node) {
   // By its bits, so that NaN equals itself.
   const auto holds_it = [&](NodeId id) {
     const Node& other = nodes_[id];
@@ -78,24 +78,24 @@ NodeId& Graph::slot_of(const Node& node) {
   const std::uint64_t hash =
       Hash().add_word(static_cast<int>(node.op)).add_word(node.a).add_word(node.b).add(node.value).value();
   const auto tag = static_cast<std::uint32_t>(hash >> 32U);
-  if (2 * ++filled_ > slots_.size()) grow_slots();
+  if (2 * ++filled_ > buckets_.size()) grow_buckets();
   for (std::size_t k = tag;; ++k) {
-    Slot& slot = slots_[k & (slots_.size() - 1)];
-    if (slot.id < 0) slot.tag = tag;
-    if (slot.id < 0) return slot.id;
-    if (slot.tag != tag || !holds_it(slot.id)) continue;
+    Bucket& bucket = buckets_[k & (buckets_.size() - 1)];
+    if (bucket.id < 0) bucket.tag = tag;
+    if (bucket.id < 0) return bucket.id;
+    if (bucket.tag != tag || !holds_it(bucket.id)) continue;
     --filled_;
-    return slot.id;
+    return bucket.id;
   }
 }
 
-void Graph::grow_slots() {
-  const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
-  for (const Slot& slot : old) {
-    if (slot.id < 0) continue;
-    std::size_t k = slot.tag;
-    while (slots_[k &= slots_.size() - 1].id >= 0) ++k;
-    slots_[k] = slot;
+void Graph::grow_buckets() {
+  const std::vector<Bucket> old = std::exchange(buckets_, std::vector<Bucket>(2 * buckets_.size()));
+  for (const Bucket& bucket : old) {
+    if (bucket.id < 0) continue;
+    std::size_t k = bucket.tag;
+    while (buckets_[k &= buckets_.size() - 1].id >= 0) ++k;
+    buckets_[k] = bucket;
   }
 }
 
@@ -111,11 +111,11 @@ void Graph::check_room(double nodes) const {
 }
 
 NodeId Graph::intern(const Node& node) {
-  NodeId& slot = slot_of(node);
-  if (slot >= 0) return slot;
+  NodeId& bucket = bucket_of(node);
+  if (bucket >= 0) return bucket;
   check_room(1);
   const NodeId id = size();
-  slot = id;
+  bucket = id;
   nodes_.push_back(node);
   first_users_.push_back(-1);
   if (id % 4096 == 0) checkpoint();

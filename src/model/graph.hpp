@@ -96,15 +96,18 @@ class Graph {
     declared_[id] = {derivative, argument};
   }
 
+  /// Work space for Combiner, which leaves each entry at -1.
+  std::vector<int>& places() { return places_; }
+
  private:
-  struct Slot {
+  struct Bucket {
     NodeId id = -1;
     std::uint32_t tag = 0;
   };
 
   /// Where the node's id is kept; it is -1 if the node is new.
-  NodeId& slot_of(const Node& node);
-  void grow_slots();
+  NodeId& bucket_of(const Node& node);
+  void grow_buckets();
   NodeId intern(const Node& node);
   NodeId with_terms(Op op, std::span<const Term> terms, int depends);
   NodeId simplify(Op op, NodeId a, NodeId b);
@@ -118,11 +121,12 @@ class Graph {
   /// For each node, the first that has it as its later operand. Most are found here, near the last one made.
   std::vector<NodeId> first_users_;
   /// The others: a hash table with linear probing, at most half full.
-  std::vector<Slot> slots_ = std::vector<Slot>(256);
+  std::vector<Bucket> buckets_ = std::vector<Bucket>(256);
   std::size_t filled_ = 0;
   std::unordered_map<NodeId, Term> declared_;
   /// For `gradient`, by id.
   std::vector<NodeId> adjoints_;
+  std::vector<int> places_;
 };
 
 /// Thrown by a graph that is full.

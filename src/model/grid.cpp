@@ -5,8 +5,6 @@
 #include <numbers>
 #include <unordered_map>
 
-#include "support/interruption.hpp"
-
 namespace siplog {
 namespace {
 
@@ -46,22 +44,13 @@ std::vector<double> coordinates(const Graph& graph, const Statement::Row& source
 
 std::vector<double> tabulate(const Graph& graph, const std::vector<NodeId>& terms,
                              const std::vector<double>& points, int indices) {
-  const std::vector<NodeId> order = graph.reachable(terms);
-  std::unordered_map<NodeId, std::size_t> place{{Graph::zero, 0}};
-  for (std::size_t k = 0; k < order.size(); ++k) place[order[k]] = k;
-  std::vector<double> value(order.size());
+  const Program program(graph, terms);
+  Evaluator values(program);
+  values.bind();
   std::vector<double> table;
   for (std::size_t point = 0; point < points.size(); point += indices) {
-    checkpoint_at_order(std::ssize(order));
-    for (std::size_t k = 0; k < order.size(); ++k) {
-      const Node& node = graph[order[k]];
-      if (is_leaf(node.op)) {
-        value[k] = node.op == Op::index ? points[point + node.a] : node.value;
-      } else {
-        value[k] = evaluate(node.op, value[place[node.a]], value[place[node.b]]);
-      }
-    }
-    for (const NodeId term : terms) table.push_back(value[place[term]]);
+    values.run_at(&points[point]);
+    for (std::size_t k = 0; k < terms.size(); ++k) table.push_back(values.output(k));
   }
   return table;
 }

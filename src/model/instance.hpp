@@ -8,9 +8,6 @@
 
 namespace siplog {
 
-/// A point of one row's index set.
-using Index = std::array<double, max_indices>;
-
 /// The registers of one instance on the host, and plain evaluations on them.
 class Instance {
  public:
@@ -34,12 +31,12 @@ class Instance {
   /// For each feature, the sum of its terms' magnitudes at x.
   void feature_terms(std::vector<double>& out) const;
   /// out += A' weights, for the features from `first` on
-  void add_features(int first, std::span<const double> weights, double* out) const;
-  void run(const Program& program);
-  /// Runs only what does not read t.
-  void run_prelude(const Program& program) { execute(program.first, program.body); }
-  [[nodiscard]] double output(const Program& program, int k) const {
-    return (*this)[model_->output(program, k)];
+  void add_features(int first, std::span<const double> weights, double* out);
+
+  void run(const Routine& routine);
+
+  [[nodiscard]] double output(const Routine& routine, int k) const {
+    return (*this)[model_->output(routine, k)];
   }
 
   [[nodiscard]] Index grid_point(const RowTable& row, int point) const;
@@ -57,7 +54,7 @@ class Instance {
     }
   }
 
-  /// f at x; also its gradient, unless that is empty. Leaves Q x in the record.
+  /// f at x, or NaN where it has no gradient; also that, unless it is empty. Leaves Q x in the record.
   double objective(std::span<double> gradient = {});
   /// f at x in extended precision, in which terms that cancel lose fewer digits.
   Wide precise_objective();
@@ -67,16 +64,15 @@ class Instance {
   /// out = (the Hessian of f at x) v
   void multiply_hessian(std::span<const double> v, std::span<double> out);
   /// The upper triangle of block `b` of F(x), in a square by rows.
-  void matrix(int b, std::vector<double>& square) const;
+  void matrix(int b, std::vector<double>& square);
 
  private:
-  void execute(int first, int last);
-  void multiply_quadratic(const double* v, double* out) const;
-
   const Model* model_;
   InstanceData data_{};
   std::vector<double> memory_;
-  std::vector<double> setup_values_;
+  Evaluator<> setup_;
+  Evaluator<Wide> objective_;
+  std::vector<double> unused_gradient_;
 };
 
 /// A few grid points of a row, spread over its index set: point `k` of `sample_count(row)`.

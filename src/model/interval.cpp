@@ -5,6 +5,11 @@
 namespace siplog {
 namespace {
 
+/// An operand may leave its domain by this much, which is round-off.
+constexpr double domain_round_off = 1e-13;
+/// The share of a period by which a crest may be misplaced.
+constexpr double phase_round_off = 1e-12;
+
 constexpr double pi = std::numbers::pi;
 
 Interval increasing(Op op, Interval a) { return widened(evaluate(op, a.lo, 0), evaluate(op, a.hi, 0)); }
@@ -13,18 +18,20 @@ Interval absolute(Interval a) { return {std::max({a.lo, -a.hi, 0.0}), a.magnitud
 
 /// The part of `a` that is not negative. Only round-off may lie below 0, as in sqrt(1 - t^2) at t = 1.
 Interval nonnegative(Interval a) {
-  return a.lo > -1e-13 ? Interval{std::max(a.lo, 0.0), std::max(a.hi, 0.0)} : unknown;
+  return a.lo > -domain_round_off ? Interval{std::max(a.lo, 0.0), std::max(a.hi, 0.0)} : unknown;
 }
 
 /// The same for the part from -1 to 1.
 Interval within_one(Interval a) {
-  return a.magnitude() < 1 + 1e-13 ? Interval{std::clamp(a.lo, -1.0, 1.0), std::clamp(a.hi, -1.0, 1.0)}
-                                   : unknown;
+  return a.magnitude() < 1 + domain_round_off
+             ? Interval{std::clamp(a.lo, -1.0, 1.0), std::clamp(a.hi, -1.0, 1.0)}
+             : unknown;
 }
 
 /// Whether `a` holds phase + k period for some whole k.
 bool holds(Interval a, double phase, double period) {
-  return std::floor((a.hi - phase) / period + 1e-12) >= std::ceil((a.lo - phase) / period - 1e-12);
+  return std::floor((a.hi - phase) / period + phase_round_off) >=
+         std::ceil((a.lo - phase) / period - phase_round_off);
 }
 
 Interval wave(Op op, Interval a, double crest) {
@@ -67,6 +74,7 @@ Interval enclose(Op op, Interval a, Interval b) {
   switch (op) {
     case Op::add: return a + b;
     case Op::subtract: return a + -b;
+    case Op::scale:
     case Op::multiply: return a * b;
     case Op::divide: return a / b;
     case Op::negate: return -a;

@@ -165,6 +165,7 @@ class Compiler {
     tables_.linear = assembler_.next();
     store_dense(linear.value_or(AffineForm{}));
     tables_.quartic = statement_.quartic;
+    model_.objective = Program(graph_, {&statement_.objective, 1});
     if (statement_.quadratic >= 0) {
       const int declared = model_.declared_variables();
       tables_.quadratic = assembler_.next();
@@ -185,7 +186,7 @@ class Compiler {
       variables.push_back(i);
       outputs.push_back(partial);
     }
-    tables_.objective = assembler_.program(outputs);
+    tables_.objective = assembler_.routine(outputs);
     tables_.objective_variables = assembler_.list(variables);
     tables_.objective_curvature = assembler_.curvature(rest);
   }
@@ -203,6 +204,13 @@ class Compiler {
     return line;
   }
 
+  void compile_enclosure(NodeId g, int indices, RowChecks& checks) {
+    std::vector<NodeId> derivatives = derivatives_in_t(graph_, g, indices);
+    checks.at_centre = Program(graph_, std::span(derivatives).first(1 + indices));
+    derivatives.erase(derivatives.begin() + 1, derivatives.begin() + 1 + indices);
+    checks.over_box = Program(graph_, derivatives);
+  }
+
   void compile_row(int r) {
     RowTable& row = model_.rows[r];
     const Statement::Row& source = model_.source_of(r);
@@ -217,18 +225,16 @@ class Compiler {
       assemble_row_callback(assembler_, source.callback, tables_, row);
     } else {
       const NodeId line = linearisation(found);
-      row.on_grid = assembler_.program({line}, has_fixed_points(graph_, source) ? &tabulated : nullptr);
-      row.local = assembler_.program(derivatives_in_t(graph_, line, row.finite ? 0 : row.indices));
-      row.enclosed =
-          row.affine ? row.local
-                     : assembler_.program(derivatives_in_t(graph_, found.g, row.finite ? 0 : row.indices));
+      row.on_grid = assembler_.routine({line}, has_fixed_points(graph_, source) ? &tabulated : nullptr);
+      row.local = assembler_.routine(derivatives_in_t(graph_, line, row.finite ? 0 : row.indices));
+      if (!source.box.empty()) compile_enclosure(found.g, row.indices, model_.checks[r]);
       std::vector<NodeId> slope{found.g};
       std::map<int, NodeId> gradient = graph_.gradient(found.g, Op::feature);
       for (int k = 0; k < row.features && !row.polynomial; ++k)
         slope.push_back(gradient[row.first_feature + k]);
-      row.slope = assembler_.program(slope);
+      row.slope = assembler_.routine(slope);
       if (!row.affine) row.curvature = assembler_.curvature(source.g);
-      model_.checks[r].abs_factors = assembler_.program(source.abs_factors);
+      model_.checks[r].abs_factors = assembler_.routine(source.abs_factors);
     }
     lay_grid(model_, source, tabulated, row);
   }

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <type_traits>
 
 #include "support/anywhere.hpp"
 
@@ -22,6 +23,9 @@ enum class Op : std::int32_t {
   divide,
   power,
   power_log,  // a^b log a, the derivative of a^b in b, which is 0 at a = 0 < b
+  max,
+  // In programs only: a product whose first factor does not depend on t.
+  scale,
   // One operand.
   negate,
   square,
@@ -36,8 +40,6 @@ enum class Op : std::int32_t {
   tan,
   tanh,
   atan,
-  // Fingerprints hold these numbers, so later operations follow. Of them only max has two operands.
-  max,
   log1p,
   expm1,
   asin,
@@ -45,7 +47,7 @@ enum class Op : std::int32_t {
   sinh,
   erf,
   pnorm,
-  // In programs only: column `a` of the table of terms in t alone.
+  // In routines only: column `a` of the table of terms in t alone.
   lookup,
   // Never in programs. A norm is the root of its operand, a sum of squares. The others have a list of terms.
   norm,
@@ -55,14 +57,18 @@ enum class Op : std::int32_t {
 };
 
 constexpr bool is_leaf(Op op) { return op <= Op::index; }
-constexpr bool is_binary(Op op) { return (op >= Op::add && op <= Op::power_log) || op == Op::max; }
+constexpr bool is_binary(Op op) { return op >= Op::add && op < Op::negate; }
 constexpr bool has_terms(Op op) { return op >= Op::dot; }
 
+/// Extended precision, for sums whose terms cancel.
+using Wide = long double;
+
 template <class Number>
-SIPLOG_ANYWHERE inline Number evaluate_as(Op op, Number a, Number b) {
+SIPLOG_ANYWHERE inline Number evaluate(Op op, Number a, std::type_identity_t<Number> b) {
   switch (op) {
     case Op::add: return a + b;
     case Op::subtract: return a - b;
+    case Op::scale:
     case Op::multiply: return a * b;
     case Op::divide: return a / b;
     case Op::power: return std::pow(a, b);
@@ -90,8 +96,6 @@ SIPLOG_ANYWHERE inline Number evaluate_as(Op op, Number a, Number b) {
     default: return 0;
   }
 }
-
-SIPLOG_ANYWHERE inline double evaluate(Op op, double a, double b) { return evaluate_as(op, a, b); }
 
 /// registers[result] = op(registers[a], registers[b])
 struct Instruction {

@@ -1,5 +1,7 @@
 #include "model/structure.hpp"
 
+#include "model/combination.hpp"
+
 #include <cmath>
 #include <unordered_map>
 
@@ -173,21 +175,12 @@ RowStructure as_general(Graph& graph, NodeId g, int first_feature) {
 }  // namespace
 
 std::optional<AffineForm> affine_form(Graph& graph, NodeId expression) {
-  if (graph.depends(expression, on_nonsmooth)) return std::nullopt;
-  expression = graph.written_out(expression);
-  for (const NodeId id : graph.reachable({&expression, 1})) {
-    const Node& node = graph[id];
-    if (is_leaf(node.op) || !graph.depends(id, on_variables)) continue;
-    const bool in_first = graph.depends(node.a, on_variables);
-    const bool in_second = graph.depends(node.b, on_variables);
-    const bool linear = node.op == Op::add || node.op == Op::subtract || node.op == Op::negate ||
-                        (node.op == Op::multiply && in_first != in_second) ||
-                        (node.op == Op::divide && !in_second);
-    if (!linear) return std::nullopt;
-  }
-  const NodeId constant = graph.substitute(
-      expression, [&](NodeId id) { return graph[id].op == Op::variable ? Graph::zero : -1; });
-  return AffineForm{graph.gradient(expression, Op::variable), constant};
+  const Combination sum = Combiner(graph)(expression);
+  if (!sum.is_affine(graph)) return std::nullopt;
+  AffineForm form{.coefficients = {}, .constant = sum.constant.in(graph)};
+  for (const auto& [variable, coefficient] : sum.parts)
+    form.coefficients[graph[variable].a] = coefficient.in(graph);
+  return form;
 }
 
 RowStructure find_structure(Graph& graph, const Statement::Row& row, int variables, int first_feature) {

@@ -27,8 +27,8 @@ struct Intervals {
 
 }  // namespace
 
-SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers, int count) {
-  for (const SweepStep& step : code) {
+SIPLOG_CLONED void execute(std::span<const Instruction> code, PointLanes* registers, int count) {
+  for (const Instruction& step : code) {
     double* out = registers[step.result].data();
     const double* a = registers[step.a].data();
     const double* b = registers[step.b].data();
@@ -43,6 +43,7 @@ SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers,
     switch (step.op) {
       case Op::add: each([](Quad& x, const Quad& y) { x += y; }); break;
       case Op::subtract: each([](Quad& x, const Quad& y) { x -= y; }); break;
+      case Op::scale:
       case Op::multiply: each([](Quad& x, const Quad& y) { x *= y; }); break;
       case Op::divide: each([](Quad& x, const Quad& y) { x /= y; }); break;
       case Op::negate: each([](Quad& x, const Quad& /*y*/) { x = -x; }); break;
@@ -53,8 +54,8 @@ SIPLOG_CLONED void sweep(std::span<const SweepStep> code, PointLanes* registers,
   }
 }
 
-SIPLOG_CLONED void sweep(std::span<const SweepStep> code, BoxLanes* registers, int count) {
-  for (const SweepStep& step : code) {
+SIPLOG_CLONED void execute(std::span<const Instruction> code, BoxLanes* registers, int count) {
+  for (const Instruction& step : code) {
     BoxLanes& out = registers[step.result];
     const BoxLanes& a = registers[step.a];
     const BoxLanes& b = registers[step.b];
@@ -80,13 +81,8 @@ SIPLOG_CLONED void sweep(std::span<const SweepStep> code, BoxLanes* registers, i
           y.lo = lower;
         });
         break;
-      case Op::multiply:
-        if (step.scales) {
-          each([](const Intervals& x, Intervals& y) { y.span(x.lo * y.lo, x.lo * y.hi); });
-        } else {
-          each([](const Intervals& x, Intervals& y) { y.multiply(x.lo, x.hi); });
-        }
-        break;
+      case Op::scale: each([](const Intervals& x, Intervals& y) { y.span(x.lo * y.lo, x.lo * y.hi); }); break;
+      case Op::multiply: each([](const Intervals& x, Intervals& y) { y.multiply(x.lo, x.hi); }); break;
       case Op::divide:
         each([](const Intervals& x, Intervals& y) {
           // The reciprocals' rounding fits in the widening too.

@@ -1,6 +1,10 @@
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "algebra/sizes.hpp"
+#include "algebra/strided.hpp"
 #include "model/limits.hpp"
 #include "model/operation.hpp"
 
@@ -10,8 +14,11 @@
 // the index t, and the record: everything that is loaded for one instance.
 namespace siplog {
 
+/// The users' functions, which read and write the registers of one instance.
+using Callbacks = std::vector<std::function<void(Strided)>>;
+
 /// Instructions `first` to `body` do not read t, and those from `body` to `last` do.
-struct Program {
+struct Routine {
   int first = 0;
   int body = 0;
   int last = 0;
@@ -22,9 +29,9 @@ struct Program {
   int callback = -1;
 };
 
-/// A program for the nonzero entries (i <= j) of a Hessian in x. The pairs are listed in Tables::integers.
+/// A routine for the nonzero entries (i <= j) of a Hessian in x. The pairs are listed in Tables::integers.
 struct Curvature {
-  Program program;
+  Routine routine;
   int pairs = 0;
 };
 
@@ -33,7 +40,7 @@ struct Curvature {
 struct RowTable {
   bool equality = false;
   bool affine = false;
-  /// g = sum_k xi_k t^k + rest(t), and the programs compute the rest alone, if there is one.
+  /// g = sum_k xi_k t^k + rest(t), and the routines compute the rest alone, if there is one.
   bool polynomial = false;
   bool has_rest = false;
   /// The index set is a list of points, not a box.
@@ -51,13 +58,11 @@ struct RowTable {
   int table = 0;
   int table_width = 0;
   /// l at a grid point.
-  Program on_grid;
+  Routine on_grid;
   /// l, its gradient in t, and the upper triangle of its Hessian in t.
-  Program local;
-  /// The same of g itself, for the host's bounds. It has values where g has no gradient in x.
-  Program enclosed;
+  Routine local;
   /// g and its gradient in the features.
-  Program slope;
+  Routine slope;
   Curvature curvature;
 };
 
@@ -139,12 +144,12 @@ struct Tables {
   int quadratic = -1;
   double quartic = 0;
   /// The value, then the partial derivatives in the variables listed at `objective_variables`.
-  Program objective;
+  Routine objective;
   int objective_variables = 0;
   Curvature objective_curvature;
 
   [[nodiscard]] SIPLOG_ANYWHERE bool has_curved_objective() const {
-    return quadratic >= 0 || objective_curvature.program.output_count > 0;
+    return quadratic >= 0 || objective_curvature.routine.output_count > 0;
   }
 };
 

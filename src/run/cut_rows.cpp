@@ -33,7 +33,7 @@ Statement::Cuts search_cuts(const MatrixFunction& function, int variables, const
   std::vector<double> allowed = bound.take({query.x, static_cast<std::size_t>(variables)});
   const double largest = largest_magnitude(allowed.data(), std::ssize(allowed));
   for (double& own : allowed)
-    own = std::max({query.allowed * (largest > 0 ? own / largest : 1), query.round_off * own, 1e-300});
+    own = std::max({query.allowed * (largest > 0 ? own / largest : 1), query.round_off * own, tiny});
   const MatrixBound::Outcome outcome = bound.test(allowed, query.prove);
   Statement::Cuts cuts{
       .points = {}, .undefined = outcome.undefined, .proved = outcome.proved, .violation = outcome.violation};

@@ -35,7 +35,7 @@ StatementSolver::StatementSolver(Statement statement, const Method& method, cons
   if (first > shape_.order) shown_blocks_ = std::move(shown);
   std::vector<NodeId> values;
   for (const Statement::Condition& condition : conditions_) values.push_back(condition.value);
-  condition_values_ = Evaluator(statement.graph, values);
+  condition_values_ = Program(statement.graph, values);
   if (statement.matrix_inequalities.empty()) {
     dispatcher_.emplace(std::move(statement), method, settings, pool);
     return;
@@ -54,11 +54,11 @@ std::int64_t StatementSolver::chunk_size(std::size_t bytes_per_instance) const {
 
 std::vector<Task> StatementSolver::admitted(std::span<const Task> tasks) const {
   std::vector<Task> kept;
-  std::vector<double> values;
+  Evaluator values(condition_values_);
   for (const Task& task : tasks) {
-    condition_values_.bind(task.parameters, nullptr, values);
+    values.bind(task.parameters);
     std::size_t k = 0;
-    while (k < conditions_.size() && !(values[condition_values_.output(k)] < 0)) ++k;
+    while (k < conditions_.size() && !(values.output(k) < 0)) ++k;
     k == conditions_.size() ? kept.push_back(task) : refuse_instance(task, conditions_[k].fault);
   }
   return kept;

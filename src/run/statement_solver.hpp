@@ -29,7 +29,7 @@ class StatementSolver {
   ThreadPool& pool_;
   Shape shape_;
   std::vector<Statement::Condition> conditions_;
-  Evaluator condition_values_;
+  Program condition_values_;
   std::vector<Statement::Origin> origins_;
   /// The blocks that results show, if some are hidden.
   std::optional<std::vector<DiagonalPart>> shown_blocks_;

@@ -12,47 +12,29 @@ constexpr double smallest_fraction = 1e-14;
 constexpr std::size_t most_violations = 4096;
 constexpr std::size_t most_gaps = 64;
 
-/// The maximum of slope d + curvature d^2 / 2 for |d| <= reach.
-double parabola_maximum(double slope, double curvature, double reach) {
-  if (std::abs(slope) < -curvature * reach) return -0.5 * slope * slope / curvature;
-  return std::abs(slope) * reach + 0.5 * curvature * reach * reach;
-}
-
-/// Bounds g'd + d'Hd / 2 on the box by completing squares, which stays tight along a ridge.
-/// In coordinates scaled to [-1, 1], H <= mid H + diag(sums of radii), and damping (indices - |d|^2) >= 0.
-double ridge_bound(const Box& box, const Enclosure& at, int indices) {
-  std::array<BoxPoint, max_box_indices> a{};
-  BoxPoint slope{};
-  double damping = 1e-300;
-  for (int i = 0; i < indices; ++i) {
-    slope[i] = at.gradient[i] * box.half_width(i);
-    for (int j = 0; j < indices; ++j) {
-      const Interval entry = at.hessian[packed(std::min(i, j), std::max(i, j), indices)];
-      const double scale = 0.5 * box.half_width(i) * box.half_width(j);
-      a[i][j] -= (entry.hi + entry.lo) * scale;
-      a[i][i] -= (entry.hi - entry.lo) * scale;
-      damping = std::max(damping, 2 * indices * (entry.hi - entry.lo) * scale);
-    }
-  }
-  double bound = 0.5 * damping * indices;
-  for (int k = 0; k < indices; ++k) {
-    const double pivot = a[k][k] + damping;
-    if (!(pivot > 0)) return HUGE_VAL;
-    bound += 0.5 * slope[k] * slope[k] / pivot;
-    for (int i = k + 1; i < indices; ++i) {
-      slope[i] -= a[i][k] / pivot * slope[k];
-      for (int j = k + 1; j < indices; ++j) a[i][j] -= a[i][k] / pivot * a[k][j];
-    }
-  }
-  return bound;
-}
+/// Doubles are this share of themselves apart, at most.
+constexpr double resolution = 2 * std::numeric_limits<double>::epsilon();
 
 }  // namespace
 
+void run_on(std::span<const Box> boxes, int indices, Evaluator<PointLanes>& at_centres,
+            Evaluator<BoxLanes>& over_boxes) {
+  const int count = static_cast<int>(boxes.size());
+  for (int i = 0; i < indices; ++i) {
+    for (int k = 0; k < count; ++k) {
+      at_centres.index(i)[k] = boxes[k].centre(i);
+      over_boxes.index(i).set(k, {boxes[k].lower[i], boxes[k].upper[i]});
+    }
+  }
+  at_centres.run(count);
+  over_boxes.run(count);
+}
+
 double BranchAndBound::fraction(const Box& box, int i) const {
   const double whole = whole_.half_width(i);
-  const double resolution = 4e-16 * std::abs(box.centre(i));
-  return whole > 0 && box.half_width(i) > resolution ? box.half_width(i) / whole : 0;
+
+  return whole > 0 && box.half_width(i) > resolution * std::abs(box.centre(i)) ? box.half_width(i) / whole
+                                                                               : 0;
 }
 
 Maximum::Violation BranchAndBound::violation_at(const Box& box, double value) const {
@@ -74,26 +56,31 @@ void BranchAndBound::assess(const Box& box, const Enclosure& enclosure, Maximum&
     found.value = enclosure.value;
     if (found.value > query_.limit) found.violations.push_back(violation_at(box, found.value));
   }
-  double rise = 0;
+  // With each side scaled to [-1, 1], the Hessian is at most its middle plus the sums of its radii.
+  BoxQuadratic& model = quadratic_;
+  model.size = indices_;
+  model.value = enclosure.value;
   BoxPoint doubt{};
   for (int i = 0; i < indices_; ++i) {
-    const Interval curvature = enclosure.hessian[packed(i, i, indices_)];
-    const double reach = box.half_width(i);
-    rise += curvature.bounded() ? parabola_maximum(enclosure.gradient[i], curvature.hi, reach) : HUGE_VAL;
-    doubt[i] += std::abs(enclosure.gradient[i]) * reach + curvature.magnitude() * reach * reach;
-    for (int j = i + 1; j < indices_; ++j) {
-      const double cross = enclosure.hessian[packed(i, j, indices_)].magnitude() * reach * box.half_width(j);
-      rise += cross;
-      doubt[i] += cross;
-      doubt[j] += cross;
+    model.lower[i] = -1;
+    model.upper[i] = 1;
+    model.slope[i] = enclosure.gradient[i] * box.half_width(i);
+    doubt[i] = std::abs(model.slope[i]);
+    double radii = 0;
+    for (int j = 0; j < indices_; ++j) {
+      const Interval entry = enclosure.hessian[packed(std::min(i, j), std::max(i, j), indices_)];
+      const double area = box.half_width(i) * box.half_width(j);
+      model.H[i][j] = 0.25 * (entry.hi + entry.lo) * area;
+      radii += 0.25 * (entry.hi - entry.lo) * area;
+      doubt[i] += entry.magnitude() * area;
     }
+    model.H[i][i] += radii;
   }
-  if (indices_ > 1 && std::isfinite(rise)) rise = std::min(rise, ridge_bound(box, enclosure, indices_));
+  const bool smooth = enclosure.range.bounded() && std::isfinite(doubt[0] + doubt[1] + doubt[2]);
   Piece piece{box, enclosure.range.bounded() ? enclosure.range.hi : HUGE_VAL, enclosure.value, 0};
-  if (std::isfinite(rise) && enclosure.range.bounded())
-    piece.bound = std::min(piece.bound, enclosure.value + rise);
+  if (smooth) piece.bound = std::min(piece.bound, model.bound(enough(piece, found)));
   const auto priority = [&](int i) {
-    return fraction(box, i) < smallest_fraction ? -1 : (std::isfinite(rise) ? doubt[i] : fraction(box, i));
+    return fraction(box, i) < smallest_fraction ? -1 : (smooth ? doubt[i] : fraction(box, i));
   };
   for (int i = 1; i < indices_; ++i) piece.axis = priority(i) > priority(piece.axis) ? i : piece.axis;
   if (settle(piece, found)) return;
@@ -101,17 +88,19 @@ void BranchAndBound::assess(const Box& box, const Enclosure& enclosure, Maximum&
   std::push_heap(heap_.begin(), heap_.end());
 }
 
-// Whether the piece needs no more splitting. Once there is a violation, peaks are only located roughly.
-bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
-  const bool violated = found.value > query_.limit;
-  const double excess =
-      std::max({piece.value - query_.limit, 0.01 * (found.value - query_.limit), query_.slack});
-  const double enough = violated ? query_.limit + 1.25 * excess : found.value + query_.slack;
-  const bool is_point = fraction(piece.box, piece.axis) < smallest_fraction;
-  if (piece.bound > enough && !is_point) return false;
+// Once there is a violation, peaks are only located roughly.
+double BranchAndBound::enough(const Piece& piece, const Maximum& found) const {
+  if (!(found.value > query_.limit)) return found.value + query_.slack;
+  return query_.limit +
+         1.25 * std::max({piece.value - query_.limit, 0.01 * (found.value - query_.limit), query_.slack});
+}
 
+// Whether the piece needs no more splitting.
+bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
+  const bool is_point = fraction(piece.box, piece.axis) < smallest_fraction;
+  if (piece.bound > enough(piece, found) && !is_point) return false;
   // A point with no bound and a huge value is a pole.
-  if (piece.bound == HUGE_VAL && std::abs(piece.value) > 1e9 * query_.size) {
+  if (piece.bound == HUGE_VAL && std::abs(piece.value) > pole_ratio * query_.size) {
     found.undefined = true;
     found.undefined_at = violation_at(piece.box, 0).t;
   } else if (piece.bound == HUGE_VAL && found.gaps.size() < most_gaps) {

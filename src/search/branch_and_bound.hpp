@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "model/interval.hpp"
+#include "model/program.hpp"
 #include "search/maximum.hpp"
+#include "search/quadratic_bound.hpp"
 
 namespace siplog {
 
@@ -15,6 +17,13 @@ struct Box {
 
   [[nodiscard]] double centre(int i) const { return 0.5 * (lower[i] + upper[i]); }
   [[nodiscard]] double half_width(int i) const { return 0.5 * (upper[i] - lower[i]); }
+  /// Of the side that is the largest part of the whole's.
+  [[nodiscard]] double share_of(const Box& whole) const {
+    double share = 0;
+    for (int i = 0; i < max_box_indices; ++i)
+      share = std::max(share, whole.half_width(i) > 0 ? half_width(i) / whole.half_width(i) : 0);
+    return share;
+  }
 };
 
 /// Point `number` of an even grid with `side` points along each index, the first varying fastest.
@@ -33,6 +42,10 @@ struct Enclosure {
   /// The upper triangle of the Hessian, by rows.
   std::array<Interval, triangle(max_box_indices)> hessian{};
 };
+
+/// Runs one program at the centres of at most sweep_width boxes, and another over them.
+void run_on(std::span<const Box> boxes, int indices, Evaluator<PointLanes>& at_centres,
+            Evaluator<BoxLanes>& over_boxes);
 
 /// Adds a function's terms to the enclosures of at most sweep_width boxes.
 using Encloser = std::function<void(std::span<const Box>, std::span<Enclosure>)>;
@@ -55,6 +68,8 @@ class BranchAndBound {
   };
 
   void assess(const Box& box, const Enclosure& enclosure, Maximum& found);
+  /// A bound that settles the piece.
+  [[nodiscard]] double enough(const Piece& piece, const Maximum& found) const;
   bool settle(const Piece& piece, Maximum& found);
   void split(const Box& box, int axis, int parts);
   void separate_violations(Maximum& found) const;
@@ -64,6 +79,7 @@ class BranchAndBound {
   Box whole_;
   int indices_ = 0;
   MaximumQuery query_;
+  BoxQuadratic quadratic_{};
   std::vector<Piece> heap_;
   std::vector<Piece> chosen_;
   std::vector<Box> boxes_;

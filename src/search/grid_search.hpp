@@ -83,7 +83,7 @@ class GridSearch {
     const Row values = slot_ + arrays_.values;
     if (row_.polynomial) evaluate_polynomial(values);
     if (!row_.has_rest) return;
-    if (const Program& rest = row_.on_grid; row_.polynomial && rest.last == rest.first + 1) {
+    if (const Routine& rest = row_.on_grid; row_.polynomial && rest.last == rest.first + 1) {
       // The commonest rest depends on t alone, and is one column of the table.
       const Instruction only = slot_.tables.code[rest.first];
       const double* column = slot_.tables.reals + row_.table + only.a;

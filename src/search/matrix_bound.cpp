@@ -6,6 +6,7 @@
 #include "algebra/eigenvalues.hpp"
 #include "model/combination.hpp"
 #include "model/structure.hpp"
+#include "search/sampling.hpp"
 #include "support/interruption.hpp"
 
 namespace siplog {
@@ -16,9 +17,8 @@ namespace {
 constexpr double violated_share = 0.5;
 constexpr std::size_t most_matrix_peaks = 6;
 constexpr int most_pieces = 100'000;
-/// A piece this narrow that has no bound lies around a gap, as sin(t) / t has at 0.
-constexpr double narrowest_piece = 1e-11;
-constexpr int descents = 24;
+/// Each value costs an eigendecomposition, and the next round of exchange moves the peak anyway.
+constexpr Climb rough_climb{.passes = 24, .least_gain = 0.01, .shrinkage = 3};
 
 }  // namespace
 
@@ -37,41 +37,46 @@ MatrixFunction::MatrixFunction(Statement& statement, const Statement::MatrixIneq
         roots[triangle(order) + i] = graph.add(roots[triangle(order) + i], graph.apply(Op::abs, term));
     }
   }
-  entries = Evaluator(graph, roots);
+  entries = Program(graph, roots);
   std::vector<NodeId> all;
   for (int k = 0; k < triangle(order) && !set.box.empty(); ++k) {
     for (const NodeId one : derivatives_in_t(graph, roots[k], indices)) all.push_back(one);
   }
-  derivatives = Evaluator(graph, all);
+  derivatives = Program(graph, all);
   all.clear();
   for (const auto& [lower, upper] : set.box) all.insert(all.end(), {lower, upper});
-  ends = Evaluator(graph, all);
+  ends = Program(graph, all);
 }
 
 MatrixBound::MatrixBound(const MatrixFunction& function, const double* parameters)
-    : function_(function), parameters_(parameters) {
-  std::vector<double> ends;
-  function.ends.bind(parameters, nullptr, ends);
-  for (std::size_t k = 0; k < function.ends.size(); k += 2)
-    box_.emplace_back(ends[function.ends.output(k)], ends[function.ends.output(k + 1)]);
-  side_ = box_.size() == 1 ? 65 : (box_.size() == 2 ? 17 : 9);
+    : function_(function),
+      parameters_(parameters),
+      axes_(static_cast<int>(function.set.box.size())),
+      entries_(function.entries),
+      at_centres_(function.derivatives),
+      over_boxes_(function.derivatives) {
+  Evaluator ends(function.ends);
+  ends.bind(parameters);
+  for (int i = 0; i < axes_; ++i) {
+    box_.lower[i] = ends.output(2 * i);
+    box_.upper[i] = ends.output(2 * i + 1);
+  }
+  side_ = std::array{0, 65, 17, 9}.at(axes_);
 }
 
 bool MatrixBound::is_empty() const {
-  return std::any_of(box_.begin(), box_.end(), [](const auto& ends) { return !(ends.first <= ends.second); });
+  return !std::equal(box_.lower.begin(), box_.lower.end(), box_.upper.begin(), std::less_equal<>());
 }
 
 int MatrixBound::grid_size() const {
-  return static_cast<int>(box_.empty() ? function_.set.points.size() / function_.indices
-                                       : std::lround(std::pow(side_, box_.size())));
+  return static_cast<int>(axes_ == 0 ? function_.set.points.size() / function_.indices
+                                     : std::lround(std::pow(side_, axes_)));
 }
 
 Index MatrixBound::grid_point(int k) const {
+  if (axes_ > 0) return index_at(uniform_point(box_, axes_, side_, k));
   Index t{};
-  if (box_.empty())
-    std::copy_n(function_.set.points.begin() + k * function_.indices, function_.indices, t.begin());
-  for (std::size_t i = 0; i < box_.size(); ++i, k /= side_)
-    t[i] = between(box_[i].first, box_[i].second, k % side_ / (side_ - 1.0));
+  std::copy_n(function_.set.points.begin() + k * function_.indices, function_.indices, t.begin());
   return t;
 }
 
@@ -96,39 +101,35 @@ Index MatrixFunction::spread_position(unsigned k) const {
 }
 
 Index MatrixBound::point_at(Index position) const {
-  for (std::size_t i = 0; i < box_.size(); ++i)
-    position[i] = between(box_[i].first, box_[i].second, position[i]);
+  for (int i = 0; i < axes_; ++i) position[i] = between(box_.lower[i], box_.upper[i], position[i]);
   return position;
 }
 
 Index MatrixBound::position_of(Index t) const {
-  for (std::size_t i = 0; i < box_.size(); ++i)
-    t[i] = box_[i].second > box_[i].first ? (t[i] - box_[i].first) / (box_[i].second - box_[i].first) : 0;
+  for (int i = 0; i < axes_; ++i)
+    t[i] = box_.half_width(i) > 0 ? 0.5 * (t[i] - box_.lower[i]) / box_.half_width(i) : 0;
   return t;
 }
 
 std::vector<double> MatrixBound::take(std::span<const double> x) {
-  function_.entries.bind(parameters_, x.data(), values_);
-  function_.derivatives.bind(parameters_, x.data(), at_centre_);
-  over_piece_.clear();
-  for (const double value : at_centre_) over_piece_.push_back({value, value});
+  x_.assign(x.begin(), x.end());
+  entries_.bind(parameters_, x.data());
   std::vector<double> terms(function_.order);
   for (int k = 0; k < grid_size(); k += grid_size() / 16 + 1) {
-    function_.entries.run(grid_point(k).data(), values_);
+    entries_.run_at(grid_point(k).data());
     for (int i = 0; i < function_.order; ++i)
-      terms[i] = std::max(terms[i], values_[function_.entries.output(triangle(function_.order) + i)]);
+      terms[i] = std::max(terms[i], entries_.output(triangle(function_.order) + i));
   }
   return terms;
 }
 
 bool MatrixBound::evaluate_at(const Index& t, bool scaled) {
   const int order = function_.order;
-  function_.entries.run(t.data(), values_);
+  entries_.run_at(t.data());
   square_.assign(std::size_t{1} * order * order, 0.0);
   for (int i = 0, k = 0; i < order; ++i) {
     for (int j = i; j < order; ++j)
-      square_[i * order + j] =
-          values_[function_.entries.output(k++)] * (scaled ? scales_[i] * scales_[j] : 1);
+      square_[i * order + j] = entries_.output(k++) * (scaled ? scales_[i] * scales_[j] : 1);
   }
   return std::all_of(square_.begin(), square_.end(), [](double value) { return std::isfinite(value); });
 }
@@ -165,83 +166,59 @@ std::vector<std::vector<double>> MatrixBound::violated_directions(const Index& t
   return all;
 }
 
-// A compass search, from steps of this share of the box.
-Index MatrixBound::descend(Index t, double share) {
-  double lowest = margin(t);
-  for (int pass = 0; pass < descents && !box_.empty(); ++pass) {
-    const double before = lowest;
-    for (std::size_t move = 0; move < 2 * box_.size(); ++move) {
-      const auto [lower, upper] = box_[move / 2];
-      Index trial = t;
-      trial[move / 2] =
-          std::clamp(t[move / 2] + (move % 2 == 0 ? share : -share) * (upper - lower), lower, upper);
-      const double value = trial == t ? lowest : margin(trial);
-      if (value < lowest) t = trial;
-      lowest = std::min(lowest, value);
-    }
-    if (before - lowest <= 0.01 * std::abs(before)) share /= 3;
-  }
-  return t;
+Index MatrixBound::descend(Maximum::Violation peak) {
+  climb([&](const BoxPoint& t) { return -margin(index_at(t)); }, box_, axes_, peak, rough_climb);
+  return index_at(peak.t);
 }
 
 void MatrixBound::search_grid() {
   std::vector<double> values(grid_size());
   for (int k = 0; k < grid_size(); ++k) {
     if (k % 256 == 0) checkpoint();
-    values[k] = margin(grid_point(k));
-    if (values[k] < 0) note_violation(grid_point(k));
+    values[k] = -margin(grid_point(k));
+    if (values[k] > 0) note_violation(grid_point(k));
   }
-  std::vector<std::pair<double, int>> lowest;
-  for (int k = 0; k < grid_size(); ++k) {
-    bool local = true;
-    double promise = values[k];
-    for (int i = 0, stride = 1; i < std::ssize(box_) && local; ++i, stride *= side_) {
-      const int place = k / stride % side_;
-      local = (place == 0 || values[k] < values[k - stride]) &&
-              (place == side_ - 1 || values[k] <= values[k + stride]);
-      promise -= std::max(values[place > 0 ? k - stride : k], values[place + 1 < side_ ? k + stride : k]) -
-                 values[k];
-    }
-    if (local && promise < -violated_share) lowest.emplace_back(values[k], k);
-  }
-  std::sort(lowest.begin(), lowest.end());
-  lowest.resize(std::min(lowest.size(), most_matrix_peaks));
-  for (const auto& point : lowest) {
-    const Index t = descend(grid_point(point.second), 0.5 / side_);
+  for (const int k : grid_peaks(values, axes_, side_, violated_share, most_matrix_peaks)) {
+    Index t = grid_point(k);
+    if (axes_ > 0) t = descend({{t[0], t[1], t[2]}, values[k], 1.0 / side_});
     margin(t) < -violated_share ? outcome_.peaks.push_back(t) : note_violation(t);
   }
 }
 
-// E lies within a remainder R of its tangent at the centre, or else of its value there. The smallest
-// eigenvalue is concave, so the tangent is lowest at a corner; and the sums of the rows of |R| outweigh R.
-bool MatrixBound::holds_with_remainder(const Piece& piece, bool second_order) {
+// E lies within a remainder R of its tangent at the centre, or else of its value there. The sums of the rows
+// of |R| outweigh R.
+double MatrixBound::bound_remainders(const Box& box, int lane, bool second_order) {
   const int order = function_.order;
-  const int indices = function_.indices;
-  const int stride = 1 + indices + triangle(indices);
-  const auto place = [&](int entry, int derivative) {
-    return function_.derivatives.output(entry * stride + derivative);
-  };
   remainders_.assign(order, 0.0);
-  for (int i = 0, k = 0; i < order; ++i) {
-    for (int j = i; j < order; ++j, ++k) {
-      double remainder = second_order ? 0 : over_piece_[place(k, 0)].hi - over_piece_[place(k, 0)].lo;
-      for (int a = 0, d = 1 + indices; a < indices && second_order; ++a) {
-        for (int b = a; b < indices; ++b)
-          remainder += (a == b ? 0.5 : 1) * piece.half_width[a] * piece.half_width[b] *
-                       over_piece_[place(k, d++)].magnitude();
+  for (int i = 0, first = 0; i < order; ++i) {
+    for (int j = i; j < order; ++j, first += 1 + axes_ + triangle(axes_)) {
+      const Interval range = over_boxes_.output(first)[lane];
+      double remainder = second_order ? 0 : range.hi - range.lo;
+      for (int a = 0, d = first + 1 + axes_; a < axes_ && second_order; ++a) {
+        for (int b = a; b < axes_; ++b)
+          remainder += (a == b ? 0.5 : 1) * box.half_width(a) * box.half_width(b) *
+                       over_boxes_.output(d++)[lane].magnitude();
       }
       remainders_[i] += remainder * scales_[i] * scales_[j];
       if (i != j) remainders_[j] += remainder * scales_[i] * scales_[j];
     }
   }
-  for (unsigned corner = 0; corner < (second_order ? 1U << box_.size() : 1); ++corner) {
+  return std::accumulate(remainders_.begin(), remainders_.end(), 0.0);
+}
+
+// The smallest eigenvalue is concave, so the tangent is lowest at a corner.
+bool MatrixBound::holds_with_remainder(const Box& box, int lane, bool second_order) {
+  const int order = function_.order;
+  bound_remainders(box, lane, second_order);
+  for (unsigned corner = 0; corner < (second_order ? 1U << static_cast<unsigned>(axes_) : 1); ++corner) {
     factor_.assign(std::size_t{1} * order * order, 0.0);
-    for (int i = 0, k = 0; i < order; ++i) {
-      for (int j = i; j < order; ++j, ++k) {
-        double value = at_centre_[place(k, 0)];
-        for (int a = 0; a < indices && second_order; ++a)
-          value += ((corner >> static_cast<unsigned>(a) & 1U) == 0 ? -1 : 1) * piece.half_width[a] *
-                   at_centre_[place(k, 1 + a)];
+    for (int i = 0, first = 0; i < order; ++i) {
+      for (int j = i; j < order; ++j, first += 1 + axes_ + triangle(axes_)) {
+        double value = at_centres_.output(first)[lane];
+        for (int a = 0; a < axes_ && second_order; ++a) {
+          const double side = (corner >> static_cast<unsigned>(a) & 1U) == 0 ? -1 : 1;
+          value += side * box.half_width(a) * at_centres_.output(first + 1 + a)[lane];
+        }
         factor_[i * order + j] = value * scales_[i] * scales_[j] + (i == j ? 1 - remainders_[i] : 0);
       }
     }
@@ -250,48 +227,32 @@ bool MatrixBound::holds_with_remainder(const Piece& piece, bool second_order) {
   return true;
 }
 
-bool MatrixBound::holds_on(const Piece& piece) {
-  std::array<Interval, max_box_indices> t{};
-  for (std::size_t i = 0; i < box_.size(); ++i) {
-    t[i] = {std::max(piece.centre[i] - piece.half_width[i], box_[i].first),
-            std::min(piece.centre[i] + piece.half_width[i], box_[i].second)};
-  }
-  function_.derivatives.run(piece.centre.data(), at_centre_);
-  function_.derivatives.run(t.data(), over_piece_);
-  return holds_with_remainder(piece, true) || holds_with_remainder(piece, false);
-}
-
-// Breadth first, so that what is left at the limit has been sampled evenly.
-void MatrixBound::subdivide() {
-  Piece whole{};
-  for (std::size_t i = 0; i < box_.size(); ++i) {
-    whole.centre[i] = 0.5 * (box_[i].first + box_[i].second);
-    whole.half_width[i] = 0.5 * (box_[i].second - box_[i].first);
-  }
-  const auto share = [&](const Piece& piece, std::size_t i) {
-    return whole.half_width[i] > 0 ? piece.half_width[i] / whole.half_width[i] : 0;
-  };
-  std::vector<Piece> pieces{whole};
-  for (std::size_t next = 0; next < pieces.size() && outcome_.undefined.empty(); ++next) {
-    if (next % 64 == 0) checkpoint();
-    Piece piece = pieces[next];
-    if (holds_on(piece)) continue;
-    std::size_t axis = 0;
-    for (std::size_t i = 1; i < box_.size(); ++i) axis = share(piece, i) > share(piece, axis) ? i : axis;
-    const Index centre{piece.centre[0], piece.centre[1], piece.centre[2]};
-    if (margin(centre) < -violated_share) {
-      outcome_.peaks.push_back(descend(centre, 0.5 * share(piece, axis)));
-      if (outcome_.peaks.size() == most_matrix_peaks) return;
-    } else if (pieces.size() > most_pieces || share(piece, axis) < narrowest_piece) {
-      outcome_.proved = false;
-    } else {
-      piece.half_width[axis] /= 2;
-      for (const double side : {-1, 1}) {
-        pieces.push_back(piece);
-        pieces.back().centre[axis] += side * piece.half_width[axis];
-      }
+// The function is minus the margin, which may reach 1. Once it has a peak, the rest needs no bound.
+void MatrixBound::enclose(std::span<const Box> boxes, std::span<Enclosure> enclosures) {
+  run_on(boxes, axes_, at_centres_, over_boxes_);
+  for (int k = 0; k < std::ssize(boxes); ++k) {
+    const Box& box = boxes[k];
+    Enclosure& own = enclosures[k] = {.range = {0, 1}, .hessian = {unknown}};
+    if (outcome_.peaks.size() == most_matrix_peaks || holds_with_remainder(box, k, true) ||
+        holds_with_remainder(box, k, false))
+      continue;
+    const BoxPoint centre{box.centre(0), box.centre(1), box.centre(2)};
+    const double value = -margin(index_at(centre));
+    if (value > violated_share) {
+      outcome_.peaks.push_back(descend({centre, value, box.share_of(box_)}));
+    } else if (outcome_.undefined.empty()) {
+      own.range.hi = value + bound_remainders(box, k, false);
     }
   }
+}
+
+void MatrixBound::subdivide() {
+  at_centres_.bind(parameters_, x_.data());
+  over_boxes_.bind(parameters_, x_.data());
+  Maximum found;
+  BranchAndBound().maximise([this](auto boxes, auto enclosures) { enclose(boxes, enclosures); }, box_, axes_,
+                            {.slack = 1, .limit = 1}, most_pieces, found);
+  outcome_.proved = found.proved && found.gaps.empty();
 }
 
 MatrixBound::Outcome MatrixBound::test(std::span<const double> allowed, bool prove) {
@@ -299,7 +260,7 @@ MatrixBound::Outcome MatrixBound::test(std::span<const double> allowed, bool pro
   scales_.clear();
   for (const double own : allowed) scales_.push_back(1 / std::sqrt(own));
   search_grid();
-  if (prove && outcome_.peaks.empty() && !box_.empty()) subdivide();
+  if (prove && outcome_.peaks.empty() && axes_ > 0) subdivide();
   for (const Index& t : outcome_.peaks) note_violation(t);
   return outcome_;
 }

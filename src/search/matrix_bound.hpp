@@ -1,8 +1,8 @@
 #pragma once
 
-#include "model/evaluator.hpp"
 #include "model/instance.hpp"
-#include "search/maximum.hpp"
+#include "model/program.hpp"
+#include "search/branch_and_bound.hpp"
 
 namespace siplog {
 
@@ -18,10 +18,10 @@ struct MatrixFunction {
   int order;
   int indices;
   /// The packed entries, and then the sums of the magnitudes of the diagonal's terms.
-  Evaluator entries;
+  Program entries;
   /// For a box: derivatives_in_t of each entry, and the ends.
-  Evaluator derivatives;
-  Evaluator ends;
+  Program derivatives;
+  Program ends;
 };
 
 /// Tests E(x, t) + diag(allowed) >= 0 over a whole index set.
@@ -50,11 +50,6 @@ class MatrixBound {
   std::vector<std::vector<double>> violated_directions(const Index& t);
 
  private:
-  struct Piece {
-    BoxPoint centre;
-    BoxPoint half_width;
-  };
-
   [[nodiscard]] int grid_size() const;
   [[nodiscard]] Index grid_point(int k) const;
   /// Leaves E(t) in `square_`, with a unit diagonal as what is allowed if `scaled`. False if it is undefined.
@@ -62,19 +57,25 @@ class MatrixBound {
   /// The smallest eigenvalue of that.
   double margin(const Index& t);
   void note_violation(const Index& t);
-  Index descend(Index t, double share);
+  /// The lowest point of the margin that is near a peak of minus it.
+  Index descend(Maximum::Violation peak);
   void search_grid();
   void subdivide();
-  bool holds_on(const Piece& piece);
-  bool holds_with_remainder(const Piece& piece, bool second_order);
+  void enclose(std::span<const Box> boxes, std::span<Enclosure> enclosures);
+  /// Sets `remainders_` for the box in that lane, and returns their sum.
+  double bound_remainders(const Box& box, int lane, bool second_order);
+  bool holds_with_remainder(const Box& box, int lane, bool second_order);
 
   const MatrixFunction& function_;
   const double* parameters_;
   int side_ = 0;
-  std::vector<std::pair<double, double>> box_;
-  std::vector<double> values_;
-  std::vector<double> at_centre_;
-  std::vector<Interval> over_piece_;
+  /// 0 for a list of points.
+  int axes_;
+  Box box_;
+  std::vector<double> x_;
+  Evaluator<> entries_;
+  Evaluator<PointLanes> at_centres_;
+  Evaluator<BoxLanes> over_boxes_;
   /// 1 / sqrt(allowed)
   std::vector<double> scales_;
   std::vector<double> square_;

@@ -13,6 +13,11 @@ constexpr int largest_bernstein_degree = 400;
 
 using BoxPoint = std::array<double, max_box_indices>;
 
+inline Index index_at(const BoxPoint& t) { return {t[0], t[1], t[2]}; }
+
+/// A value that is this many times a function's ordinary size marks a pole.
+constexpr double pole_ratio = 1e9;
+
 /// What a search for the maximum of g over a box is asked.
 struct MaximumQuery {
   /// A value that g is known to reach, or below which nothing matters.

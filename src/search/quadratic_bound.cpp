@@ -5,6 +5,9 @@
 namespace siplog {
 namespace {
 
+/// A maximiser this near to a face of the box has a multiplier there.
+constexpr double on_face = 1e-9;
+
 /// Where slope h + curvature h^2 is highest.
 double best_step(double slope, double curvature, double lower, double upper) {
   if (curvature < 0) return std::clamp(-0.5 * slope / curvature, lower, upper);
@@ -42,7 +45,7 @@ double BoxQuadratic::bound(double enough) const {
       matrix;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   for (int a = 0; a < size; ++a) {
     const double width = upper[a] - lower[a];
-    const bool at_end = std::min(h[a] - lower[a], upper[a] - h[a]) < 1e-9;
+    const bool at_end = std::min(h[a] - lower[a], upper[a] - h[a]) < on_face;
     const double D = spare / (width * width) + (at_end ? std::abs(gradient[a]) / width : 0);
     highest += D * (h[a] - lower[a]) * (upper[a] - h[a]);
     gradient[a] += D * (lower[a] + upper[a] - 2 * h[a]);

@@ -1,17 +1,20 @@
 #include "search/row_bound.hpp"
 
+#include "search/bernstein.hpp"
 #include "search/sampling.hpp"
 
 namespace siplog {
 namespace {
 
 constexpr int most_boxes = 400'000;
+constexpr int most_bernstein_halvings = 30;
 
 }  // namespace
 
 void RowEncloser::bind(Instance& instance) {
-  at_centre_.bind(instance);
-  over_box_.bind(instance);
+  const double* features = &instance[instance.model().tables.features];
+  at_centre_.bind(instance.data().parameters, features);
+  over_box_.bind(instance.data().parameters, features);
   if (!row_.polynomial) return;
   coefficients_ = {&instance[instance.model().tables.features + row_.first_feature],
                    static_cast<std::size_t>(row_.features)};
@@ -63,14 +66,7 @@ void RowEncloser::add(std::span<const Box> boxes, std::span<Enclosure> enclosure
   if (row_.polynomial) add_polynomial(boxes, enclosures, share);
   if (!row_.has_rest) return;
   const int count = static_cast<int>(boxes.size());
-  for (int i = 0; i < row_.indices; ++i) {
-    for (int k = 0; k < count; ++k) {
-      at_centre_.index(i)[k] = boxes[k].centre(i);
-      over_box_.index(i).set(k, {boxes[k].lower[i], boxes[k].upper[i]});
-    }
-  }
-  at_centre_.run(count);
-  over_box_.run(count);
+  run_on(boxes, row_.indices, at_centre_, over_box_);
   const auto shared = [share](Interval whole) { return widened(share * whole.lo, share * whole.hi); };
   for (int k = 0; k < count; ++k) {
     Enclosure& sum = enclosures[k];
@@ -78,7 +74,7 @@ void RowEncloser::add(std::span<const Box> boxes, std::span<Enclosure> enclosure
     sum.range = sum.range + shared(over_box_.output(0)[k]);
     for (int i = 0; i < row_.indices; ++i) sum.gradient[i] += share * at_centre_.output(1 + i)[k];
     for (int e = 0; e < triangle(row_.indices); ++e) {
-      sum.hessian[e] = sum.hessian[e] + shared(over_box_.output(1 + row_.indices + e)[k]);
+      sum.hessian[e] = sum.hessian[e] + shared(over_box_.output(1 + e)[k]);
     }
   }
 }
@@ -104,7 +100,7 @@ void find_pole(Instance& instance, const RowTable& row, Maximum& found) {
   for (int k = 0; k < sample_count(row) && !found.gaps.empty(); ++k)
     ordinary = std::max(ordinary, steepness(instance.grid_point(row, sample_point(row, k))));
   for (const BoxPoint& t : found.gaps) {
-    if (ordinary == 0 || steepness(index_at(t)) <= 1e9 * ordinary) continue;
+    if (ordinary == 0 || steepness(index_at(t)) <= pole_ratio * ordinary) continue;
     found.undefined = true;
     found.undefined_at = t;
   }
@@ -112,18 +108,29 @@ void find_pole(Instance& instance, const RowTable& row, Maximum& found) {
 
 RowBound::RowBound(const Model& model) : enclosers_(model.rows.size()) {}
 
+bool RowBound::maximise_polynomial(const double* monomial, int terms, const Box& box,
+                                   const MaximumQuery& query) {
+  work_.resize(host::BernsteinProof::work_size(terms, most_bernstein_halvings));
+  host::BernsteinProof proof(monomial, terms, box.lower[0], box.upper[0], query.known, query.slack,
+                             work_.data());
+  if (!proof.run(true, most_bernstein_halvings) || !std::isfinite(proof.value())) return false;
+  found_.reset(query);
+  found_.value = proof.value();
+  found_.bound = found_.value + query.slack;
+  if (found_.value > query.limit) found_.violations.push_back({{proof.peak()}, found_.value, proof.radius()});
+  return true;
+}
+
 const Maximum& RowBound::maximise(Instance& instance, int r, const Box& box, const MaximumQuery& query) {
   const Model& model = instance.model();
   const RowTable& row = model.rows[r];
   if (row.slope.callback >= 0) {
     const auto g = [&](const BoxPoint& t) { return instance.constraint(row, index_at(t)); };
     sample_maximum(g, box, row.indices, query, found_);
-  } else if (!row.has_rest && row.features <= largest_bernstein_degree) {
-    const std::span<const double> coefficients(&instance[model.tables.features + row.first_feature],
-                                               row.features);
-    bernstein_.maximise(coefficients, box.lower[0], box.upper[0], query, found_);
-  } else {
-    if (!enclosers_[r]) enclosers_[r] = std::make_unique<RowEncloser>(model, row);
+  } else if (row.has_rest || row.features > largest_bernstein_degree ||
+             !maximise_polynomial(&instance[model.tables.features + row.first_feature], row.features, box,
+                                  query)) {
+    if (!enclosers_[r]) enclosers_[r] = std::make_unique<RowEncloser>(model, r);
     RowEncloser& encloser = *enclosers_[r];
     encloser.bind(instance);
     const auto enclose = [&encloser](auto boxes, auto enclosures) { encloser.add(boxes, enclosures); };

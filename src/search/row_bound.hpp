@@ -2,8 +2,7 @@
 
 #include <memory>
 
-#include "model/sweep.hpp"
-#include "search/bernstein.hpp"
+#include "model/instance.hpp"
 #include "search/branch_and_bound.hpp"
 
 namespace siplog {
@@ -11,10 +10,8 @@ namespace siplog {
 /// Encloses one row of an instance on boxes of its index set.
 class RowEncloser {
  public:
-  RowEncloser(const Model& model, const RowTable& row)
-      : row_(row),
-        at_centre_(model, row.enclosed, 1 + row.indices, row.enclosed.output_count),
-        over_box_(model, row.enclosed, 1, 1 + row.indices) {}
+  RowEncloser(const Model& model, int r)
+      : row_(model.rows[r]), at_centre_(model.checks[r].at_centre), over_box_(model.checks[r].over_box) {}
 
   /// The instance's features must be current.
   void bind(Instance& instance);
@@ -25,8 +22,8 @@ class RowEncloser {
   void add_polynomial(std::span<const Box> boxes, std::span<Enclosure> enclosures, double share) const;
 
   RowTable row_;
-  Sweep<PointLanes> at_centre_;
-  Sweep<BoxLanes> over_box_;
+  Evaluator<PointLanes> at_centre_;
+  Evaluator<BoxLanes> over_box_;
   std::span<const double> coefficients_;
 };
 
@@ -35,7 +32,6 @@ class RowEncloser {
 void find_pole(Instance& instance, const RowTable& row, Maximum& found);
 
 Box box_of(const Instance& instance, const RowTable& row);
-inline Index index_at(const BoxPoint& t) { return {t[0], t[1], t[2]}; }
 
 /// Finds the maximum of g over a part of the box of a row, by the strongest means that the row allows.
 class RowBound {
@@ -46,8 +42,11 @@ class RowBound {
   const Maximum& maximise(Instance& instance, int r, const Box& box, const MaximumQuery& query);
 
  private:
+  /// False if the polynomial is not finite, or halving does not settle it.
+  bool maximise_polynomial(const double* monomial, int terms, const Box& box, const MaximumQuery& query);
+
   std::vector<std::unique_ptr<RowEncloser>> enclosers_;
-  BernsteinBound bernstein_;
+  std::vector<double> work_;
   BranchAndBound branch_and_bound_;
   Maximum found_;
 };

@@ -10,19 +10,41 @@ constexpr std::size_t most_peaks = 64;
 
 }  // namespace
 
+std::vector<int> grid_peaks(std::span<const double> values, int axes, int side, double floor,
+                            std::size_t most) {
+  std::vector<int> peaks;
+  for (int k = 0; k < std::ssize(values); ++k) {
+    bool highest = true;
+    // A concave peak rises above this point by no more than the neighbours lie below it.
+    double promise = values[k];
+    for (int i = 0, stride = 1; i < axes; ++i, stride *= side) {
+      const int place = k / stride % side;
+      const double before = values[place > 0 ? k - stride : k + stride];
+      const double after = values[place + 1 < side ? k + stride : k - stride];
+      highest = highest && (place == 0 || values[k] > before) && values[k] >= after;
+      promise += values[k] - std::min(before, after);
+    }
+    if (highest && !(promise <= floor)) peaks.push_back(k);
+  }
+  std::stable_sort(peaks.begin(), peaks.end(), [&](int a, int b) { return values[a] > values[b]; });
+  peaks.resize(std::min(peaks.size(), most));
+  return peaks;
+}
+
 void climb(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,
-           Maximum::Violation& peak) {
+           Maximum::Violation& peak, Climb rule) {
   double step = peak.radius;
-  for (int pass = 0; pass < 200 && step > 1e-10; ++pass) {
+  for (int pass = 0; pass < rule.passes && step > rule.finest_step; ++pass) {
     const double before = peak.value;
     for (int move = 0; move < 2 * indices; ++move) {
       const int i = move / 2;
       BoxPoint t = peak.t;
       t[i] =
           std::clamp(t[i] + (move % 2 == 0 ? step : -step) * box.half_width(i), box.lower[i], box.upper[i]);
+      if (t == peak.t) continue;
       if (const double value = g(t); value > peak.value) peak = {t, value, peak.radius};
     }
-    if (peak.value == before) step /= 2;
+    if (!(peak.value - before > rule.least_gain * std::abs(before))) step /= rule.shrinkage;
   }
 }
 
@@ -40,19 +62,8 @@ void sample_maximum(const std::function<double(const BoxPoint&)>& g, const Box& 
     found.undefined_at = point(k);
     return;
   }
-  std::vector<Maximum::Violation> peaks;
-  for (int k = 0; k < std::ssize(values); ++k) {
-    bool highest = true;
-    for (int i = 0, stride = 1; i < indices; ++i, stride *= side) {
-      const int place = k / stride % side;
-      highest = highest && (place == 0 || values[k] > values[k - stride]) &&
-                (place == side - 1 || values[k] >= values[k + stride]);
-    }
-    if (highest) peaks.push_back({point(k), values[k], 1.0 / side});
-  }
-  std::sort(peaks.begin(), peaks.end(), [](const auto& a, const auto& b) { return a.value > b.value; });
-  peaks.resize(std::min(peaks.size(), most_peaks));
-  for (Maximum::Violation& peak : peaks) {
+  for (const int k : grid_peaks(values, indices, side, -HUGE_VAL, most_peaks)) {
+    Maximum::Violation peak{point(k), values[k], 1.0 / side};
     climb(g, box, indices, peak);
     found.value = std::max(found.value, peak.value);
     if (peak.value > query.limit) found.violations.push_back(peak);

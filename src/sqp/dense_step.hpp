@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cassert>
+
 #include "sqp/spectral_step.hpp"
 #include "sqp/stages/aho.hpp"
 #include "sqp/stages/dense_qp.hpp"
@@ -22,10 +24,11 @@ class DenseStep final : public SpectralStep<Device> {
         attempts_(layout.take(1)),
         hessian_(take_hessian(layout)) {}
 
-  // The direction does not exist yet, so its squares hold F^-1 and W^-1.
+  // The direction does not exist yet, so its squares hold F^-1 and W^-1 until B is assembled.
   void pose_qp(Device& device) override {
     const Offset F_inverse = D;
     const Offset W_inverse = E;
+    assert(F_inverse != W_inverse && F_inverse != half && W_inverse != half);
     const bool nt = scaling == Scaling::nt;
     if (nt) device.template map<weigh_inverse_basis>(lambda, P_inverse, half);
     for (const BlockTable& block : blocks) {

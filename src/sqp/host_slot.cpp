@@ -27,7 +27,7 @@ bool HostSlot::prepare(const Task& task, Strided slot, HostScratch& scratch) {
   if (!instance_) {
     slot[record.instance] = static_cast<double>(task.number);
     for (const auto& [at, value] : model.setup.fixed) slot[at] = value;
-    model.setup.fill(task.parameters, model.statement.parameters, scratch.setup_values, slot);
+    model.setup.fill(task.parameters, scratch.setup, slot);
     return true;
   }
   std::string fault = instance_->load(task.parameters, task.number) ? "" : data_not_finite;

@@ -11,11 +11,11 @@ namespace siplog {
 
 /// What one host thread reuses from instance to instance.
 struct HostScratch {
-  explicit HostScratch(const Model& model) : test(model) {}
+  explicit HostScratch(const Model& model) : test(model), setup(model.setup.program) {}
 
   StartingPoint start;
   StoppingTest test;
-  std::vector<double> setup_values;
+  Evaluator<> setup;
 };
 
 /// What all slots of a batch share.

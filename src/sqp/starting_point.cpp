@@ -229,7 +229,7 @@ double StartingPoint::gain_from_negative_curvature(Instance& instance) {
     if (pass == 0) spread = std::sqrt(dot(work_, work_));
   }
   if (!(curvature < 0)) return 0;
-  if (tables.objective_curvature.program.output_count == 0) {
+  if (tables.objective_curvature.routine.output_count == 0) {
     // The minimum of curvature s^2 / 2 + quartic s^4.
     return tables.quartic > 0 ? curvature * curvature / (16 * tables.quartic) : 0;
   }
@@ -357,7 +357,7 @@ std::string StartingPoint::prepare(Instance& instance, const Method& method, con
       warm = nullptr;
     }
   }
-  if (warm == nullptr && tables.objective_curvature.program.output_count > 0)
+  if (warm == nullptr && tables.objective_curvature.routine.output_count > 0)
     leave_stationary_point(instance);
   make_interior(instance, warm != nullptr);
 

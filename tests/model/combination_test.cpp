@@ -1,6 +1,6 @@
 #include "model/combination.hpp"
 
-#include "model/evaluator.hpp"
+#include "model/program.hpp"
 #include "support/helpers.hpp"
 
 namespace siplog {
@@ -23,10 +23,10 @@ TEST(Combination, DotsStayOutOfTheGraphAndEqualTheirSums) {
   const Combination sum = combine(root);
   EXPECT_EQ(sum.parts.size(), 3);
   EXPECT_FALSE(sum.is_affine(graph));
-  const Evaluator evaluator(graph, std::array{graph.written_out(root), graph.written_out(sum.in(graph))});
-  std::vector<double> values;
-  evaluator.bind(std::array{7.0}.data(), std::array{0.5, -1.0}.data(), values);
-  for (const int k : {0, 1}) EXPECT_NEAR(values[evaluator.output(k)], -14 + 5 * std::exp(-2) - 7.5, 1e-13);
+  const Program program(graph, std::array{graph.written_out(root), graph.written_out(sum.in(graph))});
+  Evaluator evaluator(program);
+  evaluator.bind(std::array{7.0}.data(), std::array{0.5, -1.0}.data());
+  for (const int k : {0, 1}) EXPECT_NEAR(evaluator.output(k), -14 + 5 * std::exp(-2) - 7.5, 1e-13);
 }
 
 }  // namespace

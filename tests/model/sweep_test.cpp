@@ -18,14 +18,13 @@ TEST(Intervals, EncloseEveryValue) {
     };
     Interval a = draw();
     Interval b = draw();
-    const bool scales = generator() % 4 == 0;
-    if (scales) a.hi = a.lo;
+    if (op == Op::scale || generator() % 4 == 0) a.hi = a.lo;
     if (generator() % 2 == 0) b.lo = b.hi = std::round(b.lo);
     std::array<BoxLanes, 3> registers;
     const int lane = static_cast<int>(generator() % sweep_width);
     registers[0].set(lane, a);
     registers[1].set(lane, b);
-    sweep(std::array{SweepStep{{op, 2, 0, 1}, scales}}, registers.data(), lane + 1);
+    execute(std::array{Instruction{op, 2, 0, 1}}, registers.data(), lane + 1);
     const Interval enclosure = registers[2][lane];
     bounded += enclosure.bounded() ? 1 : 0;
     for (int k = 0; k <= 8 && enclosure.bounded(); ++k) {

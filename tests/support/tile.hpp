@@ -21,7 +21,7 @@ struct QpTile {
         layout(problem.model.tables, 1, problem.method.lockstep),
         arrays(take_small_qp_arrays(layout)),
         memory(layout.size()),
-        slot{layout.tables, layout.control, 1, memory.data() + layout.tables.temporaries, nullptr, nullptr} {
+        slot{{layout.tables, memory.data() + layout.tables.temporaries, nullptr}, layout.control, 1} {
     EXPECT_TRUE(layout.lockstep.qp);
     EXPECT_EQ(layout.qp.dimension, dimension);
     slot[layout.control.active] = splat(1);

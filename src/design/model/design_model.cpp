@@ -109,7 +109,7 @@ bool has_singular_point(const DesignModel& design) {
     std::copy(design.pilots[0].begin(), design.pilots[0].end(), parameters.begin() + draws * width);
   const WeightedPoints& points = design.grids[0].points;
   for (const ResponseModel& model : design.models) {
-    const LaneProgram program(design.graph, model.regressors);
+    const Program program(design.graph, model.regressors);
     Tabulation table(program);
     for (std::int64_t k = 0; k < draws + (has_centre ? 1 : 0); ++k) {
       table.fill(&parameters[k * width], points);
@@ -164,16 +164,16 @@ void compile(const StatedModel& stated, DesignModel& design, ResponseModel& mode
         design.region.expand(graph, model.regressors[i] = inset(model.regressors[i]));
     for (std::size_t kind = 0; kind < own.size(); ++kind) expansions[kind * model.size + i] = own[kind];
   }
-  model.values = LaneProgram(graph, model.regressors);
-  model.expansions = LaneProgram(graph, expansions);
-  model.slopes = LaneProgram(graph, std::span(expansions).first((1 + n) * model.size));
+  model.values = Program(graph, model.regressors);
+  model.expansions = Program(graph, expansions);
+  model.slopes = Program(graph, std::span(expansions).first((1 + n) * model.size));
   expansions.erase(expansions.begin() + model.size, expansions.begin() + (1 + n) * model.size);
-  model.bends = LaneProgram(graph, expansions);
+  model.bends = Program(graph, expansions);
   if (design.has_variance || design.response != Response::normal)
-    model.moments = LaneProgram(graph, std::array{stated.mean, stated.variance});
+    model.moments = Program(graph, std::array{stated.mean, stated.variance});
   std::vector<NodeId> targets = design.criterion == Criterion::I ? stated.gradient : stated.targets;
   for (NodeId& target : targets) target = inset(target);
-  model.targets = LaneProgram(graph, targets);
+  model.targets = Program(graph, targets);
   model.target_names = stated.target_names;
 }
 

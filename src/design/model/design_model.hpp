@@ -3,8 +3,8 @@
 #include <memory>
 
 #include "design/model/grid.hpp"
-#include "design/model/lane_program.hpp"
 #include "design/model/quadrature.hpp"
+#include "design/model/tabulation.hpp"
 #include "problem/source.hpp"
 #include "siplog/design.hpp"
 
@@ -32,15 +32,15 @@ struct ResponseModel {
   std::vector<NodeId> regressors;
 
   /// r; r and then each of its slopes; and r and then each of its second derivatives.
-  LaneProgram values;
-  LaneProgram slopes;
-  LaneProgram bends;
+  Program values;
+  Program slopes;
+  Program bends;
   /// All three, as Region::expand orders them.
-  LaneProgram expansions;
+  Program expansions;
   /// The mean and the variance, if they have a range to keep.
-  LaneProgram moments;
+  Program moments;
   /// For I: g. For c: the gradient of each target.
-  LaneProgram targets;
+  Program targets;
   std::vector<std::string> target_names;
 };
 

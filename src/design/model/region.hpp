@@ -5,8 +5,8 @@
 
 #include "algebra/sizes.hpp"
 #include "design/model/point.hpp"
-#include "model/evaluator.hpp"
 #include "model/limits.hpp"
+#include "model/program.hpp"
 
 namespace siplog {
 
@@ -57,8 +57,8 @@ struct Region {
   /// For each factor, whether a constraint reads it.
   std::array<bool, max_factors> constrained{};
   /// The inequalities' values; and for each its value, its slopes and the upper triangle of its Hessian.
-  Evaluator values;
-  Evaluator expansions;
+  Program values;
+  Program expansions;
 
   [[nodiscard]] int size() const { return static_cast<int>(factors.size()); }
   [[nodiscard]] int dimension() const { return static_cast<int>(coordinates.size()); }

@@ -113,18 +113,17 @@ std::vector<Requirement> read_requirements(const DesignProblem& problem, Graph& 
 
 /// The largest finite size of g at some points of the factors' box.
 double typical_size(const Graph& graph, NodeId g, const Region& region) {
-  const Evaluator evaluator(graph, {&g, 1});
-  std::vector<double> values;
-  evaluator.bind(nullptr, nullptr, values);
+  const Program program(graph, {&g, 1});
+  Evaluator evaluator(program);
+  evaluator.bind();
   UniformStream random;
   double largest = 0;
   for (int trial = 0; trial < 32; ++trial) {
     Point t{};
     for (int f = 0; f < region.size(); ++f)
       t[f] = between(region.factors[f].lower, region.factors[f].upper, random.next());
-    evaluator.run(t.data(), values);
-    if (std::isfinite(values[evaluator.output(0)]))
-      largest = std::max(largest, std::abs(values[evaluator.output(0)]));
+    evaluator.run_at(t.data());
+    if (std::isfinite(evaluator.output(0))) largest = std::max(largest, std::abs(evaluator.output(0)));
   }
   return largest > 0 ? largest : 1;
 }
@@ -178,10 +177,8 @@ void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, R
   for (int f = 0; f < region.size(); ++f) box[f] = {region.factors[f].lower, region.factors[f].upper};
   for (const Requirement& one : read_requirements(problem, graph, scope)) {
     const NodeId g = graph.scale(1 / typical_size(graph, one.g, region), one.g);
-    const Evaluator evaluator(graph, {&g, 1});
-    std::vector<Interval> ranges = evaluator.as_intervals();
-    evaluator.run(box.data(), ranges);
-    const Interval range = ranges[evaluator.output(0)];
+    const Program program(graph, {&g, 1});
+    const Interval range = Evaluator<BoxLanes>(program).bind().run_at(box.data()).output(0)[0];
     if (range.lo > Region::tolerance || (one.equality && range.hi < -Region::tolerance)) {
       refuse_empty_region(one.formula->place, fmt::format("{} holds nowhere in the factors' ranges",
                                                           in_quotes(one.formula->text)));
@@ -209,8 +206,8 @@ void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, R
                     [](NodeId id) { return id != Graph::zero; }))
       region.curved.set(j);
   }
-  region.values = Evaluator(graph, inequalities);
-  region.expansions = Evaluator(graph, expansions);
+  region.values = Program(graph, inequalities);
+  region.expansions = Program(graph, expansions);
 }
 
 /// Lists the combinations of levels that meet the constraints, which intervals prune factor by factor. False
@@ -218,7 +215,8 @@ void add_constraints(const DesignProblem& problem, Graph& graph, Scope& scope, R
 bool list_combinations(Region& region) {
   std::array<Interval, max_factors> box{};
   for (int f = 0; f < region.size(); ++f) box[f] = {region.factors[f].lower, region.factors[f].upper};
-  std::vector<Interval> ranges = region.values.as_intervals();
+  Evaluator<BoxLanes> ranges(region.values);
+  ranges.bind();
   int tried = 0;
   Point t{};
   const std::function<bool(std::size_t)> extend = [&](std::size_t depth) {
@@ -227,9 +225,9 @@ bool list_combinations(Region& region) {
       if (region.project(t)) region.table.push_back({t});
       return region.table.size() <= max_allowed_points;
     }
-    region.values.run(box.data(), ranges);
+    ranges.run_at(box.data());
     for (int j = 0; j < region.inequalities; ++j) {
-      if (ranges[region.values.output(j)].lo > Region::tolerance) return true;
+      if (ranges.output(j)[0].lo > Region::tolerance) return true;
     }
     const int f = region.discrete[depth];
     for (const double level : region.factors[f].levels) {

@@ -15,7 +15,7 @@ using QuadVector = Quad[max_regressors];
 }
 
 /// out = G times the outputs from `first` on, which go to `in`.
-[[gnu::always_inline]] inline void multiply_outputs(const Coefficients& G, const LaneSweep<PointLanes>& sweep,
+[[gnu::always_inline]] inline void multiply_outputs(const Coefficients& G, const Evaluator<PointLanes>& sweep,
                                                     int first, int k, QuadVector& in, QuadVector& out) {
   for (int j = 0; j < G.length; ++j) in[j] = load_lanes<Quad>(&sweep.output(first + j)[k]);
   for (int i = 0; i < G.rows; ++i) {
@@ -26,7 +26,7 @@ using QuadVector = Quad[max_regressors];
 }
 
 /// The middle and radius of G times the enclosed outputs from `first` on. Returns a bound of |G r|^2.
-[[gnu::always_inline]] inline Quad multiply_ranges(const Coefficients& G, const LaneSweep<BoxLanes>& sweep,
+[[gnu::always_inline]] inline Quad multiply_ranges(const Coefficients& G, const Evaluator<BoxLanes>& sweep,
                                                    int first, int k, QuadVector& middle, QuadVector& radius) {
   for (int i = 0; i < G.rows; ++i) middle[i] = radius[i] = Quad{};
   for (int j = 0; j < G.length; ++j) {
@@ -50,8 +50,8 @@ using QuadVector = Quad[max_regressors];
 // With s = G r, Taylor's theorem gives s(h) = s + J h + e, where e = h'S h / 2 and S encloses s''. So
 // |s(h)|^2 = |s|^2 + 2 s'J h + |J h|^2 + 2 s'e + 2 (J h)'e + |e|^2. Bounding one factor h of the last two
 // terms by the cell's reach leaves a quadratic, which is exact at the anchor.
-SIPLOG_CLONED void add_terms(const Coefficients& G, double share, const LaneSweep<PointLanes>& at_anchors,
-                             const LaneSweep<BoxLanes>& over_cells, std::span<const int> axes,
+SIPLOG_CLONED void add_terms(const Coefficients& G, double share, const Evaluator<PointLanes>& at_anchors,
+                             const Evaluator<BoxLanes>& over_cells, std::span<const int> axes,
                              std::span<const SensitivityEnclosure::Bend> bends, int count,
                              SensitivityEnclosure::Terms& terms) {
   const int p = G.length;
@@ -137,12 +137,12 @@ SensitivityEnclosure::SensitivityEnclosure(const DesignModel& design, std::vecto
   terms.radius.resize(triangle(n));
   for (const ResponseModel& model : design.models) {
     Sweeps& own = sweeps_.emplace_back(
-        Sweeps{LaneSweep<PointLanes>(model.slopes), LaneSweep<BoxLanes>(model.bends), {}});
+        Sweeps{Evaluator<PointLanes>(model.slopes), Evaluator<BoxLanes>(model.bends), {}});
     for (int a = 0; a < n; ++a) {
       for (int b = a; b < n; ++b) {
         const int first = (1 + packed(axes[a], axes[b], design.region.dimension())) * model.size;
         const auto outputs = std::span(model.bends.outputs).subspan(first, model.size);
-        if (std::count(outputs.begin(), outputs.end(), LaneProgram::zero) < model.size)
+        if (std::count(outputs.begin(), outputs.end(), Program::zero) < model.size)
           own.bends.push_back({a, b, first});
       }
     }
@@ -182,11 +182,11 @@ void SensitivityEnclosure::enclose(const MeanCriterion& criterion, std::span<con
     own.over_cells.bind(scenario.parameters.data());
     for (int k = 0; k < count && number < sweeps_.size(); ++k) {
       for (int f = 0; f < region.size(); ++f) {
-        own.at_anchors.factor(f)[k] = cells[k].anchor[f];
-        own.over_cells.factor(f).set(k, {cells[k].lower[f], cells[k].upper[f]});
+        own.at_anchors.index(f)[k] = cells[k].anchor[f];
+        own.over_cells.index(f).set(k, {cells[k].lower[f], cells[k].upper[f]});
       }
       for (const Region::Dependent& one : region.dependents)
-        own.over_cells.factor(one.factor).set(k, ranges_in(region, cells[k])[one.factor]);
+        own.over_cells.index(one.factor).set(k, ranges_in(region, cells[k])[one.factor]);
     }
     own.at_anchors.run(count);
     own.over_cells.run(count);

@@ -25,7 +25,7 @@ class SensitivityEnclosure {
   SensitivityEnclosure(const DesignModel& design, std::vector<int> with_width);
 
   void enclose(const MeanCriterion& criterion, std::span<const RegionCell> cells);
-  /// For one cell, in LaneProgram's units.
+  /// For one cell, in the units of Program::work.
   [[nodiscard]] double work(const MeanCriterion& criterion) const;
 
   struct Terms {
@@ -49,8 +49,8 @@ class SensitivityEnclosure {
 
  private:
   struct Sweeps {
-    LaneSweep<PointLanes> at_anchors;
-    LaneSweep<BoxLanes> over_cells;
+    Evaluator<PointLanes> at_anchors;
+    Evaluator<BoxLanes> over_cells;
     std::vector<Bend> bends;
   };
 

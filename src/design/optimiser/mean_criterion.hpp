@@ -57,7 +57,7 @@ class MeanCriterion {
   /// only stands in for a generalised inverse.
   double ridge = 0;
   double least_ridge;
-  /// The work since a draw was loaded, in LaneProgram's units.
+  /// The work since a draw was loaded, in the units of Program::work.
   double work = 0;
 
  private:

@@ -7,7 +7,7 @@ namespace siplog {
 namespace {
 
 /// Adds `share` times z'r for each kind of derivative r of the regressors, where z = G'G r.
-SIPLOG_CLONED void add_expansions(const Coefficients& G, double share, const LaneSweep<PointLanes>& sweep,
+SIPLOG_CLONED void add_expansions(const Coefficients& G, double share, const Evaluator<PointLanes>& sweep,
                                   int kinds, int count, double* out) {
   const int p = G.length;
   for (int k = 0; k < count; k += 4) {
@@ -41,11 +41,11 @@ void NewtonModel::expand_sensitivity(MeanCriterion& criterion, PointSpan points)
   const int kinds = design_->region.kinds();
   expansion_.assign(points.size() * kinds, 0.0);
   for (const Scenario* scenario : criterion.scenarios()) {
-    LaneSweep<PointLanes>& sweep = expansions_[scenario->number];
+    Evaluator<PointLanes>& sweep = expansions_[scenario->number];
     sweep.bind(scenario->parameters.data());
     for (int first = 0; first < points_; first += sweep_width) {
       const int count = std::min(sweep_width, points_ - first);
-      sweep.run(points.subspan(first, count));
+      run_at(points.subspan(first, count), sweep);
       add_expansions(scenario->gain(), criterion.share(*scenario), sweep, kinds, count,
                      &expansion_[first * kinds]);
     }
@@ -57,13 +57,13 @@ void NewtonModel::expand_sensitivity(MeanCriterion& criterion, PointSpan points)
 // Side by side: each point's r, and then the derivative of r along each direction.
 void NewtonModel::tabulate_vectors(const Scenario& scenario, PointSpan points) {
   const int p = scenario.model->size;
-  LaneSweep<PointLanes>& sweep = slopes_[scenario.number];
+  Evaluator<PointLanes>& sweep = slopes_[scenario.number];
   sweep.bind(scenario.parameters.data());
   vectors_.assign(p * stride_, 0.0);
   int variable = points_;
   for (int first = 0; first < points_; first += sweep_width) {
     const int count = std::min(sweep_width, points_ - first);
-    sweep.run(points.subspan(first, count));
+    run_at(points.subspan(first, count), sweep);
     for (int i = 0; i < p; ++i) std::copy_n(sweep.output(i).begin(), count, &vectors_[i * stride_ + first]);
     for (; variable < size() && owners[variable] < first + count; ++variable) {
       for (int a = 0; a < design_->region.dimension(); ++a) {

@@ -39,8 +39,8 @@ class NewtonModel {
   void add_own_curvature(PointSpan points);
 
   const DesignModel* design_;
-  std::vector<LaneSweep<PointLanes>> expansions_;
-  std::vector<LaneSweep<PointLanes>> slopes_;
+  std::vector<Evaluator<PointLanes>> expansions_;
+  std::vector<Evaluator<PointLanes>> slopes_;
   int points_ = 0;
   std::ptrdiff_t stride_ = 0;
   /// For each point, the mean of (G r)'G times r and each of its derivatives.

@@ -8,6 +8,11 @@
 namespace siplog {
 namespace {
 
+/// A cell is cut at its anchor unless that lies within this share of a side.
+constexpr double cut_margin = 1e-6;
+/// In half widths: how far beside a suspected pole the regressors are compared.
+constexpr double pole_probe = 1e-6;
+
 /// A cell this narrow, in half widths, is taken for a point.
 constexpr double narrowest = 2e-14;
 constexpr std::size_t most_violations = 4096;
@@ -69,8 +74,10 @@ SensitivityBound::SensitivityBound(const DesignModel& design)
     : design_(&design),
       corners_(corner_values(design)),
       enclosure_(design, curved_axes(design)),
-      ranges_(design.region.values.as_intervals()),
-      expansion_ranges_(design.region.expansions.as_intervals()) {
+      ranges_(design.region.values),
+      expansion_ranges_(design.region.expansions) {
+  ranges_.bind();
+  expansion_ranges_.bind();
   for (const int axis : enclosure_.axes) factors_.push_back(design.region.coordinates[axis]);
 }
 
@@ -105,9 +112,9 @@ void SensitivityBound::check_points(MeanCriterion& criterion) {
 
 bool SensitivityBound::is_outside(const RegionCell& cell) {
   const Region& region = design_->region;
-  region.values.run(ranges_in(region, cell, false).data(), ranges_);
+  ranges_.run_at(ranges_in(region, cell, false).data());
   for (int j = 0; j < region.inequalities; ++j) {
-    if (ranges_[region.values.output(j)].lo > Region::tolerance) return true;
+    if (ranges_.output(j)[0].lo > Region::tolerance) return true;
   }
   return false;
 }
@@ -140,7 +147,7 @@ RegionCell& SensitivityBound::push(const RegionCell& cell) {
 
 void SensitivityBound::split(const RegionCell& cell, int axis) {
   const int f = factors_[axis];
-  const double margin = 1e-6 * (cell.upper[f] - cell.lower[f]);
+  const double margin = cut_margin * (cell.upper[f] - cell.lower[f]);
   const bool at_anchor = cell.anchor[f] > cell.lower[f] + margin && cell.anchor[f] < cell.upper[f] - margin;
   const double cut = at_anchor ? cell.anchor[f] : 0.5 * (cell.lower[f] + cell.upper[f]);
   push(cell).upper[f] = cut;
@@ -163,8 +170,8 @@ double SensitivityBound::bound_on_limits(const RegionCell& cell, const Point& re
   const Region& region = design_->region;
   BoxQuadratic& q = quadratic_;
   const std::vector<HalfSpace> all = region.linearise(cell.anchor);
-  if (region.curved.any()) region.expansions.run(ranges_in(region, cell, false).data(), expansion_ranges_);
-  const double length = 10 / std::max(largest_magnitude(q.slope.data(), q.size), 1e-300);
+  if (region.curved.any()) expansion_ranges_.run_at(ranges_in(region, cell, false).data());
+  const double length = 10 / std::max(largest_magnitude(q.slope.data(), q.size), tiny);
   std::vector<HalfSpace> limits(all.size() + 2 * q.size);
   for (int a = 0; a < q.size; ++a) {
     for (std::size_t j = 0; j < all.size(); ++j)
@@ -184,7 +191,7 @@ double SensitivityBound::bound_on_limits(const RegionCell& cell, const Point& re
     const Point& slope = limits[j].slope;
     const bool is_curved = region.curved[j];
     // For a straight limit c (1 - c / lowest) is not positive either, and makes the bound concave across it.
-    double lowest = all[j].value - 1e-300;
+    double lowest = all[j].value - tiny;
     for (int a = 0; a < q.size; ++a) lowest += std::min(slope[a] * q.lower[a], slope[a] * q.upper[a]);
     const double across = is_curved || lowest > -1e-14 ? 0 : multiplier / lowest;
     q.value += all[j].value * (across * all[j].value - multiplier);
@@ -196,7 +203,7 @@ double SensitivityBound::bound_on_limits(const RegionCell& cell, const Point& re
         const int pair =
             packed(enclosure_.axes[std::min(a, b)], enclosure_.axes[std::max(a, b)], region.dimension());
         const Interval second =
-            expansion_ranges_[region.expansions.output(j * region.kinds() + 1 + region.dimension() + pair)];
+            expansion_ranges_.output(j * region.kinds() + 1 + region.dimension() + pair)[0];
         if (!second.bounded()) return HUGE_VAL;
         q.H[a][b] -= 0.25 * multiplier * (second.hi + second.lo) * reach[a] * reach[b];
         q.H[a][a] += 0.25 * multiplier * (second.hi - second.lo) * reach[a] * reach[b];
@@ -314,7 +321,7 @@ SensitivityBound::Answer& SensitivityBound::prove(MeanCriterion& criterion, Poin
 std::optional<Point> find_pole(const DesignModel& design, const Scenario& scenario) {
   const Region& region = design.region;
   const int p = scenario.model->size;
-  LaneSweep<BoxLanes> over_cell(scenario.model->values);
+  Evaluator<BoxLanes> over_cell(scenario.model->values);
   over_cell.bind(scenario.parameters.data());
   Tabulation table(scenario.model->values);
   std::vector<double> in_basis;
@@ -328,9 +335,7 @@ std::optional<Point> find_pole(const DesignModel& design, const Scenario& scenar
     RegionCell cell = waiting.back();
     waiting.pop_back();
     anchor_at_centre(region, cell);
-    const std::array<Interval, max_factors> ranges = ranges_in(region, cell);
-    for (int f = 0; f < region.size(); ++f) over_cell.factor(f).set(0, ranges[f]);
-    over_cell.run(1);
+    over_cell.run_at(ranges_in(region, cell).data());
     bool bounded = true;
     for (int i = 0; i < p; ++i) bounded = bounded && over_cell.output(i)[0].bounded();
     if (bounded) continue;
@@ -340,7 +345,7 @@ std::optional<Point> find_pole(const DesignModel& design, const Scenario& scenar
     const bool is_point = relative_width(region, cell, f) == 0;
     if (region.satisfies(cell.anchor)) {
       WeightedPoints points{{cell.anchor}};
-      if (is_point) region.add_steps(cell.anchor, 1e-6, points);
+      if (is_point) region.add_steps(cell.anchor, pole_probe, points);
       table.fill(scenario.parameters.data(), points);
       transform(Coefficients::lower(scenario.basis, p), table.row(0), table.stride(), in_basis);
       std::vector<double> sizes(table.stride());

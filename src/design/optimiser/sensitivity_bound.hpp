@@ -13,7 +13,7 @@ class SensitivityBound {
     /// A point above `violated` refutes the limit, and a cell below `enough` is settled.
     double violated;
     double enough;
-    /// In LaneProgram's units.
+    /// In the units of Program::work.
     double most_work;
   };
   struct Answer {
@@ -58,8 +58,8 @@ class SensitivityBound {
   std::vector<RegionCell> cells_;
   std::size_t waiting_ = 0;
   std::array<RegionCell, sweep_width> current_{};
-  std::vector<Interval> ranges_;
-  std::vector<Interval> expansion_ranges_;
+  Evaluator<BoxLanes> ranges_;
+  Evaluator<BoxLanes> expansion_ranges_;
   BoxQuadratic quadratic_{};
 };
 

@@ -49,7 +49,7 @@ class LocalDesigns {
   std::optional<DesignResult> centre_;
   std::optional<SharedStarts> starts_;
   double centre_seconds_ = 0;
-  /// What a draw takes, in LaneProgram's units.
+  /// What a draw takes, in the units of Program::work.
   double draw_work_ = 0;
 };
 

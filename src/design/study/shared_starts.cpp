@@ -6,7 +6,7 @@
 namespace siplog {
 namespace {
 
-/// For all pilots together, in LaneProgram's units.
+/// For all pilots together, in the units of Program::work.
 constexpr double pilot_work = 3e8;
 /// A start need not be more nearly optimal than this.
 constexpr double pilot_excess = 1e-3;

@@ -11,7 +11,7 @@ namespace siplog {
 /// None depends on which draws the study has, so a draw gives the same bits alone as among others.
 class SharedStarts {
  public:
-  /// `work` is what the centre's design took, in LaneProgram's units.
+  /// `work` is what the centre's design took, in the units of Program::work.
   SharedStarts(MeanCriterion& criterion, WeightedPoints centre, double work);
 
   /// The design of the pilot whose regressors are most like those of the finisher's draw. A pilot is solved

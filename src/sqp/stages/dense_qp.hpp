@@ -88,12 +88,12 @@ SIPLOG_STAGE void add_sparse_block(const Slot& slot, const BlockTable& block, Co
 
 SIPLOG_STAGE void add_curvature(const Slot& slot, const Curvature& curvature, Mask lanes, Real weight,
                                 Row B) {
-  if (curvature.program.output_count == 0) return;
-  run(slot, curvature.program, lanes);
+  if (curvature.routine.output_count == 0) return;
+  run(slot, curvature.routine, lanes);
   const int* pairs = slot.list(curvature.pairs);
-  for (int k = 0; k < curvature.program.output_count; ++k) {
+  for (int k = 0; k < curvature.routine.output_count; ++k) {
     Real& entry = B[packed(pairs[2 * k], pairs[2 * k + 1], slot.tables.n)];
-    entry = select(lanes, entry + weight * slot.output(curvature.program, k), entry);
+    entry = select(lanes, entry + weight * slot.output(curvature.routine, k), entry);
   }
 }
 

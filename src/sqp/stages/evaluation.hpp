@@ -11,7 +11,8 @@ SIPLOG_SHARED_STAGE void evaluate_iterate(const Slot& slot, const Iterate& itera
   multiply_features(slot, slot + iterate.x, slot + out.features);
   add_scaled(splat(1), slot + tables.feature_constants, slot + out.features, tables.feature_count);
   fill(slot + grid.steps, tables.feature_count, 0);
-  slot[out.f] = evaluate_objective(slot, iterate, slot + out.gradient);
+  slot[out.f] =
+      evaluate_objective(slot, slot + iterate.x, slot + iterate.Qx, slot.active(), slot + out.gradient);
   Real sum = splat(0);
   Real worst = splat(0);
   for (int r = 0; r < tables.row_count; ++r) {

@@ -203,7 +203,7 @@ class MatrixStart {
   SIPLOG_STAGE void place_diagonal() const {
     for (int i = 0; i < m_; ++i) x_[packed(i, i, m_)] = diagonal_[i];
     if (tables_.quadratic >= 0) multiply_quadratic(slot_, x_, slot_ + arrays_.iterate.Qx);
-    evaluate_objective(slot_, arrays_.iterate, gradient_);
+    evaluate_objective(slot_, x_, slot_ + arrays_.iterate.Qx, slot_.active(), gradient_);
     assemble_matrix(slot_, arrays_.iterate, F_);
   }
 

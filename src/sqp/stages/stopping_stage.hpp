@@ -2,9 +2,10 @@
 
 #include "algebra/definite.hpp"
 #include "certify/allowances.hpp"
+#include "certify/matrix_variable_gap.hpp"
 #include "device/blocks.hpp"
 #include "device/functions.hpp"
-#include "search/bernstein_stage.hpp"
+#include "search/bernstein.hpp"
 #include "sqp/method.hpp"
 
 // StoppingTest as a stage, for one matrix variable and a linear f, under equalities and a polynomial. It
@@ -15,43 +16,16 @@ struct StoppingArrays {
   Offset square, slope, weights, proof;
 };
 
-/// mu logdet of a square, which is lost. NaN unless it is positive definite.
-SIPLOG_STAGE Real weighted_logdet(Row matrix, int m, double mu) {
-  const Mask definite = factor_definite(matrix, m, matrix);
-  LogOfProduct inverse;
-  for (int i = 0; i < m; ++i) inverse.multiply(select(definite, matrix[i * m + i], splat(1)));
-  return select(definite, -mu * inverse.value(), splat(not_a_number));
-}
-
-/// The whole slope of f + sum y g is a V for which the Lagrangian is flat. Then the gap is
-/// F . V - sum y g - mu (m + logdet(V / mu)) - mu logdet F.
 SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& multipliers, double mu,
                             Real logdet_term, StoppingArrays& arrays) {
   const Tables& tables = slot.tables;
-  const BlockTable& block = tables.blocks[0];
-  const int m = block.order;
-  const Row slope = slot + arrays.slope;
-  const Row V = slot + arrays.square;
-  Real sum = -weigh_features(slot, multipliers, slot + arrays.weights);
-  for (int r = 0; r < tables.equalities; ++r) sum -= slot[multipliers.z + r] * slot[tables.features + r];
-  copy(slot + tables.linear, tables.n, slope);
-  add_weighted_features(slot, slot + arrays.weights, slope);
-  Real terms = splat(0);
-  for (int e = 0; e < tables.n; ++e) terms += abs(slope[e] * x[e]);
-  sum += dot(slope, x, tables.n);
-  const int* starts = slot.list(block.starts);
-  for (int e = starts[block.variable_count]; e < starts[block.variable_count + 1]; ++e) {
-    const int* pair = slot.list(block.pairs) + 2 * e;
-    sum += slot[block.values + e] * slope[packed(pair[0], pair[1], m)];
-  }
-  // The families have an optimum whatever their data.
-  const double kept = mu > 0 && !tables.absolute ? 1 - definite_margin : 1;
-  for (int i = 0, e = 0; i < m; ++i) {
-    V[i * m + i] = kept * slope[e++];
-    for (int j = i + 1; j < m; ++j) V[i * m + j] = 0.5 * slope[e++];
-  }
-  const Real conjugate = -weighted_logdet(V, m, mu) - (mu > 0 ? mu * m * (1 - std::log(mu)) : 0);
-  return abs(sum + conjugate - logdet_term) + 2 * std::numeric_limits<double>::epsilon() * terms;
+  const Row gradient = slot + arrays.slope;
+  Real weighted_rows = weigh_features(slot, multipliers, slot + arrays.weights);
+  for (int r = 0; r < tables.equalities; ++r)
+    weighted_rows += slot[multipliers.z + r] * slot[tables.features + r];
+  copy(slot + tables.linear, tables.n, gradient);
+  add_weighted_features(slot, slot + arrays.weights, gradient);
+  return gap_of_matrix_variable(slot, x, gradient, weighted_rows + logdet_term, mu, slot + arrays.square);
 }
 
 /// The sum of the magnitudes of a row's terms, at the end of its box where that is largest.
