@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cassert>
+
 #include <utility>
 
 #include "algebra/cholesky.hpp"
@@ -79,14 +81,17 @@ class LanePrimitives {
     if (with_hessian) factor_ = {layout.take(triangle(tables_.n) + block_side), layout.take(tables_.n)};
   }
 
-  /// c = a b
+  /// c = a b. The operands may be one square, but c is another.
   void multiply(Square c, Square a, Square b, Form form) {
+    assert(a.order == c.order && b.order == c.order && !c.transposed);
+    assert(!c.overlaps(a) && !c.overlaps(b));
     device_.template map<multiply_squares>(Offset{c.at}, a, b, form);
     count(form == Form::general ? 2 : 1, c.order);
   }
 
   /// A = R'R in place, with zeros below the diagonal. Failures raise `flag`.
   void cholesky(Square A, int flag) {
+    assert(A.order <= tables_.largest_order && !A.transposed);
     device_.template map<factor_square>(Offset{A.at}, A.order, Offset{flag}, work_);
     count(1.0 / 3, A.order);
   }
@@ -94,6 +99,7 @@ class LanePrimitives {
   /// Replaces a symmetric A with its eigenvectors, as rows. Entries may remain off the diagonal that are
   /// `accuracy` times their neighbours on it.
   void eigendecompose(Square A, int eigenvalues, double accuracy = 0) {
+    assert(A.order <= tables_.largest_order);
     device_.template map<decompose_square>(Offset{A.at}, A.order, Offset{eigenvalues}, accuracy, work_);
     count(9, A.order);
   }
@@ -106,6 +112,7 @@ class LanePrimitives {
 
   /// X = X R^-T
   void solve_rows(Square R, Square X) {
+    assert(R.order == X.order && !R.overlaps(X));
     device_.template map<solve_square>(Offset{R.at}, R.order, Offset{X.at});
     count(1, R.order);
   }

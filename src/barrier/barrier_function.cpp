@@ -9,6 +9,15 @@
 namespace siplog {
 namespace {
 
+/// Near the centre the function may rise by this share of the decrement: the round-off of its slopes.
+constexpr double value_noise = 1e-9;
+/// In the local norm. A shorter step that gains nothing means that round-off decides.
+constexpr double shortest_step = 1e-6;
+/// The share of a step to which the boundary is located.
+constexpr double line_accuracy = 1e-4;
+/// p or theta has run away once it is this many times what a centre can have.
+constexpr double runaway = 1e3;
+
 /// A factor's inverse may grow this much before the basis changes. The Hessian then keeps ten digits.
 constexpr double largest_drift = 1e3;
 constexpr int most_basis_changes = 6;
@@ -162,7 +171,7 @@ void BarrierFunction::add_objective(double weight) {
 }
 
 double BarrierFunction::objective_size() {
-  tau = 1e300;
+  tau = huge;
   add_objective(1);
   flush();
   const Eigen::Index free = basis_.size() - 1;
@@ -238,7 +247,7 @@ bool BarrierFunction::assemble() {
 
 // Returns whether the Hessian is far enough from singular for the factor to be accurate.
 bool BarrierFunction::factor() {
-  const Vector scale = hessian_.diagonal().cwiseAbs().cwiseMax(1e-300).cwiseSqrt().cwiseInverse();
+  const Vector scale = hessian_.diagonal().cwiseAbs().cwiseMax(tiny).cwiseSqrt().cwiseInverse();
   Matrix scaled = scale.asDiagonal() * hessian_ * scale.asDiagonal();
   Matrix inverse = inverse_cholesky_factor(scaled).transpose();
   downhill_.resize(0);
@@ -332,16 +341,16 @@ double BarrierFunction::search_line() {
   const Wide here = along_step(0);
   const Wide round_off = std::numeric_limits<double>::epsilon() * std::abs(here);
   const bool near = decrement_ < quadratic_region;
-  if (near && along_step(1) <= here + round_off + 1e-9 * decrement_) return 1;
+  if (near && along_step(1) <= here + round_off + value_noise * decrement_) return 1;
   // A nonconvex f may fall without limit, so a step is no longer than the way so far.
   double limit = 4 * std::max(radius, p_.norm()) / (to_whitened_ * step_).norm();
   double length = std::min(1.0, 0.5 * limit);
   Wide lowest = along_step(length);
   for (; !(lowest < here); lowest = along_step(length)) {
     limit = std::exchange(length, 0.5 * length);
-    if (length * decrement_ < 1e-6) return 0;
+    if (length * decrement_ < shortest_step) return 0;
   }
-  for (int trial = 0; trial < 40 && limit - length > 1e-4 * length; ++trial) {
+  for (int trial = 0; trial < 40 && limit - length > line_accuracy * length; ++trial) {
     const double longer = std::min(2 * length, 0.5 * (length + limit));
     const Wide value = along_step(longer);
     if (value < lowest) {
@@ -367,8 +376,8 @@ void BarrierFunction::restore() {
 
 BarrierFunction::Outcome BarrierFunction::centre(double accuracy) {
   // The barrier alone stretches p by at most the root of its order.
-  const double farthest = std::max(1e3 * std::sqrt(problem_.barrier_order()), 4 * stretch());
-  const Wide largest_theta = 1e3 * std::max<Wide>(problem_.theta(), problem_.barrier_order() / penalty);
+  const double farthest = std::max(runaway * std::sqrt(problem_.barrier_order()), 4 * stretch());
+  const Wide largest_theta = runaway * std::max<Wide>(problem_.theta(), problem_.barrier_order() / penalty);
   double before = HUGE_VAL;
   for (int step = 0; step < most_centring_steps; ++step) {
     if (!find_step()) return Outcome::stuck;

@@ -14,6 +14,15 @@
 namespace siplog {
 namespace {
 
+/// A peak that is this many times higher than the path expects shows that the sizes were wrong.
+constexpr double misjudged_violation = 1e3;
+/// The Newton decrements at which a centre is exact enough for a gap, a ray and a contradiction.
+constexpr double decrement_for_gap = 1e-9;
+constexpr double decrement_for_ray = 1e-6;
+constexpr double decrement_for_contradiction = 1e-12;
+/// A candidate with a larger relative gap is not even inaccurate.
+constexpr double hopeless_gap = 1e-2;
+
 /// From one centre to the next, tau, the penalty or the radius changes by this factor.
 constexpr double path_factor = 32;
 constexpr int most_centres = 400;
@@ -221,7 +230,7 @@ class CentralPath {
     for (const FeasibilityTest::Peak& peak : peaks) {
       if (model_.rows[peak.row].indices == 0) continue;
       const double expected = barrier_.radius / problem_.length * std::max(1.0, barrier_.stretch());
-      if (!(problem_.add_point(peak.row, peak.t, always) > 1e3 * expected)) continue;
+      if (!(problem_.add_point(peak.row, peak.t, always) > misjudged_violation * expected)) continue;
       pins_.push_back(peak);
       misjudged_ = true;
     }
@@ -263,7 +272,7 @@ class CentralPath {
   const FeasibilityTest::Outcome& confirm_feasible_point() {
     place(feasible_point_);
     const FeasibilityTest::Outcome& outcome =
-        feasibility_.run(instance_, {.tol = 1e-3 * std::min(tol_, 1e-6), .sizes = problem_.row_sizes});
+        feasibility_.run(instance_, {.tol = unpriced_share * path_tol_, .sizes = problem_.row_sizes});
     if (!outcome.holds() || !matrices_hold(problem_, feasible_point_, mu_, tol_)) feasible_point_.clear();
     return outcome;
   }
@@ -322,7 +331,7 @@ class CentralPath {
   }
 
   std::optional<Result> conclude() {
-    if (barrier_.centre(1e-9) != BarrierFunction::Outcome::centred) {
+    if (barrier_.centre(decrement_for_gap) != BarrierFunction::Outcome::centred) {
       finished_ = true;
       return std::nullopt;
     }
@@ -348,7 +357,7 @@ class CentralPath {
     const std::size_t points = problem_.inequalities.size();
     const bool feasible = !feasible_point_.empty();
     // The parts of x that stay bounded cancel between two centres only if both are exact.
-    if (feasible && barrier_.decrement() < 1) barrier_.centre(1e-6);
+    if (feasible && barrier_.decrement() < 1) barrier_.centre(decrement_for_ray);
     if (std::optional<Result> proof = feasible ? prove_unbounded() : std::nullopt) return proof;
     if (feasible && (feasible_point_.empty() || problem_.inequalities.size() > points)) return std::nullopt;
     if (model_.tables.indices > 0 && barrier_.decrement() < 1) {
@@ -392,7 +401,8 @@ class CentralPath {
 
   std::optional<Result> prove_infeasible() {
     if (problem_.theta() * barrier_.penalty < fewest_excluded_radii) return std::nullopt;
-    if (barrier_.centre(1e-12) != BarrierFunction::Outcome::centred) return std::nullopt;
+    if (barrier_.centre(decrement_for_contradiction) != BarrierFunction::Outcome::centred)
+      return std::nullopt;
     CentralMultipliers central(problem_, barrier_);
     central.refine(true);
     const double radii =
@@ -412,7 +422,7 @@ class CentralPath {
     std::sort(candidates_.begin(), candidates_.end(), better);
     for (std::size_t k = 0; k < std::min<std::size_t>(candidates_.size(), 3); ++k) {
       Result& result = candidates_[k].result;
-      if (result.gap > 1e-2 * std::max(1.0, std::abs(result.objective))) break;
+      if (result.gap > hopeless_gap * std::max(1.0, std::abs(result.objective))) break;
       confirm(candidates_[k]);
       if (result.status == Status::inaccurate) {
         result.message = fmt::format(

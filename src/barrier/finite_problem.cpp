@@ -20,6 +20,12 @@ int signed_operand(const Composition& function, const Composition::Call& call) {
   return exponent.varies() || power < 0 || power != std::floor(power) ? call.a : -1;
 }
 
+FiniteProblem::Inequality at_most_zero(Affine form) {
+  FiniteProblem::Inequality inequality;
+  inequality.g.sums.push_back({std::move(form)});
+  return inequality;
+}
+
 bool varies(const Composition& g) { return !g.is_affine() || g.sums[0].varies(); }
 
 }  // namespace
@@ -82,7 +88,8 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   const bool chosen = !f.is_affine() && std::any_of(model_->hints.begin(), model_->hints.end(), has_start);
   condition(!chosen && purpose != Purpose::contradiction_at_x && model_->callbacks.empty());
 
-  std::vector<Inequality> domains{{.g = {.sums = {{.affine = {{{n, -1}}}}}}}};
+  const Affine minus_theta{.slopes = {{n, -1}}};
+  std::vector<Inequality> domains{at_most_zero(minus_theta)};
   x[n] = 1;
   relax_operands(f, domains);
   objective_has_domain = domains.size() > 1;
@@ -204,7 +211,7 @@ void FiniteProblem::relax_operands(Composition& function, std::vector<Inequality
       Affine negated = form;
       for (auto& slope : negated.slopes) slope.second *= -sign;
       negated.constant *= -sign;
-      domains.push_back({.g = {.sums = {{std::move(negated)}}}});
+      domains.push_back(at_most_zero(std::move(negated)));
     }
   }
 }

@@ -3,6 +3,9 @@
 namespace siplog {
 namespace {
 
+/// An operand whose rate is below this share of its terms is meant to stand still.
+constexpr double cancelling_rate = 1e-6;
+
 /// A form that moves by less than this share of its width in the barrier's ellipsoid is meant to stand still.
 constexpr double slow_rate = 1e-2;
 /// Round-off in the data must not make the forms that stand still span the ray itself.
@@ -150,7 +153,7 @@ void hold_sums(const Composition& function, const WideVector& ray, StillForms& f
   for (int j = 0; j < function.size(); ++j) {
     const Affine& form = function.sums[j].affine;
     const bool cancels =
-        j + 1 < function.size() && std::abs(form.rate(ray.data())) < 1e-6 * form.terms(ray.data());
+        j + 1 < function.size() && std::abs(form.rate(ray.data())) < cancelling_rate * form.terms(ray.data());
     forms.hold(form, must[j] || cancels);
   }
 }

@@ -6,6 +6,9 @@
 // has the price 1 / s, the best helper is r = s + sqrt(s^2 + |e|^2), so helpers never become variables.
 namespace siplog {
 
+/// The round-off of a slack in extended precision.
+constexpr double slack_accuracy = 1e-17;
+
 inline Wide norm_bound(Wide length, Wide s) { return s + std::hypot(s, length); }
 
 /// The slack s of g <= 0 with its helpers, from g's completed sums. It is not positive outside the domain.
@@ -17,7 +20,7 @@ inline Wide slack_of(const Composition& g, std::span<const Wide> values) {
     room -= lengths.emplace_back(Composition::length(norm, values));
   // s + sum (r - |e|) = room is convex in s, so Newton's method falls to it from above.
   Wide s = room / static_cast<Wide>(1 + lengths.size());
-  for (Wide change = s; change > 1e-17L * s && s > 0; s -= change) {
+  for (Wide change = s; change > slack_accuracy * s && s > 0; s -= change) {
     Wide excess = s - room;
     Wide slope = 1;
     for (const Wide length : lengths) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <numeric>
+#include "algebra/dense.hpp"
 
 #include "barrier/finite_problem.hpp"
 
@@ -9,18 +10,11 @@ namespace siplog {
 
 /// Replaces a symmetric A = L L' with L^-1. False if A is not positive definite.
 inline bool invert_cholesky_factor(WideVector& a, std::ptrdiff_t m) {
-  for (std::ptrdiff_t i = 0; i < m; ++i) {
-    for (std::ptrdiff_t j = 0; j <= i; ++j) {
-      Wide rest = a[i * m + j];
-      for (std::ptrdiff_t k = 0; k < j; ++k) rest -= a[i * m + k] * a[j * m + k];
-      if (j == i && !(rest > 0)) return false;
-      a[i * m + j] = j == i ? std::sqrt(rest) : rest / a[j * m + j];
-    }
-  }
+  if (!cholesky(a.data(), m)) return false;
   for (std::ptrdiff_t i = 0; i < m; ++i) {
     for (std::ptrdiff_t j = 0; j < i; ++j) {
       Wide sum = 0;
-      for (std::ptrdiff_t k = j; k < i; ++k) sum -= a[i * m + k] * a[k * m + j];
+      for (std::ptrdiff_t k = j; k < i; ++k) sum -= a[k * m + i] * a[k * m + j];
       a[i * m + j] = sum / a[i * m + i];
       a[j * m + i] = 0;
     }

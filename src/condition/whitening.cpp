@@ -8,6 +8,11 @@
 namespace siplog {
 namespace {
 
+/// The square of a smaller one would underflow.
+constexpr double smallest_slope = 1e-150;
+/// A pivot near round-off that is this much smaller than the one before is round-off.
+constexpr double rank_jump = 1e-7;
+
 /// An entry this far below the largest of its group and of its variable says nothing about their scales.
 constexpr double negligible_entry = 1e-10;
 
@@ -75,7 +80,7 @@ Vector Stack::equilibrate() {
   for (const auto& [form, group] : forms_) {
     for (const auto& [i, slope] : form->slopes) {
       const double size = std::abs(static_cast<double>(slope));
-      if (i >= n_ || size < 1e-150) continue;
+      if (i >= n_ || size < smallest_slope) continue;
       if (place[i] < 0 || entries[place[i]].group != group) {
         place[i] = std::ssize(entries);
         entries.push_back({group, i, 0});
@@ -137,7 +142,8 @@ Whitening whiten(const Matrix& rows, bool with_columns) {
   for (Eigen::Index& k = found.rank; k < std::min(n, rows.rows()); ++k) {
     const double pivot = std::abs(R(k, k)) / largest;
     // Data that were themselves computed carry more round-off, but it shows as a sudden drop.
-    if (!(pivot > dependent_pivot) || (pivot < 1e3 * dependent_pivot && pivot < 1e-7 * found.smallest)) break;
+    if (!(pivot > dependent_pivot) || (pivot < 1e3 * dependent_pivot && pivot < rank_jump * found.smallest))
+      break;
     found.factor.row(k).tail(n - k) = R.row(k).tail(n - k);
     found.smallest = pivot;
   }

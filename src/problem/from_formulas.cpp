@@ -15,6 +15,9 @@
 namespace siplog {
 namespace {
 
+/// Mirrored entries may differ by this much.
+constexpr double mirror_round_off = 1e-9;
+
 /// Of the names whose first axis is in doubt, so many are tried both ways.
 constexpr int most_doubtful_names = 6;
 
@@ -278,7 +281,7 @@ class Translator {
     for (const auto& entry : difference->coefficients) parts.push_back(entry.second);
     for (const NodeId part : parts) {
       if (!graph_.is_constant(part)) block.asymmetries.push_back(part);
-      if (graph_.is_constant(part) && std::abs(graph_[part].value) > 1e-9) {
+      if (graph_.is_constant(part) && std::abs(graph_[part].value) > mirror_round_off) {
         fail(place_in(where, 0), fmt::format("the matrix is not symmetric: {} differs from its mirror image",
                                              in_quotes(where.text)));
       }

@@ -15,6 +15,9 @@
 namespace siplog {
 namespace {
 
+/// Mirrored entries may differ by this share of the largest, as floats do.
+constexpr double single_precision = 5e-7;
+
 constexpr std::int64_t most_parameters = 20'000'000;
 constexpr std::int64_t most_instances = std::int64_t{1} << 52U;
 
@@ -28,7 +31,7 @@ void symmetrize(const Source::Part& part, std::int64_t instance, double* values)
         double& lower = matrix[i * order + j];
         double& upper = matrix[j * order + i];
         if (lower == upper) continue;
-        if (allowed < 0) allowed = 5e-7 * largest_magnitude(matrix, order * order);
+        if (allowed < 0) allowed = single_precision * largest_magnitude(matrix, order * order);
         if (std::abs(lower - upper) > allowed) {
           const std::string where =
               (part.per_instance ? fmt::format("{}, ", instance) : "") +

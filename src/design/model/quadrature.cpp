@@ -10,6 +10,11 @@
 namespace siplog {
 namespace {
 
+/// A limit that a point passes by less does not cut the box.
+constexpr double limit_round_off = 1e-12;
+/// In half widths: vertices that are nearer are one, and lie on their limits.
+constexpr double same_vertex = 1e-9;
+
 constexpr std::size_t most_nodes = 540'000;
 /// The linear systems that one rule may solve to find vertices.
 constexpr int most_vertex_trials = 1'000'000;
@@ -61,12 +66,12 @@ std::vector<HalfSpace> straight_limits(const Region& region, const Point& t, std
       lowest += extreme(all[j], a, false);
       highest += extreme(all[j], a, true);
     }
-    needed[j] = !region.curved[j] && highest > 1e-12;
+    needed[j] = !region.curved[j] && highest > limit_round_off;
     // The faces that give `lowest` must stay.
     if (!needed[j] || std::count(needed.begin(), needed.begin() + j, true) > 0) continue;
     for (const int a : moving) {
       const double across = extreme(all[j], a, true) - extreme(all[j], a, false);
-      if (all[j].slope[a] != 0 && lowest + across >= -1e-12)
+      if (all[j].slope[a] != 0 && lowest + across >= -limit_round_off)
         needed[region.inequalities + 2 * a + (all[j].slope[a] > 0 ? 1 : 0)] = false;
     }
   }
@@ -134,7 +139,7 @@ class RuleMaker {
       solve_forward(gram.data(), size, h.data());
       solve_backward(gram.data(), size, h.data());
       const auto holds = [&](const HalfSpace& limit) {
-        return limit.value + dot(limit.slope.data(), h.data(), size) < 1e-9;
+        return limit.value + dot(limit.slope.data(), h.data(), size) < same_vertex;
       };
       if (std::all_of(limits.begin(), limits.end(), holds)) out.push_back(h[0]);
     }
@@ -180,8 +185,9 @@ class RuleMaker {
       if (!add_vertices(straight_limits(region_, t, moving), static_cast<int>(moving.size()), chosen, edges))
         return false;
       std::sort(edges.begin(), edges.end());
-      edges.erase(std::unique(edges.begin(), edges.end(), [](double a, double b) { return b - a < 1e-9; }),
-                  edges.end());
+      edges.erase(
+          std::unique(edges.begin(), edges.end(), [](double a, double b) { return b - a < same_vertex; }),
+          edges.end());
       for (double& edge : edges)
         edge = std::clamp(t[f] + edge * factor.half_width(), factor.lower, factor.upper);
       if (region_.curved.any() && moving.size() == 1 && edges.size() > 1) add_crossings(t, f, edges);

@@ -4,6 +4,7 @@
 
 #include <bit>
 
+#include "algebra/active_set_qp.hpp"
 #include "algebra/dense.hpp"
 
 namespace siplog {
@@ -11,19 +12,15 @@ namespace {
 
 /// In half widths: round-off at an end of a range.
 constexpr double at_end = 1e-12;
+/// The round-off of an inequality, whose size is about 1.
+constexpr double on_limit = 1e-14;
+/// A limit with less than this share of its normal across the others' is implied by them.
+constexpr double dependent_limit = 1e-7;
 
 double snapped(double value, const Factor& factor) {
   const double margin = at_end * factor.half_width();
   return value < factor.lower + margin ? factor.lower
                                        : (value > factor.upper - margin ? factor.upper : value);
-}
-
-const std::vector<double>& evaluated(const Evaluator& evaluator, const Point& t) {
-  thread_local std::vector<double> values;
-  values.clear();
-  evaluator.bind(nullptr, nullptr, values);
-  evaluator.run(t.data(), values);
-  return values;
 }
 
 /// Makes `vector` a unit vector across those of `basis`. False if less than `least` of it is left.
@@ -39,54 +36,21 @@ bool make_orthogonal(Point& vector, const std::vector<Point>& basis, int length,
 
 }  // namespace
 
-// Lawson and Hanson's method. With the tiny ridge, a dependent limit gets a huge multiplier and so displaces
-// another.
 std::vector<double> nearest_multipliers(std::span<const HalfSpace> limits, int coordinates) {
-  std::vector<double> multipliers(limits.size());
-  std::vector<int> active;
-  std::vector<double> gram;
-  std::vector<double> wanted;
-  const auto product = [&](int i, const Point& other) {
-    return dot(limits[i].slope.data(), other.data(), coordinates);
-  };
-  for (int round = 0; round < 4 * coordinates + 4; ++round) {
-    Point step{};
-    for (const int i : active) add_scaled(-multipliers[i], limits[i].slope.data(), step.data(), coordinates);
-    int worst = -1;
-    double largest = 1e-15 + 1e-12 * largest_magnitude(step.data(), coordinates);
-    for (int i = 0; i < std::ssize(limits); ++i) {
-      const double length = std::sqrt(product(i, limits[i].slope));
-      const double distance = (limits[i].value + product(i, step)) / length;
-      if (multipliers[i] == 0 && length > 0 && distance > largest)
-        std::tie(worst, largest) = std::pair(i, distance);
-    }
-    if (worst < 0) break;
-    active.push_back(worst);
-    while (true) {
-      const std::ptrdiff_t count = std::ssize(active);
-      gram.resize(count * count);
-      wanted.resize(count);
-      for (std::ptrdiff_t i = 0; i < count; ++i) {
-        wanted[i] = limits[active[i]].value;
-        for (std::ptrdiff_t j = i; j < count; ++j)
-          gram[i * count + j] = product(active[i], limits[active[j]].slope) * (i == j ? 1 + 1e-13 : 1);
-      }
-      if (!cholesky(gram.data(), count)) return multipliers;
-      solve_forward(gram.data(), count, wanted.data());
-      solve_backward(gram.data(), count, wanted.data());
-      double share = 1;
-      int leaving = -1;
-      for (std::ptrdiff_t i = 0; i < count; ++i) {
-        const double own = multipliers[active[i]];
-        if (wanted[i] < 0 && own < share * (own - wanted[i]))
-          std::tie(leaving, share) = std::pair(active[i], own / (own - wanted[i]));
-      }
-      for (std::ptrdiff_t i = 0; i < count; ++i)
-        multipliers[active[i]] =
-            active[i] == leaving ? 0 : std::lerp(multipliers[active[i]], wanted[i], share);
-      if (std::erase(active, leaving) == 0) break;
-    }
+  thread_local ActiveSetQp qp;
+  Point origin{};
+  qp.reset({origin.data()}, coordinates);
+  double farthest = 0;
+  for (const HalfSpace& limit : limits) {
+    const double length = std::sqrt(dot(limit.slope.data(), limit.slope.data(), coordinates));
+    const double norm = length > 0 ? 1 / length : 0;
+    std::copy_n(limit.slope.begin(), coordinates, qp.add(norm > 0 ? limit.value : -1, norm, false).begin());
+    farthest = std::max(farthest, limit.value * norm);
   }
+  qp.solve(0.1 * on_limit + at_end * farthest);
+  std::vector<double> multipliers(limits.size());
+  for (std::size_t k = 0; k < qp.active().size(); ++k)
+    multipliers[qp.active()[k]] = std::max(qp.multipliers()[k], 0.0);
   return multipliers;
 }
 
@@ -135,23 +99,25 @@ void Region::complete(Point& t) const {
 
 bool Region::satisfies(const Point& t, double allowed) const {
   if (inequalities == 0) return true;
-  const std::vector<double>& found = evaluated(values, t);
+  Evaluator found(values);
+  found.bind().run_at(t.data());
   for (int j = 0; j < inequalities; ++j) {
-    if (!(found[values.output(j)] <= allowed)) return false;
+    if (!(found.output(j) <= allowed)) return false;
   }
   return true;
 }
 
 std::vector<HalfSpace> Region::linearise(const Point& t, std::vector<double>* all) const {
   std::vector<HalfSpace> limits(inequalities);
-  const std::vector<double>& found = evaluated(expansions, t);
+  Evaluator found(expansions);
+  found.bind().run_at(t.data());
   for (int j = 0; j < inequalities; ++j) {
-    limits[j].value = found[expansions.output(j * kinds())];
+    limits[j].value = found.output(j * kinds());
     for (int a = 0; a < dimension(); ++a)
-      limits[j].slope[a] = found[expansions.output(j * kinds() + 1 + a)] * coordinate(a).half_width();
+      limits[j].slope[a] = found.output(j * kinds() + 1 + a) * coordinate(a).half_width();
   }
-  for (std::size_t k = 0; all != nullptr && k < expansions.size(); ++k)
-    all->push_back(found[expansions.output(k)]);
+  for (std::size_t k = 0; all != nullptr && k < expansions.outputs.size(); ++k)
+    all->push_back(found.output(k));
   return limits;
 }
 
@@ -174,7 +140,7 @@ bool Region::project(Point& t, const Binding& binding) const {
     complete(t);
   };
   clamp();
-  if (inequalities == 0 || (binding.none() && satisfies(t, 1e-14))) return true;
+  if (inequalities == 0 || (binding.none() && satisfies(t, on_limit))) return true;
   for (int pass = 0; pass < 30; ++pass) {
     std::vector<HalfSpace> limits = linearise(t);
     add_faces(t, limits);
@@ -187,7 +153,7 @@ bool Region::project(Point& t, const Binding& binding) const {
       add_scaled(-1, limits[j].slope.data(), opposite.slope.data(), dimension());
       limits.push_back(opposite);
     }
-    if (worst <= 1e-14) break;
+    if (worst <= on_limit) break;
     const std::vector<double> multipliers = nearest_multipliers(limits, dimension());
     const Point before = t;
     for (int a = 0; a < dimension(); ++a) {
@@ -224,7 +190,7 @@ Region::Binding Region::add_tangents(const WeightedPoint& point, const double* s
   add_faces(point.t, limits);
   Point push{};
   for (int a = 0; a < n; ++a) push[a] = is_held(a) ? 0 : slope[a] * coordinate(a).half_width();
-  const double force = std::max(largest_magnitude(push.data(), n), 1e-300);
+  const double force = std::max(largest_magnitude(push.data(), n), tiny);
   for (HalfSpace& limit : limits) {
     for (int a = 0; a < n; ++a) limit.slope[a] = is_held(a) ? 0 : limit.slope[a];
     limit.value = limit.value < -tolerance ? -HUGE_VAL : dot(limit.slope.data(), push.data(), n) / force;
@@ -234,7 +200,7 @@ Region::Binding Region::add_tangents(const WeightedPoint& point, const double* s
   std::vector<Point> basis;
   for (int j = 0; j < std::ssize(limits); ++j) {
     if (!(multipliers[j] > 0)) continue;
-    if (make_orthogonal(limits[j].slope, basis, n, 1e-7)) basis.push_back(limits[j].slope);
+    if (make_orthogonal(limits[j].slope, basis, n, dependent_limit)) basis.push_back(limits[j].slope);
     binding.set(j);
     if (curved[j]) add_scaled(-force * multipliers[j], &all[j * kinds() + 1 + n], second, triangle(n));
   }
@@ -244,7 +210,7 @@ Region::Binding Region::add_tangents(const WeightedPoint& point, const double* s
     if (is_held(a) || !make_orthogonal(along, basis, n, 0.1)) continue;
     basis.push_back(along);
     for (int b = 0; b < n; ++b)
-      along[b] = std::abs(along[b]) < 1e-14 ? 0 : along[b] * coordinate(b).half_width();
+      along[b] = std::abs(along[b]) < on_limit ? 0 : along[b] * coordinate(b).half_width();
     directions.push_back(along);
   }
   return binding;

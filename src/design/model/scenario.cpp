@@ -10,6 +10,19 @@
 namespace siplog {
 namespace {
 
+/// A target may have this share of its length outside the regressors' span.
+constexpr double estimable_part = 1e-7;
+/// The inset starts here, as a share of a range.
+constexpr double first_inset = 1e-6;
+/// It stops falling once the regressors change by this share.
+constexpr double settled_change = 1e-13;
+/// If they never change by less than this, they have no limit.
+constexpr double limit_change = 1e-4;
+/// A regressor with a smaller part in a dependence is not named.
+constexpr double named_share = 1e-6;
+/// A point with less adds no direction.
+constexpr double least_leverage = 1e-10;
+
 /// Round-off in the sensitivity then reaches 1e-6.
 constexpr double largest_magnification = 4e9;
 constexpr double integration_tolerance = 2e-8;
@@ -27,7 +40,8 @@ bool Scenario::to_basis(const double* k, double* out) const {
       rest -= grid_factor[i * p + j] * out[i];
       length += grid_factor[i * p + j] * grid_factor[i * p + j];
     }
-    if (basis[j * p + j] == 0 && std::abs(rest) > 1e-7 * std::sqrt(length * dot(out, out, j))) return false;
+    if (basis[j * p + j] == 0 && std::abs(rest) > estimable_part * std::sqrt(length * dot(out, out, j)))
+      return false;
   }
   return true;
 }
@@ -52,7 +66,7 @@ void ScenarioLoader::choose_inset(Scenario& scenario) {
   all.insert(all.end(), design_->done.begin(), design_->done.end());
   values_at(0, all);
   WeightedPoints singular;
-  std::vector<double> sizes(p, 1e-300);
+  std::vector<double> sizes(p, tiny);
   for (std::size_t point = 0; point < all.size(); ++point) {
     bool finite = true;
     for (int i = 0; i < p; ++i) {
@@ -64,8 +78,8 @@ void ScenarioLoader::choose_inset(Scenario& scenario) {
   }
   double best = 0;
   double least_change = HUGE_VAL;
-  std::vector<double> before = values_at(1e-6, singular);
-  for (int decade = -8; decade > -200 && least_change > 1e-13 && !singular.empty(); decade -= 2) {
+  std::vector<double> before = values_at(first_inset, singular);
+  for (int decade = -8; decade > -200 && least_change > settled_change && !singular.empty(); decade -= 2) {
     const std::vector<double> now = values_at(std::pow(10.0, decade), singular);
     double change = 0;
     for (std::size_t e = 0; e < now.size(); ++e)
@@ -75,7 +89,7 @@ void ScenarioLoader::choose_inset(Scenario& scenario) {
     best = inset;
     before = now;
   }
-  inset = least_change < 1e-4 ? best : 0;
+  inset = least_change < limit_change ? best : 0;
 }
 
 std::string ScenarioLoader::check_values(const Scenario& scenario, PointSpan points) {
@@ -129,7 +143,7 @@ std::string ScenarioLoader::describe_dependence(const Scenario& scenario, int co
     if (R[i * p + i] > 0)
       share[i] =
           (R[i * p + column] - dot(&R[i * p + i + 1], share.data() + i + 1, column - i - 1)) / R[i * p + i];
-    if (std::abs(share[i]) * lengths_[i] > 1e-6 * lengths_[column])
+    if (std::abs(share[i]) * lengths_[i] > named_share * lengths_[column])
       names.insert(names.begin(), in_quotes(model.names[i]));
   }
   const std::string last = in_quotes(model.names[column]);
@@ -309,7 +323,7 @@ WeightedPoints ScenarioLoader::spanning_points(const Scenario& scenario) {
     const std::ptrdiff_t best =
         std::max_element(work_.begin(), work_.begin() + std::ssize(all)) - work_.begin();
     const double leverage = work_[best];
-    if (!chosen.empty() && !(leverage > 1e-10)) break;
+    if (!chosen.empty() && !(leverage > least_leverage)) break;
     chosen.push_back({all[best].t, 1.0 / p});
     for (int i = 0; i < p; ++i) own[i] = rest[i * stride + best];
     transform({own.data(), 1, p, p}, rest.data(), stride, work_);

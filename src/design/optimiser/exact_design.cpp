@@ -9,8 +9,13 @@
 namespace siplog {
 namespace {
 
+/// A design is better only by more than this share of the criterion's size.
+constexpr double least_improvement = 1e-9;
+/// No search goes on within this share of the approximate optimum.
+constexpr double as_good_as_optimum = 1e-7;
+
 constexpr int most_starts = 400;
-/// In LaneProgram's units: for all seeded starts, and for improving one design on all draws.
+/// In the units of Program::work: for all seeded starts, and for improving one design on all draws.
 constexpr double search_work = 1e9;
 constexpr double improving_work = 6e8;
 constexpr std::size_t draws_for_starts = 24;
@@ -38,7 +43,7 @@ class ExactSearch {
       criterion_.ridge = ridge;
       if (!exchange(trial, end) && polished) return false;
       const double found = polish(trial, true);
-      if (!(found > value + 1e-9 * criterion_.size())) return false;
+      if (!(found > value + least_improvement * criterion_.size())) return false;
       points = trial;
       value = found;
       return polished = true;
@@ -109,7 +114,7 @@ class ExactSearch {
       const std::vector<double>& gains = criterion_.exchange_gains(trials_, 1.0 / runs_);
       const auto best = std::max_element(gains.begin(), gains.end());
       ++idle;
-      if (!(*best > 1e-9 * criterion_.size() + criterion_.noise())) continue;
+      if (!(*best > least_improvement * criterion_.size() + criterion_.noise())) continue;
       take_run(points, j);
       add_run(points, trials_[best - gains.begin()].t);
       changed = true;
@@ -166,7 +171,7 @@ WeightedPoints find_exact_design(Finisher& finisher, const WeightedPoints& optim
   // With all draws in use, no design beats the optimum.
   const double attainable = criterion.draws() > draws_for_starts
                                 ? HUGE_VAL
-                                : criterion.take_design(optimum) - 1e-7 * criterion.size();
+                                : criterion.take_design(optimum) - as_good_as_optimum * criterion.size();
   WeightedPoints best = rounded;
   double highest = search.improve(best);
   const double end = criterion.work + search_work;
@@ -175,7 +180,8 @@ WeightedPoints find_exact_design(Finisher& finisher, const WeightedPoints& optim
     const bool fresh = start % 2 == 0 && runs <= 3 * std::ssize(optimum) + 20;
     WeightedPoints points = fresh ? search.shaken({}, 0) : search.shaken(best, 2 + start % 5);
     const double found = search.improve(points);
-    if (found > highest + 1e-9 * criterion.size()) std::tie(best, highest) = std::pair(points, found);
+    if (found > highest + least_improvement * criterion.size())
+      std::tie(best, highest) = std::pair(points, found);
   }
   if (criterion.draws() <= draws_for_starts) return best;
   criterion.use_draws(criterion.draws());

@@ -6,6 +6,15 @@
 namespace siplog {
 namespace {
 
+/// The residual of a polish that another follows.
+constexpr double rough_accuracy = 1e-7;
+/// In half widths: peaks that are nearer count as one.
+constexpr double same_fine_peak = 1e-2;
+/// A point with less may be there only for the ridge.
+constexpr double faint_weight = 1e-5;
+/// In half widths: nearer coordinates sort as equal.
+constexpr double same_coordinate = 1e-7;
+
 constexpr int most_rounds = 300;
 /// A design with more points than this for each violation that the proof found is searched for more.
 constexpr std::size_t points_per_violation = 32;
@@ -46,11 +55,11 @@ bool Finisher::make_regular(WeightedPoints& points) {
 // only in short steps.
 double Finisher::remove_ridge(WeightedPoints& points, Polisher::Weights weights) {
   const auto is_regular = [&] { return criterion_.least_pivot() > 10 * criterion_.ridge; };
-  double value = polisher_.polish(criterion_, points, 1e-7, weights);
+  double value = polisher_.polish(criterion_, points, rough_accuracy, weights);
   while (!std::isnan(value) && criterion_.ridge > criterion_.least_ridge) {
     const double next = is_regular() ? 0 : criterion_.ridge / ridge_fall;
     criterion_.ridge = next < 3 * criterion_.least_ridge ? criterion_.least_ridge : next;
-    value = polisher_.polish(criterion_, points, 1e-7, weights);
+    value = polisher_.polish(criterion_, points, rough_accuracy, weights);
   }
   return value;
 }
@@ -105,7 +114,7 @@ WeightedPoints* Finisher::find_violations(const WeightedPoints& points, double l
   WeightedPoints& fine_peaks = search_.scan(criterion_, design_->grids[1]);
   climb_from(design_->grids[1], fine_peaks, 2 * points.size() + (is_violated ? 32 : 400));
   for (const WeightedPoint& found : answer.violations) {
-    if (!is_near_any(region, fine_peaks, found.t, 1e-2)) fine_peaks.push_back(found);
+    if (!is_near_any(region, fine_peaks, found.t, same_fine_peak)) fine_peaks.push_back(found);
   }
   sort_by_weight(fine_peaks);
   return any_above(fine_peaks) ? &fine_peaks : nullptr;
@@ -166,7 +175,7 @@ void Finisher::settle_without_ridge(WeightedPoints& points, const Goal& goal, Ou
   take(points);
   // Weights of the ridge's order only serve to make the sensitivity level.
   WeightedPoints kept = points;
-  if (std::erase_if(kept, [&](const WeightedPoint& point) { return point.weight < 1e-5; }) > 0) {
+  if (std::erase_if(kept, [&](const WeightedPoint& point) { return point.weight < faint_weight; }) > 0) {
     normalise(kept);
     take(kept);
   }
@@ -245,8 +254,9 @@ Design design_of(WeightedPoints points, const Region& region) {
   const int factors = region.size();
   const auto precedes = [&](const WeightedPoint& a, const WeightedPoint& b) {
     for (int f = 0; f < factors; ++f) {
-      const double allowed =
-          region.factors[f].levels.empty() && f + 1 < factors ? 1e-7 * region.factors[f].half_width() : 0;
+      const double allowed = region.factors[f].levels.empty() && f + 1 < factors
+                                 ? same_coordinate * region.factors[f].half_width()
+                                 : 0;
       if (std::abs(a.t[f] - b.t[f]) > allowed) return a.t[f] < b.t[f];
     }
     return false;

@@ -8,7 +8,7 @@
 
 namespace siplog {
 
-/// The work that one design's proof may take, in LaneProgram's units: a second or two.
+/// The work that one design's proof may take, in the units of Program::work: a second or two.
 constexpr double proof_work = 1.5e9;
 
 /// Makes any design optimal for the criterion's draws, and bounds its efficiency by the equivalence theorem.

@@ -17,21 +17,27 @@ constexpr double stiffness = 1e7;
 /// Points that are nearer, by NewtonModel::distance or in half widths, are worth trying as one.
 constexpr double merging_distance = 0.02;
 
-/// Cholesky's method with four rows of R taken off the others at a time.
-SIPLOG_CLONED bool factor_in_panels(double* a, std::ptrdiff_t order) {
-  for (std::ptrdiff_t first = 0; first < order; first += 4) {
-    const std::ptrdiff_t end = std::min(first + 4, order);
-    if (!cholesky_rows(a, order, first, end)) return false;
-    const double* panel = a + first * order;
-    for (std::ptrdiff_t i = end; i < order; ++i) {
-      double* __restrict row = a + i * order;
-      const std::array<double, 4> own{panel[i], panel[order + i], panel[2 * order + i], panel[3 * order + i]};
-      for (std::ptrdiff_t j = i; j < order; ++j)
-        row[j] = row[j] - own[0] * panel[j] - own[1] * panel[order + j] - own[2] * panel[2 * order + j] -
-                 own[3] * panel[3 * order + j];
-    }
-  }
-  return true;
+/// Points that are nearer still are one, whatever the criterion says; and the same in half widths, beside a
+/// ridge.
+constexpr double same_point = 1e-9;
+constexpr double same_place = 1e-5;
+/// Damping never falls below this, and adds at least this share of the criterion's size to a flat direction.
+constexpr double faintest_damping = 1e-9;
+/// After a failed step it is at least this share of the residual.
+constexpr double damping_after_failure = 1e-3;
+/// A limit whose slope in a point's directions is this small does not stop it.
+constexpr double parallel_limit = 1e-8;
+/// A kink is probed at these distances, and must lower the criterion by this share of its size.
+constexpr double near_probe = 1e-6;
+constexpr double far_probe = 1e-5;
+constexpr double faintest_kink = 1e-12;
+
+/// At quadratic convergence r_next = r^3 / r_last^2, which is trusted to within a factor of 10.
+bool will_be_accurate(double residual, double last_residual, double damping, double accuracy) {
+  constexpr double nearly_undamped = 1e-6;
+  constexpr double near_optimum = 1e-3;
+  const bool quadratic = damping < nearly_undamped && residual < near_optimum;
+  return quadratic && 10 * residual * residual * residual < accuracy * last_residual * last_residual;
 }
 
 }  // namespace
@@ -75,8 +81,8 @@ bool Polisher::merge(MeanCriterion& criterion, WeightedPoints& points, double& v
       points[i].weight = weight;
       const double found = criterion.take_design(points);
       // Where the weight is too small for the criterion to show a loss, only nearness can tell.
-      const bool alike =
-          distance < 1e-9 || (criterion.ridge > 0 && is_near(before.first.t, before.second.t, 1e-5));
+      const bool alike = distance < same_point ||
+                         (criterion.ridge > 0 && is_near(before.first.t, before.second.t, same_place));
       if (found >= value + (alike ? -criterion.noise() : criterion.noise())) {
         value = found;
         merged = true;
@@ -109,7 +115,8 @@ bool Polisher::solve(MeanCriterion& criterion, const WeightedPoints& points, dou
     double& diagonal = matrix_[i * order + i];
     const double weight = a < count ? 0 : points[model_.owners[a]].weight;
     const double reach = a < count ? 0 : weight * (model_.reaches[a - count] + std::abs(model_.slopes[a]));
-    diagonal += damping * (std::abs(diagonal) + reach + 1e-9 * criterion.size() * (a < count ? 1 : weight));
+    diagonal += damping *
+                (std::abs(diagonal) + reach + faintest_damping * criterion.size() * (a < count ? 1 : weight));
     if (convexified && a >= count) diagonal += 2 * weight * std::max(0.0, model_.bends[a - count]);
     solution_[i] = gradient(a);
     for (const int j : dropped_) solution_[i] -= model_.curvature(a, j) * step_[j];
@@ -131,7 +138,7 @@ bool Polisher::solve(MeanCriterion& criterion, const WeightedPoints& points, dou
   }
   checkpoint_at_order(order);
   criterion.work += static_cast<double>(order * order) * (3 + 0.03 * static_cast<double>(order));
-  if (!factor_in_panels(matrix_.data(), order)) return false;
+  if (!cholesky(matrix_.data(), order)) return false;
   solve_forward(matrix_.data(), order, solution_.data());
   if (weights_ == Weights::free) {
     solve_forward(matrix_.data(), order, balance_.data());
@@ -177,7 +184,7 @@ bool Polisher::add_contacts(const WeightedPoints& points) {
       const auto is_known = [&](const Contact& known) {
         return known.first == first && known.number == &limit - limits_.data();
       };
-      if (length < 1e-8 || !(-own.value < least_share * rise) ||
+      if (length < parallel_limit || !(-own.value < least_share * rise) ||
           std::any_of(contacts_.begin(), contacts_.end(), is_known))
         continue;
       least_share = -own.value / rise;
@@ -269,10 +276,11 @@ bool Polisher::stop_at_kinks(MeanCriterion& criterion, WeightedPoints& points) {
       for (int k = 1; k <= 7; ++k) lengths.insert(lengths.end(), {best + k * spacing, best - k * spacing});
       best = best_of(gains_at_lengths());
     }
-    lengths = {best, best + 1e-6, best - 1e-6, best + 1e-5, best - 1e-5};
+    lengths = {best, best + near_probe, best - near_probe, best + far_probe, best - far_probe};
     const std::vector<double>& around = gains_at_lengths();
     const double fall = 2 * around[0] - around[1] - around[2];
-    if (fall < 0.03 * (2 * around[0] - around[3] - around[4]) || !(fall > 1e-12 * criterion.size())) continue;
+    if (fall < 0.03 * (2 * around[0] - around[3] - around[4]) || !(fall > faintest_kink * criterion.size()))
+      continue;
     point = trial_[0];
     for (int a = 0; a < design_->region.dimension(); ++a)
       point.held |= model_.directions[variable - points.size()][a] != 0 ? 1U << a : 0;
@@ -285,8 +293,10 @@ bool Polisher::stop_at_kinks(MeanCriterion& criterion, WeightedPoints& points) {
 double Polisher::polish(MeanCriterion& criterion, WeightedPoints& points, double accuracy, Weights weights) {
   weights_ = weights;
   for (WeightedPoint& point : points) point.held = 0;
+  constexpr double mild_ridge = 1e-4;
   // Beside a singular M the Hessian's diagonal is of the order of 1 / ridge.
-  const double least_damping = criterion.ridge > 0 ? std::min(1e-9, 1e-5 * criterion.ridge) : 1e-9;
+  const double least_damping =
+      faintest_damping * (criterion.ridge > 0 ? std::min(1.0, criterion.ridge / mild_ridge) : 1);
   double damping = least_damping;
   double value = criterion.take_design(points);
   double last_residual = 0;
@@ -312,8 +322,9 @@ double Polisher::polish(MeanCriterion& criterion, WeightedPoints& points, double
     double found = not_a_number;
     bool stopped = false;
     for (; damping < most_damping;
-         damping = std::max(30 * damping,
-                            std::min(1e-3, 1e-3 * now * (criterion.ridge > 0 ? criterion.ridge : 1)))) {
+         damping =
+             std::max(30 * damping, damping_after_failure *
+                                        std::min(1.0, now * (criterion.ridge > 0 ? criterion.ridge : 1)))) {
       if (!find_step(criterion, points, damping)) continue;
       take_step(trial_ = points);
       found = criterion.take_design(trial_);
@@ -332,10 +343,7 @@ double Polisher::polish(MeanCriterion& criterion, WeightedPoints& points, double
     const bool same_points = trial_.size() == points.size();
     points.swap(trial_);
     value = found;
-    // At quadratic convergence, the residual after this step follows from the last two.
-    if (same_points && damping < 1e-6 && now < 1e-3 &&
-        10 * now * now * now < accuracy * last_residual * last_residual)
-      break;
+    if (same_points && will_be_accurate(now, last_residual, damping, accuracy)) break;
     last_residual = same_points ? now : 0;
     damping = std::max(least_damping, damping / 30);
   }
