@@ -1,10 +1,11 @@
+import os
 import pathlib
 import subprocess
 
 import pytest
 
 ROOT = pathlib.Path(__file__).parents[2]
-PROGRAM = ROOT / "build" / "bin" / "siplog"
+PROGRAM = pathlib.Path(os.environ.get("SIPLOG_PROGRAM", ROOT / "build" / "bin" / "siplog"))
 EXAMPLES = ROOT / "examples"
 
 
