@@ -4,9 +4,10 @@ siplog_add_folder(support
 siplog_add_folder(algebra
   SOURCES active_set_qp.cpp dense.cpp rows.cpp)
 siplog_add_folder(model
-  SOURCES combination.cpp composition.cpp functions.cpp graph.cpp instance.cpp interval.cpp program.cpp sweep.cpp
-    table_storage.cpp
-  COLD assembler.cpp callbacks.cpp expansion.cpp grid.cpp model.cpp statement.cpp structure.cpp)
+  SOURCES combination.cpp composition.cpp convexity.cpp curvature_rules.cpp functions.cpp graph.cpp instance.cpp
+    interval.cpp program.cpp sweep.cpp table_storage.cpp
+  COLD assembler.cpp atom_tree.cpp callbacks.cpp compound_functions.cpp expansion.cpp grid.cpp known_signs.cpp
+    model.cpp singularities.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula
   SOURCES parser.cpp scope.cpp value.cpp
   COLD library.cpp mistakes.cpp)
@@ -24,7 +25,8 @@ siplog_add_folder(certify
   SOURCES diagnosis.cpp duality_gap.cpp feasibility.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
-    point_checks.cpp ray.cpp violations.cpp)
+    point_checks.cpp ray.cpp violations.cpp
+  COLD)
 siplog_add_folder(sqp
   SOURCES exchange/device_qp_controller.cpp exchange/exchange_controller.cpp exchange/host_qp_controller.cpp
     exchange/index_set.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp starting_point.cpp

@@ -18,11 +18,11 @@ add_executable(unit_tests
   device/slot_layout_test.cpp
   formula/library_test.cpp formula/parser_test.cpp
   io/cell_values_test.cpp io/csv_test.cpp io/npy_test.cpp io/problem_file_test.cpp io/sdpa_test.cpp
-  model/callbacks_test.cpp model/combination_test.cpp model/graph_test.cpp model/instance_test.cpp
-  model/program_test.cpp model/structure_test.cpp model/sweep_test.cpp
+  model/callbacks_test.cpp model/combination_test.cpp model/convexity_test.cpp model/graph_test.cpp
+  model/instance_test.cpp model/program_test.cpp model/structure_test.cpp model/sweep_test.cpp
   problem/from_arrays_test.cpp
-  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp run/isolation_test.cpp
-  run/known_answers_test.cpp run/rescue_test.cpp
+  run/batch_solver_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp
+  run/isolation_test.cpp run/known_answers_test.cpp run/rescue_test.cpp
   search/bernstein_test.cpp search/matrix_bound_test.cpp search/quadratic_bound_test.cpp search/row_bound_test.cpp
   sqp/barrier_schedule_test.cpp sqp/device_qp_controller_test.cpp sqp/gamma_schedule_test.cpp
   sqp/host_qp_controller_test.cpp sqp/iteration_control_test.cpp sqp/lockstep_test.cpp sqp/loop_test.cpp

@@ -25,10 +25,13 @@ struct Evaluation {
 };
 using Callback = std::function<double(const Evaluation&)>;
 
-/// g(x, t) <= 0 for all t in a box of 0 to 3 indices, with g convex in x.
+/// g(x, t) <= 0 for all t in a box of 0 to 3 indices.
 struct CallbackConstraint {
   Callback g;
   std::vector<std::pair<double, double>> box{};
+  /// Your word that g is convex in x, on which `infeasible` may then rest. A solved result is `local` either
+  /// way.
+  bool convex = true;
 };
 
 /// sum_l t^l (A[l] x - b[l]) <= 0 for all t in [lower, upper]. A is (q+1, n), and b is (q+1) or left out.

@@ -163,17 +163,26 @@ Wide Composition::complete(std::span<Wide> values) const {
 Partials Composition::partials(const Call& call, std::span<const Wide> values) const {
   const Wide a = values[call.a];
   const Wide b = values[call.b];
-  const Wide y = evaluate(call.op, a, b);
-  switch (call.op) {
+  if (call.op != Op::power) return partials_of(call.op, a, b);
+  const Wide y = std::pow(a, b);
+  Partials all{.value = y};
+  if (sums[call.a].varies()) all = {y, b * std::pow(a, b - 1), 0, b * (b - 1) * std::pow(a, b - 2)};
+  if (!sums[call.b].varies()) return all;
+  const Wide logarithm = std::log(a);
+  return {y, all.a, y * logarithm, all.aa, y / a * (1 + b * logarithm), y * logarithm * logarithm};
+}
+
+Partials partials_of(Op op, Wide a, Wide b) {
+  const Wide y = evaluate(op, a, b);
+  switch (op) {
     case Op::multiply: return {.value = y, .a = b, .b = a, .ab = 1};
     case Op::divide: return {.value = y, .a = 1 / b, .b = -y / b, .ab = -1 / (b * b), .bb = 2 * y / (b * b)};
-    case Op::power: {
-      Partials all{.value = y};
-      if (sums[call.a].varies()) all = {y, b * std::pow(a, b - 1), 0, b * (b - 1) * std::pow(a, b - 2)};
-      if (!sums[call.b].varies()) return all;
-      const Wide logarithm = std::log(a);
-      return {y, all.a, y * logarithm, all.aa, y / a * (1 + b * logarithm), y * logarithm * logarithm};
+    case Op::log_add_exp: {
+      const Wide p = std::exp(a - y);
+      const Wide q = std::exp(b - y);
+      return {y, p, q, p * q, -p * q, p * q};
     }
+    case Op::relative_entropy: return {y, std::log(a / b) + 1, -a / b, 1 / a, -1 / b, a / (b * b)};
     case Op::square: return {.value = y, .a = 2 * a, .aa = 2};
     case Op::sqrt: return {.value = y, .a = 1 / (2 * y), .aa = -1 / (4 * y * a)};
     case Op::exp: return {.value = y, .a = y, .aa = y};
@@ -185,7 +194,7 @@ Partials Composition::partials(const Call& call, std::span<const Wide> values) c
     case Op::atan: return {.value = y, .a = 1 / (1 + a * a), .aa = -2 * a / ((1 + a * a) * (1 + a * a))};
     case Op::asin:
     case Op::acos: {
-      const Wide slope = (call.op == Op::asin ? 1 : -1) / std::sqrt(1 - a * a);
+      const Wide slope = (op == Op::asin ? 1 : -1) / std::sqrt(1 - a * a);
       return {.value = y, .a = slope, .aa = slope * a / (1 - a * a)};
     }
     case Op::sinh: return {.value = y, .a = std::cosh(a), .aa = y};

@@ -37,6 +37,9 @@ struct Partials {
   Wide bb = 0;
 };
 
+/// Of any operation that is neither linear nor a power.
+Partials partials_of(Op op, Wide a, Wide b = 0);
+
 /// A function of x at one index and one instance, as operations on affine forms of x. Its derivatives can be
 /// taken in any basis without squaring the condition of those forms.
 ///

@@ -142,7 +142,12 @@ NodeId Graph::apply(Op op, NodeId a, NodeId b) {
 NodeId Graph::with_terms(Op op, std::span<const Term> terms, int depends) {
   if (terms_.size() + terms.size() > max_terms)
     throw TooManyOperations(fmt::format("products with the variables pass the limit of {} terms", max_terms));
+  Hash hash;
+  for (const Term& term : terms) hash.add_word(term.factor).add_word(term.operand);
+  NodeId& known = with_terms_.try_emplace(hash.add_word(static_cast<int>(op)).value(), zero).first->second;
+  if (nodes_[known].op == op && std::ranges::equal(terms, this->terms(known))) return known;
   check_room(1);
+  known = size();
   for (const Term& term : terms) depends |= nodes_[term.factor].depends | nodes_[term.operand].depends;
   nodes_.push_back({op, static_cast<std::uint8_t>(depends), static_cast<int>(terms_.size()),
                     static_cast<int>(terms.size())});
@@ -243,12 +248,35 @@ NodeId Graph::substitute(NodeId root, const std::function<NodeId(NodeId)>& repla
   return image.at(root);
 }
 
+NodeId Graph::rewrite(NodeId root, const std::function<NodeId(NodeId)>& rule) {
+  std::unordered_map<NodeId, NodeId> changed;
+  const auto image = [&](NodeId id) {
+    const auto found = changed.find(id);
+    return found == changed.end() ? id : found->second;
+  };
+  for (const NodeId id : reachable({&root, 1})) {
+    const Node node = nodes_[id];
+    if (is_leaf(node.op)) continue;
+    NodeId made = id;
+    if (node.op == Op::dot) {
+      std::vector<Term> own(terms(id).begin(), terms(id).end());
+      for (Term& term : own) term = {image(term.factor), image(term.operand)};
+      made = dot(own);
+    } else if (!has_terms(node.op)) {
+      made = rule(apply(node.op, image(node.a), image(node.b)));
+    }
+    if (made != id) changed[id] = made;
+  }
+  return image(root);
+}
+
 NodeId Graph::chain(NodeId id, bool second, NodeId weight) {
   const Node node = nodes_[id];
   const NodeId a = node.a;
   const NodeId b = node.b;
   switch (node.op) {
     case Op::add: return weight;
+    case Op::difference:
     case Op::subtract: return second ? negate(weight) : weight;
     case Op::multiply: return multiply(weight, second ? a : b);
     case Op::divide: return second ? negate(multiply(divide(weight, b), id)) : divide(weight, b);
@@ -275,6 +303,11 @@ NodeId Graph::chain(NodeId id, bool second, NodeId weight) {
     case Op::max:
       return multiply(
           weight, scale(0.5, apply(second ? Op::subtract : Op::add, one, apply(Op::sign, subtract(a, b)))));
+    case Op::log_add_exp:
+      return multiply(weight, apply(Op::logistic, second ? subtract(b, a) : subtract(a, b)));
+    case Op::relative_entropy:
+      return multiply(weight, second ? negate(divide(a, b)) : add(one, apply(Op::log, divide(a, b))));
+    case Op::logistic: return multiply(weight, multiply(id, apply(Op::logistic, negate(a))));
     case Op::log1p: return divide(weight, add(one, a));
     case Op::expm1: return multiply(weight, apply(Op::exp, a));
     case Op::asin:
@@ -324,6 +357,8 @@ NodeId Graph::slope(NodeId root, int index) {
     // Folding may have taken the argument out of the expression.
     if (declared != declared_.end() && of.contains(declared->second.operand)) {
       of[id] = multiply(declared->second.factor, of[declared->second.operand]);
+    } else if (node.op == Op::where_positive || node.op == Op::either) {
+      of[id] = apply(node.op, node.op == Op::either ? first : node.a, second);
     } else if (node.op == Op::subtract) {
       of[id] = subtract(first, second);
     } else if (node.op == Op::divide) {

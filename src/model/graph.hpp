@@ -30,6 +30,8 @@ enum Dependence : std::uint8_t {
 struct Term {
   NodeId factor;
   NodeId operand;
+
+  bool operator==(const Term&) const = default;
 };
 
 struct Node {
@@ -87,6 +89,9 @@ class Graph {
   /// Rebuilds `root`, written out, with each node replaced for which `replacement` returns an id other than
   /// -1.
   NodeId substitute(NodeId root, const std::function<NodeId(NodeId)>& replacement);
+  /// Rebuilds `root` from the leaves up, with its dots, and puts what `rule` returns in the place of each
+  /// operation.
+  NodeId rewrite(NodeId root, const std::function<NodeId(NodeId)>& rule);
   /// The nonzero partial derivatives of `root` in the leaves of one kind, by leaf number.
   std::map<int, NodeId> gradient(NodeId root, Op kind);
   /// The derivative of `root` in one index. For few leaves this is far shorter than the gradient.
@@ -123,6 +128,8 @@ class Graph {
   /// The others: a hash table with linear probing, at most half full.
   std::vector<Bucket> buckets_ = std::vector<Bucket>(256);
   std::size_t filled_ = 0;
+  /// The nodes with terms, by a hash of those.
+  std::unordered_map<std::uint64_t, NodeId> with_terms_;
   std::unordered_map<NodeId, Term> declared_;
   /// For `gradient`, by id.
   std::vector<NodeId> adjoints_;

@@ -27,6 +27,7 @@ Instance::Instance(const Model& model)
 SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number) {
   const RecordLayout& record = model_->tables.record;
   data_ = {parameters, number};
+  unproved_.reset();
   (*this)[record.instance] = static_cast<double>(number);
   model_->setup.fill(parameters, setup_, {&(*this)[0]});
   // 0 times a value is NaN unless that is finite.
@@ -39,6 +40,11 @@ SIPLOG_CLONED bool Instance::load(const double* parameters, std::int64_t number)
     for (int i = count / 4 * 4; i < count; ++i) poison[0] += 0 * values[i];
   }
   return total(poison) == 0;
+}
+
+const std::vector<int>& Instance::unproved() {
+  if (!unproved_) unproved_ = model_->convexity->unproved(data_.parameters);
+  return *unproved_;
 }
 
 SIPLOG_CLONED void Instance::update_features() {

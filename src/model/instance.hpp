@@ -19,6 +19,9 @@ class Instance {
   [[nodiscard]] const Model& model() const { return *model_; }
   /// What `load` was last given.
   [[nodiscard]] InstanceData data() const { return data_; }
+  /// Convexity::unproved, which is found once.
+  const std::vector<int>& unproved();
+
   double& operator[](int at) { return memory_[model_->tables.temporaries + at]; }
   const double& operator[](int at) const { return memory_[model_->tables.temporaries + at]; }
   [[nodiscard]] const double* record() const { return &(*this)[model_->tables.record.first]; }
@@ -70,6 +73,7 @@ class Instance {
   const Model* model_;
   InstanceData data_{};
   std::vector<double> memory_;
+  std::optional<std::vector<int>> unproved_;
   Evaluator<> setup_;
   Evaluator<Wide> objective_;
   std::vector<double> unused_gradient_;

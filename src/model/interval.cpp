@@ -70,6 +70,16 @@ Interval power_log(Interval a, Interval b) {
   return widened(falling ? evaluate(Op::power_log, a.hi, b.lo) : -1 / (std::numbers::e * b.lo), 0);
 }
 
+// a log(a / b) is convex. It falls with b, and is lowest in a at b / e.
+Interval relative_entropy(Interval a, Interval b) {
+  a = nonnegative(a);
+  if (!a.bounded() || !(b.lo > 0)) return unknown;
+  const auto at = [](double first, double second) { return evaluate(Op::relative_entropy, first, second); };
+  const double round_off = widening * a.hi;
+  return widened(at(std::clamp(b.hi / std::numbers::e, a.lo, a.hi), b.hi) - round_off,
+                 std::max(at(a.lo, b.lo), at(a.hi, b.lo)) + round_off);
+}
+
 Interval enclose(Op op, Interval a, Interval b) {
   switch (op) {
     case Op::add: return a + b;
@@ -88,6 +98,16 @@ Interval enclose(Op op, Interval a, Interval b) {
     case Op::cos: return wave(op, a, 0);
     case Op::tan: return holds(a, pi / 2, pi) ? unknown : increasing(op, a);
     case Op::max: return {std::max(a.lo, b.lo), std::max(a.hi, b.hi)};
+    case Op::log_add_exp:
+      return Interval{evaluate(op, a.lo, b.lo), evaluate(op, a.hi, b.hi)} + Interval{-widening, widening};
+    case Op::relative_entropy: return relative_entropy(a, b);
+    case Op::difference: {
+      const Interval plain = a + -b;
+      const double flushed = cancelled_share * a.magnitude();
+      return {plain.lo < flushed ? std::min(plain.lo, 0.0) : plain.lo,
+              plain.hi > -flushed ? std::max(plain.hi, 0.0) : plain.hi};
+    }
+    case Op::where_positive: return a.lo > 0 ? b : unknown;
     case Op::asin: return increasing(op, within_one(a));
     case Op::acos: return increasing(op, {within_one(a).hi, within_one(a).lo});
     default: return increasing(op, a);
@@ -97,6 +117,7 @@ Interval enclose(Op op, Interval a, Interval b) {
 }  // namespace
 
 Interval evaluate(Op op, Interval a, Interval b) {
+  if (op == Op::either) return a.bounded() ? a : b;
   if (!a.bounded() || !b.bounded()) return unknown;
   const Interval result = enclose(op, a, b);
   return result.bounded() ? result : unknown;

@@ -42,6 +42,7 @@ class Compiler {
     for (std::size_t b = 0; b < model_.blocks.size(); ++b) compile_block(static_cast<int>(b));
     store_hints();
     assembler_.finish();
+    naming_place(statement_.objective_place, [&] { find_convexity(!linear); });
   }
 
  private:
@@ -279,6 +280,16 @@ class Compiler {
     block.pairs = assembler_.list(pairs);
     for (const NodeId difference : source.asymmetries)
       model_.asymmetries.emplace_back(assembler_.store(difference), b);
+  }
+
+  void find_convexity(bool curved_objective) {
+    std::vector<int> curved;
+    if (curved_objective || statement_.quadratic >= 0 || statement_.callback)
+      curved.push_back(Convexity::objective);
+    for (int r = 0; r < tables_.row_count; ++r) {
+      if (!model_.rows[r].affine) curved.push_back(model_.checks[r].source);
+    }
+    model_.convexity.emplace(statement_, curved);
   }
 
   void store_hints() {

@@ -3,6 +3,7 @@
 #include <functional>
 #include <vector>
 
+#include "model/convexity.hpp"
 #include "model/functions.hpp"
 #include "model/statement.hpp"
 #include "model/table_storage.hpp"
@@ -43,6 +44,7 @@ class Model : public TableStorage, Immovable {
   ModelOptions options;
   Statement statement;
   Functions functions;
+  std::optional<Convexity> convexity;
   /// Statement::objective, for a value in extended precision.
   Program objective;
   std::vector<RowChecks> checks;

@@ -24,6 +24,11 @@ enum class Op : std::int32_t {
   power,
   power_log,  // a^b log a, the derivative of a^b in b, which is 0 at a = 0 < b
   max,
+  log_add_exp,       // log(exp(a) + exp(b)), which cannot overflow
+  relative_entropy,  // a log(a / b), which is 0 at a = 0
+  difference,        // a - b, or 0 where that is only their round-off
+  where_positive,    // b if a > 0, and otherwise undefined
+  either,            // two forms of one function: a, or b where a is undefined
   // In programs only: a product whose first factor does not depend on t.
   scale,
   // One operand.
@@ -47,6 +52,7 @@ enum class Op : std::int32_t {
   sinh,
   erf,
   pnorm,
+  logistic,  // 1 / (1 + exp(-a))
   // In routines only: column `a` of the table of terms in t alone.
   lookup,
   // Never in programs. A norm is the root of its operand, a sum of squares. The others have a list of terms.
@@ -59,6 +65,9 @@ enum class Op : std::int32_t {
 constexpr bool is_leaf(Op op) { return op <= Op::index; }
 constexpr bool is_binary(Op op) { return op >= Op::add && op < Op::negate; }
 constexpr bool has_terms(Op op) { return op >= Op::dot; }
+
+/// A difference below this share of its terms is the round-off of a product and a sum.
+constexpr double cancelled_share = 0x1p-51;
 
 /// Extended precision, for sums whose terms cancel.
 using Wide = long double;
@@ -86,6 +95,12 @@ SIPLOG_ANYWHERE inline Number evaluate(Op op, Number a, std::type_identity_t<Num
     case Op::tanh: return std::tanh(a);
     case Op::atan: return std::atan(a);
     case Op::max: return a < b || std::isnan(b) ? b : a;
+    case Op::log_add_exp: return (a < b ? b : a) + std::log1p(std::exp(-std::fabs(a - b)));
+    case Op::relative_entropy: return a == 0 && b >= 0 ? 0 : a * std::log(a / b);
+    case Op::difference: return std::fabs(a - b) < cancelled_share * std::fabs(a) ? 0 : a - b;
+    case Op::where_positive: return a > 0 ? b : Number(NAN);
+    case Op::either: return std::isnan(a) ? b : a;
+    case Op::logistic: return 1 / (1 + std::exp(-a));
     case Op::log1p: return std::log1p(a);
     case Op::expm1: return std::expm1(a);
     case Op::asin: return std::asin(a);

@@ -35,6 +35,7 @@ struct Statement {
   struct Row {
     NodeId g = Graph::zero;
     Callback callback{};
+    bool declared_convex = false;
     bool equality = false;
     /// The ends of each index of a box.
     std::vector<std::pair<NodeId, NodeId>> box{};
@@ -113,6 +114,7 @@ struct Statement {
   /// f = objective + x'Qx / 2 + quartic |x|^4 + callback, to be minimised.
   NodeId objective = Graph::zero;
   Place objective_place;
+  std::string objective_label = "the objective";
   /// Where Q starts among the parameters, n by n; or -1.
   int quadratic = -1;
   double quartic = 0;

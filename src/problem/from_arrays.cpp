@@ -47,6 +47,7 @@ class Builder {
         throw Error("a callback constraint needs a function, and at most 3 indices");
       Statement::Row& row = add_row(Graph::zero, constraint.box);
       row.callback = constraint.g;
+      row.declared_convex = constraint.convex;
     }
     for (const NodeId g : affine_rows("C", problem_.C, "d", problem_.d)) add_row(g, {});
     for (const NodeId g : affine_rows("G", problem_.G, "h", problem_.h)) add_row(g, {}).equality = true;

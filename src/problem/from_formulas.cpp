@@ -6,6 +6,8 @@
 #include <bit>
 #include <numeric>
 
+#include "model/compound_functions.hpp"
+#include "model/singularities.hpp"
 #include "model/structure.hpp"
 #include "problem/epigraph.hpp"
 #include "problem/fingerprint.hpp"
@@ -54,6 +56,16 @@ class Translator {
     std::rotate(statement_.blocks.begin(), statement_.blocks.begin() + from_formulas,
                 statement_.blocks.end());
     statement_.mu = problem_.mu.value_or(1);
+    naming_place(statement_.objective_place,
+                 [&] { statement_.objective = with_compound_functions(graph_, statement_.objective); });
+    for (Statement::Row& row : statement_.rows)
+      naming_place(row.place, [&] {
+        row.g = with_singular_points(graph_, with_compound_functions(graph_, row.g), row);
+      });
+    for (auto& [set, block] : statement_.matrix_inequalities) {
+      for (Statement::Entry& entry : block.entries)
+        entry.value = with_singular_points(graph_, entry.value, set);
+    }
   }
 
  private:
@@ -136,6 +148,8 @@ class Translator {
     if (trim(problem_.objective.text).empty()) return;
     const NodeId value = scope_.scalar(problem_.objective, "the objective");
     statement_.maximize = problem_.maximize;
+    statement_.objective_label = fmt::format("{}the objective {}", problem_.maximize ? "minus " : "",
+                                             in_quotes(problem_.objective.text));
     statement_.objective_place = place_in(problem_.objective, 0);
     naming_place(statement_.objective_place,
                  [&] { epigraph_.minimise(problem_.maximize ? graph_.negate(value) : value); });

@@ -28,6 +28,8 @@ TEST(Callbacks, SolveTfi3AndSayThatFeasibilityIsSampled) {
   EXPECT_NEAR(result.objective, 4.3011838, 2e-5);
   problem.upper = {0.5, 9, 9};
   EXPECT_EQ(solve_one(Problem(problem)).status, Status::infeasible);
+  problem.callbacks[0].convex = false;
+  EXPECT_EQ(solve_one(Problem(problem)).status, Status::numerical_error);
 }
 
 TEST(Callbacks, KnowTheirInstanceAndMayThrow) {
