@@ -55,7 +55,9 @@ class BernsteinProof {
 
   /// The largest value found.
   [[nodiscard]] SIPLOG_STAGE Real value() const { return value_; }
-  /// Where, and the share of the interval that its piece had.
+  /// No value is higher, in the lanes that `run` returned.
+  [[nodiscard]] SIPLOG_STAGE Real bound() const { return max(bound_, value_); }
+  /// Where the largest value is, and the share of the interval that its piece had.
   [[nodiscard]] SIPLOG_STAGE Real peak() const { return peak_; }
   [[nodiscard]] SIPLOG_STAGE Real radius() const { return radius_; }
 
@@ -99,9 +101,12 @@ class BernsteinProof {
     const Real right = between(lower_, upper_, splat(from + width));
     offer(open, left, b[0], width);
     offer(open, right, b[terms_ - 1], width);
-    Mask below = open;
+
     Mask concave = open;
-    for (int i = 0; i < terms_; ++i) below = below && b[i] <= value_ + slack_;
+    Real highest = b[0];
+    for (int i = 1; i < terms_; ++i) highest = max(highest, b[i]) + 0 * highest;
+    const Mask below = open && highest <= value_ + slack_;
+    set(below, bound_, max(highest, bound_));
     for (int i = 2; i < terms_ && any(open && !below); ++i)
       concave = concave && b[i] + b[i - 2] <= 2 * b[i - 1];
     concave = concave && !below;
@@ -124,7 +129,10 @@ class BernsteinProof {
         value = value * t + monomial_[k];
       }
       offer(open, t, value, width);
-      open = open && !(value + slope * (select(slope > 0, right, left) - t) <= value_ + slack_);
+      const Real tangent = value + slope * (select(slope > 0, right, left) - t);
+      const Mask below = open && tangent <= value_ + slack_;
+      set(below, bound_, max(tangent, bound_));
+      open = open && !below;
       t = min(max(t - 0.5 * slope / at_most(half_curvature, -tiny), left), right);
     }
     return lanes && !open;
@@ -135,6 +143,7 @@ class BernsteinProof {
   Real lower_;
   Real upper_;
   Real value_;
+  Real bound_ = value_;
   Real peak_ = lower_;
   Real radius_ = splat(1);
   Real slack_;

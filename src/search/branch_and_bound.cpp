@@ -37,6 +37,24 @@ double BranchAndBound::fraction(const Box& box, int i) const {
                                                                                : 0;
 }
 
+// Beside a cusp the values change even between neighbouring doubles, so a piece with a bound is split down to
+// those.
+bool BranchAndBound::is_point(const Piece& piece, int i) const {
+  return piece.bound == HUGE_VAL ? fraction(piece.box, i) < smallest_fraction
+                                 : piece.box.lower[i] == piece.box.upper[i];
+}
+
+void BranchAndBound::split(const Piece& piece, int parts) {
+  const double lower = piece.box.lower[piece.axis];
+  const double upper = piece.box.upper[piece.axis];
+  if (std::nextafter(lower, upper) < upper) return split(piece.box, piece.axis, parts);
+  between_doubles_ = std::max(between_doubles_, piece.bound);
+  for (const double end : {lower, upper}) {
+    Box& box = boxes_.emplace_back(piece.box);
+    box.lower[piece.axis] = box.upper[piece.axis] = end;
+  }
+}
+
 Maximum::Violation BranchAndBound::violation_at(const Box& box, double value) const {
   Maximum::Violation violation{{}, value, 0};
   for (int i = 0; i < indices_; ++i) {
@@ -80,7 +98,7 @@ void BranchAndBound::assess(const Box& box, const Enclosure& enclosure, Maximum&
   Piece piece{box, enclosure.range.bounded() ? enclosure.range.hi : HUGE_VAL, enclosure.value, 0};
   if (smooth) piece.bound = std::min(piece.bound, model.bound(enough(piece, found)));
   const auto priority = [&](int i) {
-    return fraction(box, i) < smallest_fraction ? -1 : (smooth ? doubt[i] : fraction(box, i));
+    return is_point(piece, i) ? -1 : (smooth ? doubt[i] : fraction(box, i));
   };
   for (int i = 1; i < indices_; ++i) piece.axis = priority(i) > priority(piece.axis) ? i : piece.axis;
   if (settle(piece, found)) return;
@@ -97,8 +115,8 @@ double BranchAndBound::enough(const Piece& piece, const Maximum& found) const {
 
 // Whether the piece needs no more splitting.
 bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
-  const bool is_point = fraction(piece.box, piece.axis) < smallest_fraction;
-  if (piece.bound > enough(piece, found) && !is_point) return false;
+  const bool open = piece.bound > enough(piece, found);
+  if (open && !is_point(piece, piece.axis)) return false;
   // A point with no bound and a huge value is a pole.
   if (piece.bound == HUGE_VAL && std::abs(piece.value) > pole_ratio * query_.size) {
     found.undefined = true;
@@ -106,7 +124,7 @@ bool BranchAndBound::settle(const Piece& piece, Maximum& found) {
   } else if (piece.bound == HUGE_VAL && found.gaps.size() < most_gaps) {
     found.gaps.push_back(violation_at(piece.box, 0).t);
   }
-  found.bound = std::max(found.bound, is_point ? piece.value : piece.bound);
+  found.bound = std::max(found.bound, open ? piece.value : piece.bound);
   if (piece.value > query_.limit) found.violations.push_back(violation_at(piece.box, piece.value));
   return true;
 }
@@ -147,6 +165,7 @@ void BranchAndBound::maximise(const Encloser& enclose, const Box& box, int indic
   query_ = query;
   found.reset(query);
   heap_.clear();
+  between_doubles_ = -HUGE_VAL;
   boxes_.clear();
   split(box, 0, indices == 1 ? sweep_width : sweep_width / 2);
   while (!boxes_.empty() && !found.undefined) {
@@ -166,9 +185,10 @@ void BranchAndBound::maximise(const Encloser& enclose, const Box& box, int indic
     // A full sweep costs little more than an empty one.
     const int parts =
         indices == 1 && !chosen_.empty() ? std::min(sweep_width / static_cast<int>(chosen_.size()), 4) : 2;
-    for (const Piece& piece : chosen_) split(piece.box, piece.axis, parts);
+    for (const Piece& piece : chosen_) split(piece, parts);
   }
-  found.proved = heap_.empty() && !found.undefined;
+  found.proved = heap_.empty() && !found.undefined && found.gaps.empty() &&
+                 between_doubles_ <= found.value + query.slack;
   for (Piece& piece : heap_) {
     piece.bound = piece.value;
     settle(piece, found);

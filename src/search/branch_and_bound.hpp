@@ -72,6 +72,8 @@ class BranchAndBound {
   [[nodiscard]] double enough(const Piece& piece, const Maximum& found) const;
   bool settle(const Piece& piece, Maximum& found);
   void split(const Box& box, int axis, int parts);
+  void split(const Piece& piece, int parts);
+  [[nodiscard]] bool is_point(const Piece& piece, int i) const;
   void separate_violations(Maximum& found) const;
   [[nodiscard]] Maximum::Violation violation_at(const Box& box, double value) const;
   [[nodiscard]] double fraction(const Box& box, int i) const;
@@ -80,6 +82,8 @@ class BranchAndBound {
   int indices_ = 0;
   MaximumQuery query_;
   BoxQuadratic quadratic_{};
+  /// The highest bound of a piece that holds no other double than its ends.
+  double between_doubles_ = 0;
   std::vector<Piece> heap_;
   std::vector<Piece> chosen_;
   std::vector<Box> boxes_;

@@ -252,7 +252,7 @@ void MatrixBound::subdivide() {
   Maximum found;
   BranchAndBound().maximise([this](auto boxes, auto enclosures) { enclose(boxes, enclosures); }, box_, axes_,
                             {.slack = 1, .limit = 1}, most_pieces, found);
-  outcome_.proved = found.proved && found.gaps.empty();
+  outcome_.proved = found.proved;
 }
 
 MatrixBound::Outcome MatrixBound::test(std::span<const double> allowed, bool prove) {

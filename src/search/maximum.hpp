@@ -48,7 +48,7 @@ struct Maximum {
   /// g has no finite value at or next to `undefined_at`.
   bool undefined = false;
   BoxPoint undefined_at{};
-  /// Points around which g has no bound but ordinary values, as sin(t) / t has at 0.
+  /// Points around which g has no bound but ordinary values, as t sin(1 / t) has at 0.
   std::vector<BoxPoint> gaps;
 
   void reset(const MaximumQuery& query) {

@@ -116,7 +116,7 @@ bool RowBound::maximise_polynomial(const double* monomial, int terms, const Box&
   if (!proof.run(true, most_bernstein_halvings) || !std::isfinite(proof.value())) return false;
   found_.reset(query);
   found_.value = proof.value();
-  found_.bound = found_.value + query.slack;
+  found_.bound = proof.bound();
   if (found_.value > query.limit) found_.violations.push_back({{proof.peak()}, found_.value, proof.radius()});
   return true;
 }
