@@ -25,6 +25,10 @@ const char* name_of(Status status);
 enum class Feasibility { unconfirmed, sampled, proved };
 const char* name_of(Feasibility feasibility);
 
+/// A solved instance is `global` if its problem was proved convex.
+enum class Optimality { none, local, global };
+const char* name_of(Optimality optimality);
+
 /// The engines: Algorithm 1, the cone method, the barrier method, and the designs' own optimiser.
 enum class Algorithm { sqp, cone, barrier, design };
 inline constexpr int algorithm_count = 4;
@@ -69,6 +73,8 @@ struct Result {
   /// first.
   Algorithm method = Algorithm::sqp;
   bool rescued = false;
+  /// If it is `local`, `message` names a formula that was not proved convex.
+  Optimality optimality = Optimality::none;
 };
 
 /// The sizes that all results of a problem share.
@@ -103,6 +109,9 @@ struct Summary {
   /// Why "auto" passed over a GPU, if it did.
   std::string device_note{};
   std::array<std::int64_t, algorithm_count> by_method{};
+  /// The solved instances that are only local optima, and those whose feasibility was only sampled.
+  std::int64_t local = 0;
+  std::int64_t sampled = 0;
 
   void add(const Result& result);
   [[nodiscard]] std::int64_t count(Status status) const { return by_status.at(static_cast<int>(status)); }

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from siplog import _core
 from siplog._inputs import Inputs, Path, Source
 from siplog._problem import Problem, state
-from siplog._results import Results, Study
+from siplog._results import Results, Study, doubts
 from siplog._variables import entries_of_columns
 
 Arrays = dict[str, NDArray[Any]]
@@ -23,7 +23,7 @@ Arrays = dict[str, NDArray[Any]]
 Content = tuple[Arrays, list[str], list[list[str]]]
 
 INTEGERS = ("instance", "iterations", "qps", "constraint", "format_version")
-TEXTS = ("status", "feasibility", "message", "fingerprint", "method")
+TEXTS = ("status", "feasibility", "message", "fingerprint", "method", "optimality")
 RAGGED = ("tau", "y", "constraint", "ray", "support", "weights")
 
 
@@ -189,5 +189,6 @@ def load(path: Path, problem: Source | Problem | None = None) -> Results:
     }
     if "method" in arrays:
         summary["methods"] = dict(Counter(filter(None, arrays["method"].tolist())))
+    summary |= doubts(arrays)
     names = {"x": columns or [f"x_{k + 1}" for k in range(arrays["x"].shape[1])], "variables": entries}
     return (Study if "support" in arrays else Results)(arrays, {**names, "levels": levels}, summary)

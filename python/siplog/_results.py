@@ -18,11 +18,18 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Texts = NDArray[np.str_]
 
-NOT_IN_CSV = ("method",)
+NOT_IN_CSV = ("method", "optimality")
 
 
 def _pad(array: NDArray[Any], width: int) -> NDArray[Any]:
     return np.pad(array, [(0, width - size if axis == 1 else 0) for axis, size in enumerate(array.shape)])
+
+
+def doubts(arrays: Mapping[str, NDArray[Any]]) -> dict[str, int]:
+    """The counts of solved instances that are only local, or only sampled, where the arrays tell."""
+    solved = arrays["status"] == "solved"
+    keys = {"local": "optimality", "sampled": "feasibility"}
+    return {name: int(np.sum(solved & (arrays[key] == name))) for name, key in keys.items() if key in arrays}
 
 
 class Results:
@@ -46,6 +53,7 @@ class Results:
     gap: Floats
     ray: Floats
     method: Texts
+    optimality: Texts
     summary: dict[str, Any]
 
     def __init__(
@@ -111,7 +119,7 @@ class Results:
         }
         if "method" in arrays:
             summary["methods"] = dict(Counter(arrays["method"].tolist()))
-        return cls(arrays, parts[0]._names, summary)
+        return cls(arrays, parts[0]._names, summary | doubts(arrays))
 
     @property
     def solved(self) -> NDArray[np.bool_]:

@@ -21,6 +21,9 @@ constexpr double price_of_multiplier = 2;
 constexpr double vanishing_terms = 1e-6;
 /// A row without a multiplier gives no price for its violation, so it gets only this share of the tolerance.
 constexpr double unpriced_share = 1e-3;
+/// A multiplier may understate what a violation buys. So one that uses all that is allowed costs this share
+/// of the gap's budget besides.
+constexpr double least_cost = 0.1;
 /// A proof's bound may exceed the maximum of g by this share of what is allowed. A closer bound takes more
 /// subdivisions. For the families it is a share of tol, or of the room that the loop's violation leaves.
 constexpr double slack_of_allowed = 0.3;

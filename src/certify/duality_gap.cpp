@@ -13,6 +13,10 @@ constexpr double epsilon = std::numeric_limits<double>::epsilon();
 /// Added to the Gram matrix's diagonal, relatively, so that it can be singular.
 constexpr double gram_round_off = 1e-14;
 constexpr int most_refinements = 4;
+/// The slopes of tangents are not linear in a correction, so they need more.
+constexpr int most_turns = 16;
+/// Near a tip or the end of a domain, tangents may give away this share of the objective's size.
+constexpr double negligible_share = 1e-10;
 /// The Hessian is put to the test over a step that is worth at least this share of the objective.
 constexpr double smallest_probe = 1e-10;
 
@@ -30,6 +34,31 @@ void for_coefficients(const Instance& instance, const BlockTable& block, int k, 
 template <class Visit>
 void for_coefficients(const Instance& instance, const BlockTable& block, Visit visit) {
   for (int k = 0; k < block.variable_count; ++k) for_coefficients(instance, block, k, visit);
+}
+
+/// A bound that x misses by round-off may be all that keeps 1/x from turning from huge to hugely negative.
+bool is_past_pole(Instance& instance) {
+  const Model& model = instance.model();
+  const double* parameters = instance.data().parameters;
+  std::vector<Bounds> variables;
+  const auto is_past_at = [&](const CurvedFunction& function, const Index& t) {
+    if (variables.empty()) variables = model.convexity->variable_bounds(parameters);
+    std::array<Interval, max_indices> point{};
+    std::transform(t.begin(), t.end(), point.begin(), [](double own) { return Interval{own, own}; });
+    return Tangent(function.at(parameters, t.data()), instance.x(), tiny)
+        .is_past_pole(function.behaviour(parameters, point.data(), variables));
+  };
+  for (int r = -1; r < model.tables.row_count && !model.convexity->proofs().empty(); ++r) {
+    const CurvedFunction* function =
+        model.convexity->function(r < 0 ? Convexity::objective : model.checks[r].source);
+    if (function == nullptr || !function->has_poles) continue;
+    if (r < 0 && is_past_at(*function, {})) return true;
+    for (int k = 0; r >= 0 && k < sample_count(model.rows[r]); ++k) {
+      if (is_past_at(*function, instance.grid_point(model.rows[r], sample_point(model.rows[r], k))))
+        return true;
+    }
+  }
+  return false;
 }
 
 /// -mu (m + logdet(V / mu)) if the block has a logdet; NaN unless V is positive definite. V is lost.
@@ -50,15 +79,37 @@ SIPLOG_CLONED double conjugate_of_logdet(const Tables& tables, const BlockTable&
 void DualityGap::take_slope(Instance& instance, std::span<const Multiplier> multipliers,
                             std::vector<double>& slope) {
   const Model& model = instance.model();
-  slope.resize(n_);
-  instance.objective(slope);
+  slope.assign(n_, 0.0);
+  if (tangent_of(multipliers.size()) == nullptr) instance.objective(slope);
   work_.assign(model.tables.feature_count, 0.0);
   g_.clear();
   for (const Multiplier& one : multipliers) {
     g_.push_back(instance.constraint(model.rows[one.row], one.t));
+    if (tangent_of(g_.size() - 1) != nullptr) continue;
     instance.for_slopes(model.rows[one.row], one.t, [&](int k, double own) { work_[k] += one.value * own; });
   }
   instance.add_features(0, work_, slope.data());
+}
+
+void DualityGap::take_tangents(Instance& instance, std::span<const Multiplier> multipliers, double scale) {
+  const Model& model = instance.model();
+  const auto add = [&](int row, const Index& t, double weight) {
+    const CurvedFunction* function = model.convexity->function(row);
+    tangents_.push_back(function == nullptr
+                            ? nullptr
+                            : std::make_unique<Tangent>(function->at(instance.data().parameters, t.data()),
+                                                        instance.x(), negligible_share * scale / weight));
+  };
+  for (const Multiplier& one : multipliers) add(model.checks[one.row].source, one.t, one.value);
+  add(Convexity::objective, {}, 1);
+  if (std::count(tangents_.begin(), tangents_.end(), nullptr) == std::ssize(tangents_)) tangents_.clear();
+}
+
+void DualityGap::add_tangents_to_slope(double* terms) {
+  correction_ = slope_;
+  for (std::size_t j = 0; j < tangents_.size(); ++j) {
+    if (tangents_[j]) tangents_[j]->add_slope(j < y_.size() ? y_[j] : 1, correction_.data(), terms);
+  }
 }
 
 void DualityGap::take_multipliers(Instance& instance, std::span<const Multiplier> multipliers) {
@@ -102,7 +153,8 @@ void DualityGap::form_gram(Instance& instance, std::span<const Multiplier> multi
     }
   }
   hessian_.clear();
-  instance.add_objective_hessian(hessian_);
+  Tangent* objective = tangent_of(multipliers.size());
+  objective == nullptr ? instance.add_objective_hessian(hessian_) : objective->add_hessian(1, hessian_);
   normals_.assign(multipliers.size() * n_, 0.0);
   freedom_.resize(multipliers.size());
   double trace = 0;
@@ -111,11 +163,17 @@ void DualityGap::form_gram(Instance& instance, std::span<const Multiplier> multi
       const RowTable& row = model.rows[multipliers[j].row];
       if (row.equality != equalities) continue;
       double* normal = &normals_[j * n_];
-      instance.constraint(row, multipliers[j].t);
-      work_.clear();
-      instance.for_slopes(row, multipliers[j].t, [&](int /*feature*/, double own) { work_.push_back(own); });
-      instance.add_features(row.first_feature, work_, normal);
-      instance.add_curvature(row.curvature, y_[j], hessian_);
+      if (Tangent* tangent = tangent_of(j)) {
+        tangent->add_slope(1, normal, nullptr);
+        tangent->add_hessian(y_[j], hessian_);
+      } else {
+        instance.constraint(row, multipliers[j].t);
+        work_.clear();
+        instance.for_slopes(row, multipliers[j].t,
+                            [&](int /*feature*/, double own) { work_.push_back(own); });
+        instance.add_features(row.first_feature, work_, normal);
+        instance.add_curvature(row.curvature, y_[j], hessian_);
+      }
       double length = tiny;
       for (std::ptrdiff_t i = 0; i < n_ && equalities; ++i) length += std::pow(normal[i] * unit[i], 2);
       freedom_[j] = equalities ? trace / length : y_[j] * y_[j];
@@ -163,11 +221,11 @@ bool DualityGap::factor_gram() {
 }
 
 // Changes the multipliers and the step by `correction_`, and takes from the slope what the data say they do.
-void DualityGap::apply_correction(const Instance& instance) {
+void DualityGap::apply_correction(Instance& instance) {
   for (std::size_t j = 0; j < y_.size(); ++j) {
     const double change = -freedom_[j] * dot(&normals_[j * n_], correction_.data(), n_);
     y_[j] += change;
-    add_scaled(change, &normals_[j * n_], slope_.data(), n_);
+    if (tangent_of(j) == nullptr) add_scaled(change, &normals_[j * n_], slope_.data(), n_);
   }
   for (const BlockTable& block : instance.model().blocks) {
     const std::ptrdiff_t m = block.order;
@@ -181,8 +239,16 @@ void DualityGap::apply_correction(const Instance& instance) {
       slope_[variable] -= (i == j ? 1 : 2) * value * square_[i * m + j];
     });
   }
-  add_scaled(-curvature_weight_, correction_.data(), step_.data(), n_);
-  add_product(-curvature_weight_, hessian_, correction_, slope_.data());
+  for (double& entry : correction_) entry *= -curvature_weight_;
+  add_scaled(1, correction_.data(), step_.data(), n_);
+  if (!convex_) return add_product(1, hessian_, correction_, slope_.data());
+  for (const std::unique_ptr<Tangent>& tangent : tangents_) {
+    if (tangent) tangent->turn(correction_);
+  }
+  if (instance.model().tables.quadratic < 0) return;
+  work_.resize(n_);
+  instance.multiply_hessian(correction_, work_);
+  add_scaled(1, work_.data(), slope_.data(), n_);
 }
 
 bool DualityGap::move_by_least_squares(Instance& instance, std::span<const Multiplier> multipliers,
@@ -192,15 +258,16 @@ bool DualityGap::move_by_least_squares(Instance& instance, std::span<const Multi
   // The terms inside the gradient of a sum of squares are about sqrt(f f'').
   for (std::ptrdiff_t i = 0; i < n_ && !hessian_.empty(); ++i)
     terms_[i] += std::sqrt(std::abs(hessian_[i * n_ + i]) * scale);
-  for (int pass = 0; pass < most_refinements; ++pass) {
-    correction_ = slope_;
+  add_tangents_to_slope(terms_.data());
+  for (int pass = 0; pass < (tangents_.empty() ? most_refinements : most_turns); ++pass) {
     solve_forward(factor_.data(), n_, correction_.data());
     solve_backward(factor_.data(), n_, correction_.data());
     apply_correction(instance);
+    add_tangents_to_slope(nullptr);
     const auto is_round_off = [](double slope, double terms) {
       return std::abs(slope) <= round_off_share * terms;
     };
-    if (std::equal(slope_.begin(), slope_.end(), terms_.begin(), is_round_off)) return true;
+    if (std::equal(correction_.begin(), correction_.end(), terms_.begin(), is_round_off)) return true;
   }
   return false;
 }
@@ -253,6 +320,9 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
                          double logdet_term, double scale) {
   const Tables& tables = instance.model().tables;
   n_ = tables.n;
+  tangents_.clear();
+  convex_ = instance.unproved().empty();
+  if (convex_ && is_past_pole(instance)) return not_a_number;
   if (tables.only_matrices && tables.block_count == 1) {
     take_slope(instance, multipliers, slope_);
     double rest = logdet_term;
@@ -263,19 +333,41 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
                                      rest, tables.blocks[0].logdet ? mu : 0, V_.data());
     if (tables.reduced || std::isfinite(gap)) return gap;
   }
+  if (convex_ && !instance.model().convexity->proofs().empty()) take_tangents(instance, multipliers, scale);
   take_multipliers(instance, multipliers);
   double round_off = 0;
   for (std::ptrdiff_t i = 0; i < n_; ++i) round_off += epsilon * terms_[i] * std::abs(instance.x()[i]);
   step_.assign(n_, 0.0);
   if (!move_by_least_squares(instance, multipliers, scale)) return not_a_number;
+  const double rest =
+      convex_ ? excess_over_tangents(instance) : fall_of_model(instance, multipliers, scale, round_off);
+  return std::abs(complementarity(instance, multipliers, mu) - logdet_term) + std::abs(rest) + round_off;
+}
+
+// The tangent of x'Qx / 2 touches at the end of the step.
+double DualityGap::excess_over_tangents(Instance& instance) {
+  double sum = 0;
+  for (std::size_t j = 0; j < tangents_.size(); ++j)
+    sum += tangents_[j] ? (j < y_.size() ? y_[j] : 1) * tangents_[j]->excess() : 0;
+  // Their values carry the round-off of their terms.
+  for (std::ptrdiff_t i = 0; i < n_ && !tangents_.empty(); ++i)
+    sum += epsilon * terms_[i] * std::abs(instance.x()[i]);
+  if (instance.model().tables.quadratic < 0) return sum;
+  work_.resize(n_);
+  instance.multiply_hessian(step_, work_);
+  return sum + std::abs(dot(work_, step_));
+}
+
+// Twice the fall of the quadratic model, which bounds that of a self-concordant function.
+double DualityGap::fall_of_model(Instance& instance, std::span<const Multiplier> multipliers, double scale,
+                                 double round_off) {
   work_.assign(n_, 0.0);
   add_product(1, hessian_, step_, work_.data());
-  // Twice the fall of the quadratic model, which bounds that of a self-concordant function.
   const double decrement = dot(work_, step_);
   const double steps =
       std::sqrt(std::max(1.0, std::max(smallest_probe * scale, 100 * round_off) / std::abs(decrement)));
   if (std::isfinite(steps) && !predicts_slope(instance, multipliers, steps)) return not_a_number;
-  return std::abs(complementarity(instance, multipliers, mu) - logdet_term) + std::abs(decrement) + round_off;
+  return decrement;
 }
 
 }  // namespace siplog

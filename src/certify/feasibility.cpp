@@ -59,6 +59,7 @@ double FeasibilityTest::test_box(Instance& instance, int r, const Box& box, cons
   for (const Maximum::Violation& peak : found.violations)
     outcome_.peaks.push_back({r, index_at(peak.t), peak.radius});
   outcome_.proved = outcome_.proved && found.proved;
+  row_bound_ = std::max(row_bound_, found.bound);
   return found.value;
 }
 
@@ -94,6 +95,7 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
   if (!absolute) instance.feature_terms(feature_terms_);
   const auto active = std::count_if(demand.multipliers.begin(), demand.multipliers.end(),
                                     [](double multiplier) { return multiplier > 0; });
+  double used = 0;
   for (int r = 0; r < model.tables.row_count && outcome_.undefined.empty(); ++r) {
     const RowTable& row = model.rows[r];
     const bool has_box = !row.finite && row.indices > 0;
@@ -110,6 +112,7 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
     if (price > 0) allowed = std::min(allowed, demand.budget / (price * static_cast<double>(active)));
     if (price == 0 && !demand.multipliers.empty() && !absolute) allowed *= unpriced_share;
 
+    row_bound_ = 0;
     double violation = known ? demand.known[r] : 0;
     if (row.finite && model.source_of(r).search) {
       violation = test_cuts(instance, r, allowed, demand.round_off);
@@ -124,8 +127,12 @@ const FeasibilityTest::Outcome& FeasibilityTest::run(Instance& instance, const D
                    {0, slack, allowed - slacks_below_allowed * slack, std::max(size, demand.sizes[r])});
     }
     if (!row.equality) outcome_.violation = std::max(outcome_.violation, violation);
-    outcome_.cost += price * violation;
+    const double at_most = std::max(violation, row_bound_);
+    outcome_.cost += price * at_most;
+    if (at_most > 0 && !demand.multipliers.empty() && !absolute)
+      used = std::max(used, std::min(1.0, at_most / allowed));
   }
+  if (used > 0) outcome_.cost += least_cost * demand.budget * used;
   return outcome_;
 }
 

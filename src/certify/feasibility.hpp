@@ -68,6 +68,8 @@ class FeasibilityTest {
 
   RowBound bound_;
   Outcome outcome_;
+  /// What g may reach between the values that were found, in the row at hand.
+  double row_bound_ = 0;
   /// For each feature, the sum of its terms' magnitudes.
   std::vector<double> feature_terms_;
   std::vector<std::pair<double, int>> violated_;

@@ -97,6 +97,8 @@ std::string describe_run(const Summary& summary, const char* noun) {
   }
   text += fmt::format("\n  {}", fmt::join(counts, ", "));
   if (summary.rescued > 0) text += fmt::format("; {} left the lockstep path", summary.rescued);
+  if (summary.local > 0)
+    text += fmt::format("\n  {} of the optima are local: see their messages", summary.local);
   const std::string note =
       summary.device_note.empty() ? "" : fmt::format("  not on a GPU: {}\n", summary.device_note);
   return text + fmt::format("\n  {} solving and {} in all, on {} ({})\n{}",

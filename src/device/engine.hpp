@@ -33,6 +33,10 @@ inline constexpr const char* data_not_finite = "the data hold NaN or infinity";
 inline constexpr const char* by_general_loop = "by the general loop";
 inline constexpr const char* by_barrier_method = "by the barrier method";
 
+inline void note_rescue(const std::string& rescuer, Result& result) {
+  result.message = result.message.empty() ? rescuer : rescuer + "; " + result.message;
+}
+
 /// Makes the task's result `invalid_data`.
 inline void refuse_instance(const Task& task, std::string fault) {
   *task.result = {};

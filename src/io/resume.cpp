@@ -10,6 +10,7 @@
 #include "device/engine.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
+#include "model/convexity.hpp"
 #include "siplog/error.hpp"
 #include "support/interruption.hpp"
 #include "support/stopwatch.hpp"
@@ -101,13 +102,18 @@ Fields format_1_fields(Fields fields) {
 void restore_method(const json& row, Algorithm first, Result& result) {
   const bool answered_first = result.status == Status::solved || result.status == Status::invalid_data ||
                               result.status == Status::iteration_limit || first == Algorithm::design;
-  result.method = result.message == by_barrier_method || !answered_first ? Algorithm::barrier : first;
-  if (result.message == by_general_loop) result.method = Algorithm::sqp;
+  result.method =
+      result.message.starts_with(by_barrier_method) || !answered_first ? Algorithm::barrier : first;
+  if (result.message.starts_with(by_general_loop)) result.method = Algorithm::sqp;
   for (int method = 0; method < algorithm_count; ++method) {
     if (row.value("method", "") == name_of(static_cast<Algorithm>(method)))
       result.method = static_cast<Algorithm>(method);
   }
-  result.rescued = result.method != first || result.message == by_general_loop;
+  const bool has_optimality =
+      result.status == Status::solved && row.at("format_version") >= first_format_of_written_hash;
+  if (has_optimality)
+    result.optimality = result.message.ends_with(not_proved_convex) ? Optimality::local : Optimality::global;
+  result.rescued = result.method != first || result.message.starts_with(by_general_loop);
 }
 
 /// Has the rows of older formats solved again, in batches. Once that has taken long, it goes on with a
@@ -167,6 +173,7 @@ DesignResult stored_result(const json& row, const Fields& fields) {
   result.violation = number_of(row.at("violation"));
   result.gap = number_of(row.value("gap", json()));
   result.message = row.at("message");
+  if (row.at("feasibility") == name_of(Feasibility::sampled)) result.feasibility = Feasibility::sampled;
   result.x = numbers_of(row, "x");
   result.tau = numbers_of(row, "tau");
   result.y = numbers_of(row, "y");

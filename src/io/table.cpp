@@ -79,6 +79,7 @@ void add_solution_fields(const Shape& shape, Fields& fields) {
   add_late_field(fields, "gap");
   fields.push_back({"ray", Type::real, {-1}});
   fields.push_back({.key = "method", .type = Type::text, .in_csv = false});
+  fields.push_back({.key = "optimality", .type = Type::text, .in_csv = false});
 }
 
 void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) {
@@ -91,6 +92,7 @@ void add_solution_cells(const Shape& shape, const Result& result, Cells& cells) 
   cells.push_back({result.gap});
   cells.push_back(array_cell(result.ray, result.ray.size()));
   cells.push_back({.text = name_of(result.method)});
+  cells.push_back({.text = name_of(result.optimality)});
 }
 
 }  // namespace

@@ -32,7 +32,9 @@ Json json_of(const Summary& summary) {
           {"device", summary.device},
           {"processor", summary.processor},
           {"device_note", summary.device_note},
-          {"methods", methods}};
+          {"methods", methods},
+          {"local", summary.local},
+          {"sampled", summary.sampled}};
 }
 
 }  // namespace

@@ -57,7 +57,8 @@ std::vector<NamedVariable> variables_of(const Shape& shape) {
 
 TextTable answer_table(const Shape& shape, const Result& result) {
   TextTable table{
-      {"objective", fmt::format("{:.10g}", result.objective)},
+      {"objective", fmt::format("{:.10g}{}", result.objective,
+                                result.optimality == Optimality::local ? " (a local optimum)" : "")},
       {"gap", fmt::format("{:.2e}", result.gap)},
       {"violation", fmt::format("{:.2e} ({} over T)", result.violation, name_of(result.feasibility))}};
   for (const NamedVariable& variable : variables_of(shape)) {

@@ -139,7 +139,7 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
     if (method_.lockstep.qp) {
       general_.run(tasks, waiting);
       for (const Task& task : tasks) {
-        if (task.result->status == Status::solved) task.result->message = by_general_loop;
+        if (task.result->status == Status::solved) note_rescue(by_general_loop, *task.result);
         task.result->rescued = true;
       }
     }

@@ -151,7 +151,7 @@ void Dispatcher::take_over(std::vector<Task> tasks) {
   for (std::size_t k = 0; k < tasks.size(); ++k) {
     Result& result = *tasks[k].result;
     result.iterations += iterations[k];
-    if (result.status == Status::solved && result.message.empty()) result.message = by_general_loop;
+    if (result.status == Status::solved && !result.rescued) note_rescue(by_general_loop, result);
     result.rescued = has_loop;
   }
 }

@@ -32,17 +32,17 @@ class Rescuer {
     found.instance = task.number;
     found.iterations += result.iterations;
     found.qps = result.qps;
-    if (found.status == Status::solved) found.message = by_barrier_method;
+    if (found.status == Status::solved) note_rescue(by_barrier_method, found);
     settle_residual(method_.tol, found);
     result = std::move(found);
   }
 
  private:
-  /// What is not convex at this x, if anything.
+  /// A concave kink at this x, if there is one.
   std::string examine(const std::vector<double>& x) {
     if (x.empty()) return {};
     std::copy(x.begin(), x.end(), instance_.x().begin());
-    return find_nonconvexity(instance_, {});
+    return find_concave_kink(instance_, {});
   }
 
   Result solve(const Task& task) {

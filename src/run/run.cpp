@@ -171,6 +171,11 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
   }
   deliver(other, summary, sink);
   report_progress(settings_, count_, count_);
+  if (summary.sampled > 0) {
+    warn(settings_, fmt::format("the feasibility of {} of the solved instances is only sampled, not proved: "
+                                "a narrow peak between the samples may break a constraint",
+                                summary.sampled));
+  }
   solver_.first_solver().describe(summary);
 }
 

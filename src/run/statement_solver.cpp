@@ -6,6 +6,14 @@ namespace {
 /// Each holds a V of up to a few megabytes.
 constexpr std::int64_t exchanged_per_thread = 32;
 
+/// The engines mark only the local results. A gap is a bound only at a feasible point that passed the test.
+void settle_claims(Result& result) {
+  const bool solved = result.status == Status::solved;
+  if (!solved) result.gap = not_a_number;
+  if (!solved || result.optimality != Optimality::local)
+    result.optimality = solved ? Optimality::global : Optimality::none;
+}
+
 }  // namespace
 
 StatementSolver::StatementSolver(Statement statement, const Method& method, const Settings& settings,
@@ -93,6 +101,7 @@ double StatementSolver::solve(const Chunk& chunk) {
   const double seconds = dispatcher_ ? dispatcher_->solve(valid) : exchange_->solve(valid);
   for (const Task& task : chunk.tasks) {
     if (!origins_.empty() || has_helpers_) put_in_users_terms(*task.result);
+    settle_claims(*task.result);
     if (task.result->status != Status::invalid_data) continue;
     // Whichever engine saw the fault, none had an answer to lose.
     task.result->method = first_solver().plan().first;

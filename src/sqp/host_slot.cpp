@@ -183,6 +183,7 @@ void HostSlot::conclude(Job& job, Strided slot, HostScratch& scratch) {
       job.stream == nullptr ? 0 : std::bit_cast<std::uint64_t>(slot[layout.answer.fingerprint]);
   result.method = Algorithm::sqp;
   result.rescued = false;
+  result.optimality = Optimality::none;
   result.message.clear();
   result.ray.clear();
   if (!(layout.lockstep.stopping_test ? take_judgement(slot, result) : judge(scratch.test, slot, result)))

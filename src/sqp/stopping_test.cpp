@@ -69,13 +69,14 @@ std::span<const FeasibilityTest::Peak> StoppingTest::run(Instance& instance, con
   result.residual = std::sqrt(rest_squared + result.violation * result.violation);
   result.gap += outcome.cost;
   result.message = outcome.undefined;
-  if (outcome.holds()) result.message = find_nonconvexity(instance, multipliers_);
+  if (outcome.holds()) result.message = find_concave_kink(instance, multipliers_);
   if (!result.message.empty()) {
     result.status = Status::invalid_data;
   } else if (outcome.holds() && result.gap <= promised_gap(tol, result.objective)) {
     result.status = Status::solved;
     result.feasibility = outcome.proved ? Feasibility::proved : Feasibility::sampled;
     settle_residual(tol, result);
+    state_optimality(instance, result);
   }
   return outcome.peaks;
 }

@@ -41,6 +41,11 @@ const char* name_of(Feasibility feasibility) {
   return names.at(static_cast<int>(feasibility));
 }
 
+const char* name_of(Optimality optimality) {
+  constexpr std::array names{"", "local", "global"};
+  return names.at(static_cast<int>(optimality));
+}
+
 const char* name_of(Algorithm method) {
   constexpr std::array<const char*, algorithm_count> names{"sqp", "cone", "barrier", "design"};
   return names.at(static_cast<int>(method));
@@ -56,6 +61,8 @@ void Summary::add(const Result& result) {
   ++by_method.at(static_cast<int>(result.method));
   rescued += result.rescued ? 1 : 0;
   if (result.status != Status::solved) return;
+  local += result.optimality == Optimality::local ? 1 : 0;
+  sampled += result.feasibility == Feasibility::sampled ? 1 : 0;
   max_residual = std::max(max_residual, result.residual);
   max_gap = std::max(max_gap, result.gap);
 }

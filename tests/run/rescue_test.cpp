@@ -47,7 +47,7 @@ TEST(Statuses, FollowTheEvidence) {
        Status::solved, 0},
       {"minimize = 'x'\nconstraint = { require = 't <= x', for_all = { t = [2, 2] } }", Status::solved, 2},
       {"minimize = 'x^2 + y^2'\nconstraint = { require = 'x^2 + t*y^2 >= 1', for_all = { t = [1, 2] } }",
-       Status::invalid_data, 0, "not convex"},
+       Status::solved, 1, "not proved convex"},
       {"minimize = 'x'\nconstraint = { require = 't*abs(y) <= x', for_all = { t = [-1, 1] } }",
        Status::invalid_data, 0, "not convex"},
       {"minimize = 'x'\nconstraint = { require = 'log(t) <= x', for_all = { t = [-1, 1] } }",

@@ -107,6 +107,7 @@ bool LocalDesigns::finish(WeightedPoints points, DesignResult& result, Finisher&
   const bool solved = outcome.excess < goal_.excess;
   if (solved) reduce_support(criterion, points);
   solution.status = solved ? Status::solved : Status::inaccurate;
+  solution.optimality = solved ? Optimality::global : Optimality::none;
   solution.message.clear();
   if (solved) solution.feasibility = outcome.proved ? Feasibility::proved : Feasibility::sampled;
   // At X = M^-1, V = M and y = w, the violation is all that is left of the residual.

@@ -124,7 +124,7 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
   BernsteinProof proof(slot + (tables.features + row.first_feature), row.features, slot[row.box],
                        slot[row.box + 1], seen, slack, slot + arrays.proof);
   const Mask bounded = proof.run(holds && sharp);
-  gap += rows.price(tables.equalities) * proof.value();
+  gap += rows.price(tables.equalities) * proof.bound();
   const Mask solved = bounded && proof.value() <= limit && gap <= promised;
   const Mask goes_on = testing && !holds && !last && slot.is(report.refusable);
   slot[answer.gap] = select(testing, gap, splat(not_a_number));
