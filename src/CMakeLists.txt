@@ -26,7 +26,7 @@ siplog_add_folder(certify
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
     point_checks.cpp ray.cpp violations.cpp
-  COLD)
+  COLD candidate.cpp contact_points.cpp)
 siplog_add_folder(sqp
   SOURCES exchange/device_qp_controller.cpp exchange/exchange_controller.cpp exchange/host_qp_controller.cpp
     exchange/index_set.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp starting_point.cpp

@@ -293,9 +293,10 @@ bool BarrierFunction::find_step() {
   return std::isfinite(decrement_);
 }
 
-WideVector BarrierFunction::newton_step(WideVector gradient) const {
-  gradient.back() += penalty;
-  const Vector local = to_whitened_.transpose() * (p_ / (radius * radius)) + basis_.slopes(gradient);
+WideVector BarrierFunction::newton_step(WideVector gradient, bool to_centre) const {
+  gradient.back() = to_centre ? gradient.back() + penalty : 0;
+  Vector local = basis_.slopes(gradient);
+  if (to_centre) local += to_whitened_.transpose() * (p_ / (radius * radius));
   const Vector step = -(inverse_factor_ * (inverse_factor_.transpose() * local));
   return basis_.times(step.data());
 }

@@ -32,8 +32,9 @@ class BarrierFunction {
   [[nodiscard]] double objective_size();
   /// A basis in which the last Hessian is I.
   [[nodiscard]] Basis local_basis() const { return basis_.times(inverse_factor_); }
-  /// Newton's step for this gradient of all but the penalty and the proximal term.
-  [[nodiscard]] WideVector newton_step(WideVector gradient) const;
+  /// Newton's step for this gradient of all but the penalty and the proximal term: to the centre, or else one
+  /// that only takes away the gradient in x.
+  [[nodiscard]] WideVector newton_step(WideVector gradient, bool to_centre = true) const;
   /// x less the start
   [[nodiscard]] Vector displacement() const { return problem_.basis * p_; }
   /// Notes where x is, or takes it back there.

@@ -10,19 +10,20 @@ namespace {
 Result plain_contradiction(Instance& instance, FeasibilityTest& feasibility, double tol, const PathEnd& first,
                            const std::vector<double>& start, Result result) {
   bool relaxed_exponent = first.relaxed_exponent;
-  const auto prove_again = [&](const std::vector<double>& from, Purpose purpose) {
+  const auto prove_again = [&](const std::vector<double>& from, Origin origin) {
     std::copy(from.begin(), from.end(), instance.x().begin());
-    PathEnd again = follow_central_path(instance, feasibility, 0, tol, first.pins, purpose);
+    PathEnd again =
+        follow_central_path(instance, feasibility, 0, tol, first.pins, Purpose::contradiction, origin);
     if (again.result.status != Status::infeasible) return false;
     again.result.iterations += result.iterations;
     relaxed_exponent = again.relaxed_exponent;
     result = std::move(again.result);
     return true;
   };
-  if (first.objective_has_domain && !prove_again(start, Purpose::contradiction)) {
+  if (first.objective_has_domain && !prove_again(start, Origin::middle)) {
     result.message += " where the objective is defined";
   } else if (relaxed_exponent) {
-    prove_again(result.x, Purpose::contradiction_at_x);
+    prove_again(result.x, Origin::at_x);
   }
   return result;
 }
@@ -32,17 +33,36 @@ Result solve_from_start(Instance& instance, FeasibilityTest& feasibility, double
   const std::vector<double> start(instance.x().begin(), instance.x().end());
   std::vector<FeasibilityTest::Peak> pins;
   Result result;
+  std::vector<double> from = start;
+  Origin origin = Origin::middle;
   for (int starts = 0; starts < most_starts; ++starts) {
-    std::copy(start.begin(), start.end(), instance.x().begin());
-    PathEnd end = follow_central_path(instance, feasibility, mu, tol, std::move(pins), Purpose::optimum);
-    const int earlier = result.iterations;
-    result = std::move(end.result);
-    result.iterations += earlier;
+    std::copy(from.begin(), from.end(), instance.x().begin());
+    PathEnd end =
+        follow_central_path(instance, feasibility, mu, tol, std::move(pins), Purpose::optimum, origin);
+    const int iterations = result.iterations + end.result.iterations;
+    if (origin == Origin::middle || end.result.status != Status::numerical_error)
+      result = std::move(end.result);
+    result.iterations = iterations;
     if (result.status == Status::infeasible)
       return plain_contradiction(instance, feasibility, tol, end, start, std::move(result));
-    if (!end.misjudged) break;
     pins = std::move(end.pins);
+    if (end.misjudged) continue;
+    // The sizes of steep functions at the start say little of their sizes where the path has got to.
+    const bool unanswered = result.status == Status::numerical_error || result.status == Status::inaccurate;
+    if (!unanswered || instance.model().convexity->is_conic()) break;
+    from = std::move(end.x);
+    origin = Origin::at_x;
   }
+  const std::vector<int>& unproved = instance.unproved();
+  const bool has_nonconvex_rows =
+      std::any_of(unproved.begin(), unproved.end(), [](int row) { return row != Convexity::objective; });
+  if (result.status != Status::numerical_error || !has_nonconvex_rows) return result;
+  // The convex rows may contradict each other without those.
+  std::copy(start.begin(), start.end(), instance.x().begin());
+  Result alone = follow_central_path(instance, feasibility, 0, tol, {}, Purpose::contradiction).result;
+  if (alone.status != Status::infeasible) return result;
+  alone.iterations += result.iterations;
+  result = std::move(alone);
   return result;
 }
 

@@ -1,15 +1,13 @@
 #include "barrier/central_path.hpp"
 
-#include <fmt/format.h>
-
 #include <optional>
 
+#include "barrier/candidate.hpp"
 #include "barrier/certificates.hpp"
 #include "barrier/multipliers.hpp"
 #include "barrier/point_checks.hpp"
 #include "barrier/ray.hpp"
 #include "barrier/violations.hpp"
-#include "certify/duality_gap.hpp"
 
 namespace siplog {
 namespace {
@@ -20,35 +18,37 @@ constexpr double misjudged_violation = 1e3;
 constexpr double decrement_for_gap = 1e-9;
 constexpr double decrement_for_ray = 1e-6;
 constexpr double decrement_for_contradiction = 1e-12;
-/// A candidate with a larger relative gap is not even inaccurate.
-constexpr double hopeless_gap = 1e-2;
 
 /// From one centre to the next, tau, the penalty or the radius changes by this factor.
 constexpr double path_factor = 32;
 constexpr int most_centres = 400;
 constexpr int most_slow_centres = 8;
 constexpr int most_exchanges_per_centre = 3;
-/// The proximal term's force is a slope that the multipliers leave. The gap counts it over this many radii.
-constexpr double trusted_radii = 1e3;
-/// Multipliers prove infeasibility if they exclude this many radii; or the smaller number, if round-off
-/// allows no more.
-constexpr double excluded_radii = 1e11;
-constexpr double fewest_excluded_radii = 1e5;
+/// A contradiction is looked for once the constraints ask this much for the relaxation. Terms that count by
+/// their lower bounds still have slopes at x, which a user may check. From the larger demand on, those are
+/// faint.
+constexpr double clear_demand = 1e5;
+constexpr double overwhelming_demand = 1e11;
+/// Multipliers prove infeasibility if they are exact for data that differ by round-off. Where constraints
+/// only touch, the contact is found to about the root of that. It has to do once the path has
+/// ended.
+constexpr double loosest_contradiction = 1e-7;
+/// So many more centres are tried for tangents that bound the gap.
+constexpr int most_centres_for_tangents = 3;
 /// The relaxation is gone once it is worth this share of tau, and it is no use below the round-off of the
 /// data.
 constexpr double spent_relaxation = 0.01;
 constexpr double largest_round_off = 1e-6;
-/// Whatever the gap, tau falls to this share of the objective's size, so that a ray would show.
-constexpr double faintest_slope = 1e-4;
 /// A ray is not a matter of tolerance. So the path goes as far as this one asks, even if the user's is
 /// looser.
 constexpr double loosest_path_tol = 1e-6;
+constexpr Climb exhaustive_climb{.passes = 1200, .finest_step = 0};
 constexpr double largest_growth = 1e40;
 
 class CentralPath {
  public:
   CentralPath(Instance& instance, FeasibilityTest& feasibility, double mu, double tol,
-              std::vector<FeasibilityTest::Peak> pins, Purpose purpose)
+              std::vector<FeasibilityTest::Peak> pins, Purpose purpose, Origin origin)
       : instance_(instance),
         model_(instance.model()),
         feasibility_(feasibility),
@@ -56,8 +56,9 @@ class CentralPath {
         tol_(tol),
         path_tol_(std::min(tol, loosest_path_tol)),
         pins_(std::move(pins)),
-        problem_(instance, pins_, purpose),
-        barrier_(problem_, mu) {}
+        problem_(instance, pins_, purpose, origin),
+        barrier_(problem_, mu),
+        judge_{instance, feasibility, problem_, barrier_, mu, tol, path_tol_} {}
 
   PathEnd run() {
     std::optional<Result> result =
@@ -71,20 +72,15 @@ class CentralPath {
     if (!result) result = follow_path();
     if (!result) result = misjudged_ ? Result{} : best_so_far();
     result->iterations = barrier_.steps();
-    return {std::move(*result), pins_, misjudged_, problem_.objective_has_domain, problem_.relaxed_exponent};
+    return {std::move(*result),
+            pins_,
+            misjudged_,
+            problem_.objective_has_domain,
+            problem_.relaxed_exponent,
+            {problem_.x.begin(), problem_.x.end() - 1}};
   }
 
  private:
-  /// A centre as an answer, before its constraints are confirmed.
-  struct Candidate {
-    Result result;
-    std::vector<double> multipliers;
-    /// What one rounding of all terms of the Lagrangian is worth.
-    double round_off;
-    /// Next to no slope is left, and it is not round-off in the data that stops x.
-    bool has_optimum;
-  };
-
   static Result out_of_range() {
     Result result;
     result.message =
@@ -95,9 +91,9 @@ class CentralPath {
   std::optional<Result> follow_path() {
     const bool has_logdet =
         std::any_of(model_.blocks.begin(), model_.blocks.end(), [](auto& b) { return b.logdet; });
-    objective_size_ = std::max(barrier_.objective_size(), has_logdet ? mu_ : 0);
-    if (std::isinf(objective_size_)) return out_of_range();
-    if (!(objective_size_ > 0)) objective_size_ = 1;
+    judge_.objective_size = std::max(barrier_.objective_size(), has_logdet ? mu_ : 0);
+    if (std::isinf(judge_.objective_size)) return out_of_range();
+    if (!(judge_.objective_size > 0)) judge_.objective_size = 1;
     restart();
     barrier_.penalty = 2 * problem_.barrier_order();
     struct {
@@ -135,7 +131,7 @@ class CentralPath {
 
   void restart() {
     barrier_.radius = path_factor * problem_.length;
-    barrier_.tau = path_factor * objective_size_;
+    barrier_.tau = path_factor * judge_.objective_size;
   }
 
   /// Judges a centre, and sets the parameters for the next one.
@@ -158,7 +154,7 @@ class CentralPath {
       if (std::optional<Result> proof = prove_infeasible()) return proof;
       candidates_.clear();
       // The objective has no part in a contradiction.
-      if (demand > fewest_excluded_radii) barrier_.tau *= path_factor;
+      if (demand > clear_demand) barrier_.tau *= path_factor;
     }
     const bool held_back = central.pull() > 4 * order;
     if ((held_back || exchanges_ < most_exchanges_per_centre) && exchange()) return std::nullopt;
@@ -169,14 +165,14 @@ class CentralPath {
     if (resisted) return std::nullopt;
     contradiction_.reset();
     if (!settled && (feasible_point_.empty() || demand > 2)) return std::nullopt;
-    if (feasible_point_.empty()) feasible_point_ = last_held_back_ = rounded();
+    if (feasible_point_.empty()) feasible_point_ = last_held_back_ = problem_.rounded();
 
-    Candidate candidate = candidate_at(central);
+    Candidate candidate = judge_.candidate_at(central);
     const double floor = candidate.round_off;
     const double enough = std::min(100 * floor, 0.5 * promised_gap(path_tol_, candidate.result.objective));
-    const bool slopes_show = barrier_.tau < faintest_slope * objective_size_;
-    const bool near =
-        candidate.result.gap < std::max(2 * floor, slopes_show ? std::max(0.1 * goal(candidate), enough) : 0);
+    const bool slopes_show = barrier_.tau < faintest_slope * judge_.objective_size;
+    const bool near = candidate.result.gap <
+                      std::max(2 * floor, slopes_show ? std::max(0.1 * judge_.goal(candidate), enough) : 0);
     candidates_.push_back(std::move(candidate));
     if (near && settled) return conclude();
     if (!near) lower_tau(demand);
@@ -196,28 +192,9 @@ class CentralPath {
       barrier_.penalty *= path_factor;
   }
 
-  /// The gap to aim at. Below the promised one, it follows the objective's own size.
-  [[nodiscard]] double goal(const Candidate& candidate) const {
-    const double size =
-        std::max(objective_size_, candidate.round_off / std::numeric_limits<double>::epsilon());
-    return path_tol_ * std::min(std::max(1.0, std::abs(candidate.result.objective)), size);
-  }
-
-  void place(const WideVector& point) {
-    for (int i = 0; i < model_.tables.n; ++i)
-      instance_.x()[i] = i < problem_.n ? static_cast<double>(point[i]) : 0;
-    instance_.update_features();
-  }
-
-  [[nodiscard]] WideVector rounded() const {
-    WideVector point(problem_.n + 1);
-    for (int i = 0; i < problem_.n; ++i) point[i] = static_cast<double>(problem_.x[i]);
-    return point;
-  }
-
   bool exchange() {
     if (model_.tables.indices == 0) return false;
-    place(problem_.x);
+    place(instance_, problem_.x);
     const bool added = add_points(find_violations(instance_, pins_), false);
     exchanges_ += added ? 1 : 0;
     return added;
@@ -270,63 +247,10 @@ class CentralPath {
   /// A ray has to start from a point that is feasible over all of T, to far less than the tolerance. If it is
   /// not, the path has to find another.
   const FeasibilityTest::Outcome& confirm_feasible_point() {
-    place(feasible_point_);
+    place(instance_, feasible_point_);
     const FeasibilityTest::Outcome& outcome =
         feasibility_.run(instance_, {.tol = unpriced_share * path_tol_, .sizes = problem_.row_sizes});
     if (!outcome.holds() || !matrices_hold(problem_, feasible_point_, mu_, tol_)) feasible_point_.clear();
-    return outcome;
-  }
-
-  // At a centre, tau times the barrier's order bounds the gap, and the relaxation has bought tau theta
-  // penalty.
-  [[nodiscard]] Candidate candidate_at(CentralMultipliers central) const {
-    const double tau = barrier_.tau;
-    const double order = problem_.barrier_order();
-    const double stretch = barrier_.stretch();
-    const WideVector point = rounded();
-    const double round_off = tau * (central.constraint_round_off() + central.objective_round_off());
-    central.refine(false);
-    Candidate candidate{{}, central.by_row(tau), round_off, false};
-    Result& result = candidate.result;
-    result.x.assign(point.begin(), point.end() - 1);
-    const Wide objective = objective_at(problem_, point, mu_);
-    result.objective = static_cast<double>(objective);
-    const double slope = trusted_radii * central.pull() / std::clamp(stretch, 1e-100, 1.0);
-    const double faint =
-        std::max(promised_gap(path_tol_, result.objective), faintest_slope * objective_size_);
-    candidate.has_optimum = tau * (slope + central.constraint_round_off()) <= faint &&
-                            ray_round_off * stretch * barrier_.radius < problem_.length;
-    result.gap =
-        static_cast<double>(std::abs(objective - objective_at(problem_, problem_.x, mu_))) +
-        tau * (order + std::sqrt(order) + 2 * static_cast<double>(problem_.theta()) * barrier_.penalty +
-               slope + stretch * stretch) +
-        round_off;
-    // Each product of a slack and its multiplier is tau.
-    result.residual = tau * std::hypot(central.slope(), order);
-    central.store(model_, tau, result);
-    return candidate;
-  }
-
-  /// Confirms a candidate's constraints, and completes its result. It is `solved` if the promise holds.
-  const FeasibilityTest::Outcome& confirm(Candidate& candidate) {
-    Result& result = candidate.result;
-    WideVector point(result.x.begin(), result.x.end());
-    point.push_back(0);
-    place(point);
-    const FeasibilityTest::Outcome& outcome =
-        feasibility_.run(instance_, {.tol = model_.tables.absolute ? 0.5 * tol_ : tol_,
-                                     .sizes = problem_.row_sizes,
-                                     .multipliers = candidate.multipliers,
-                                     .budget = std::max(goal(candidate), result.gap)});
-    result.violation = outcome.violation;
-    result.residual = std::hypot(result.residual, outcome.violation);
-    result.gap += outcome.cost;
-    const bool feasible = outcome.holds() && matrices_hold(problem_, point, mu_, tol_);
-    const bool solved = feasible && candidate.has_optimum &&
-                        result.gap <= promised_gap(tol_, result.objective) &&
-                        (!model_.tables.absolute || result.residual < tol_);
-    if (solved) result.feasibility = outcome.proved ? Feasibility::proved : Feasibility::sampled;
-    result.status = solved ? Status::solved : (feasible ? Status::inaccurate : Status::numerical_error);
     return outcome;
   }
 
@@ -335,14 +259,18 @@ class CentralPath {
       finished_ = true;
       return std::nullopt;
     }
-    Candidate candidate = candidate_at(CentralMultipliers(problem_, barrier_));
+    Candidate candidate = judge_.candidate_at(CentralMultipliers(problem_, barrier_));
     const bool can_go_on = candidate.result.gap > 2 * candidate.round_off;
     if (model_.tables.absolute && candidate.result.residual > 0.5 * tol_ && can_go_on) {
       barrier_.tau /= path_factor;
       return std::nullopt;
     }
-    const FeasibilityTest::Outcome& outcome = confirm(candidate);
+    const FeasibilityTest::Outcome& outcome = judge_.confirm(candidate);
     if (candidate.result.status == Status::solved) return std::move(candidate.result);
+    if (candidate.lacks_tangents && can_go_on && ++centres_for_tangents_ <= most_centres_for_tangents) {
+      barrier_.tau /= path_factor;
+      return std::nullopt;
+    }
     if (!outcome.peaks.empty()) candidates_.pop_back();
     if (pin(outcome)) return undefined(outcome);
     // The relaxation may still show.
@@ -362,7 +290,7 @@ class CentralPath {
     if (feasible && (feasible_point_.empty() || problem_.inequalities.size() > points)) return std::nullopt;
     if (model_.tables.indices > 0 && barrier_.decrement() < 1) {
       // What draws x out may be a peak that the grid hides.
-      place(problem_.x);
+      place(instance_, problem_.x);
       if (pin(feasibility_.run(instance_, {.tol = tol_, .sizes = problem_.row_sizes}), false))
         return std::nullopt;
     }
@@ -387,7 +315,7 @@ class CentralPath {
       return undefined(at_start);
     }
     const double violation = at_start.violation;
-    place(far_along_ray(problem_, model_, feasible_point_, ray));
+    place(instance_, far_along_ray(problem_, model_, feasible_point_, ray));
     const FeasibilityTest::Outcome& outcome = feasibility_.run(
         instance_, {.tol = tol_, .round_off = 4 * ray_round_off, .sizes = problem_.row_sizes});
     const auto has_indices = [&](const auto& peak) { return model_.rows[peak.row].indices > 0; };
@@ -396,43 +324,48 @@ class CentralPath {
       pin(outcome);
       return std::nullopt;
     }
+    // Far from a contact the terms may be far larger, and hide that the ray breaks the constraint beside it.
+    for (const FeasibilityTest::Peak& peak : find_violations(instance_, pins_, exhaustive_climb)) {
+      const Composition g =
+          model_.functions.row(model_.checks[peak.row].source, instance_.data(), peak.t.data());
+      if (never_rises(g, feasible_point_, ray)) continue;
+      add_points({&peak, 1}, true);
+      return std::nullopt;
+    }
     return unbounded_result(feasible_point_, ray, violation);
   }
 
   std::optional<Result> prove_infeasible() {
-    if (problem_.theta() * barrier_.penalty < fewest_excluded_radii) return std::nullopt;
+    const Wide demand = problem_.theta() * barrier_.penalty;
+    if (demand < clear_demand) return std::nullopt;
     if (barrier_.centre(decrement_for_contradiction) != BarrierFunction::Outcome::centred)
       return std::nullopt;
     CentralMultipliers central(problem_, barrier_);
-    central.refine(true);
-    const double radii =
-        central.reach_of_contradiction() / (barrier_.radius * std::max(1.0, barrier_.stretch()));
-    const bool proves = central.contradiction() > contradicting_roundings * central.constraint_round_off() &&
-                        radii > fewest_excluded_radii;
-    if (!proves) return std::nullopt;
-    contradiction_ = infeasible_result(problem_, model_, central, rounded());
-    return radii > excluded_radii ? contradiction_ : std::nullopt;
+    if (!central.refine_for_contradiction()) return std::nullopt;
+    Contradiction found = central.contradiction();
+    if (model_.tables.indices > 0 && !central.has_flattened_terms() && !problem_.relaxed_exponent)
+      found = at_contact_points(instance_, central.tangent_point(), found);
+    const double inexactness = found.inexactness();
+    const double roundings = contradicting_roundings + inexactness / std::numeric_limits<double>::epsilon();
+    if (!(inexactness <= loosest_contradiction && found.value > roundings * central.constraint_round_off()))
+      return std::nullopt;
+    contradiction_ = infeasible_result(problem_, model_, central, found.multipliers);
+    const bool exact =
+        inexactness <= round_off_share && (!central.has_flattened_terms() || demand > overwhelming_demand);
+    return exact ? contradiction_ : std::nullopt;
   }
 
   /// When round-off has ended the path.
   Result best_so_far() {
     if (contradiction_) return *contradiction_;
-    const auto better = [](const Candidate& a, const Candidate& b) { return a.result.gap < b.result.gap; };
-    std::erase_if(candidates_, [](const Candidate& one) { return !std::isfinite(one.result.gap); });
-    std::sort(candidates_.begin(), candidates_.end(), better);
-    for (std::size_t k = 0; k < std::min<std::size_t>(candidates_.size(), 3); ++k) {
-      Result& result = candidates_[k].result;
-      if (result.gap > hopeless_gap * std::max(1.0, std::abs(result.objective))) break;
-      confirm(candidates_[k]);
-      if (result.status == Status::inaccurate) {
-        result.message = fmt::format(
-            "round-off keeps the gap at {:.1e}: try a larger tol, or variables that are nearer to 0",
-            result.gap);
-      }
-      if (result.status != Status::numerical_error) return result;
-    }
+    if (std::optional<Result> best = judge_.best_of(candidates_)) return *best;
     Result result;
-    if (feasible_point_.empty()) {
+    if (feasible_point_.empty() &&
+        std::count(problem_.convex_rows.begin(), problem_.convex_rows.end(), false) > 0) {
+      result.message =
+          "no feasible point was found from this start, but the constraints are not all proved convex, so "
+          "there may be one: try another start";
+    } else if (feasible_point_.empty()) {
       result.message =
           "there is neither a feasible point nor a proof that none exists, so the constraints may only just "
           "meet or miss: try loosening them";
@@ -456,8 +389,9 @@ class CentralPath {
   std::vector<FeasibilityTest::Peak> pins_;
   FiniteProblem problem_;
   BarrierFunction barrier_;
-  double objective_size_ = 1;
+  CandidateJudge judge_;
   int exchanges_ = 0;
+  int centres_for_tangents_ = 0;
   bool finished_ = false;
   bool misjudged_ = false;
   /// Without an interior: how far the round-off of the constraints has passed their slacks. Otherwise 0.
@@ -474,8 +408,8 @@ class CentralPath {
 }  // namespace
 
 PathEnd follow_central_path(Instance& instance, FeasibilityTest& feasibility, double mu, double tol,
-                            std::vector<FeasibilityTest::Peak> pins, Purpose purpose) {
-  return CentralPath(instance, feasibility, mu, tol, std::move(pins), purpose).run();
+                            std::vector<FeasibilityTest::Peak> pins, Purpose purpose, Origin origin) {
+  return CentralPath(instance, feasibility, mu, tol, std::move(pins), purpose, origin).run();
 }
 
 }  // namespace siplog

@@ -15,11 +15,14 @@ struct PathEnd {
   /// As in FiniteProblem.
   bool objective_has_domain;
   bool relaxed_exponent;
+  /// Where the path ended.
+  std::vector<double> x;
 };
 
 /// Follows the barrier's centres from the instance's x, with an exchange of indices, until a claim is proved
 /// or round-off ends the path.
 PathEnd follow_central_path(Instance& instance, FeasibilityTest& feasibility, double mu, double tol,
-                            std::vector<FeasibilityTest::Peak> pins, Purpose purpose);
+                            std::vector<FeasibilityTest::Peak> pins, Purpose purpose,
+                            Origin origin = Origin::middle);
 
 }  // namespace siplog

@@ -17,12 +17,14 @@ Result unbounded_result(const WideVector& from, const WideVector& ray, double vi
 }
 
 Result infeasible_result(const FiniteProblem& problem, const Model& model, const CentralMultipliers& central,
-                         const WideVector& point) {
+                         std::span<const Multiplier> multipliers) {
   Result result;
   result.status = Status::infeasible;
   result.message = "the multipliers y, z and V add the constraints up to one that no x satisfies";
-  result.x.assign(problem.x.begin(), problem.x.end() - 1);
-  central.store(model, 1 / central.relaxation(), result);
+  result.x.assign(central.tangent_point().begin(), central.tangent_point().end() - 1);
+  WideVector point(result.x.begin(), result.x.end());
+  point.push_back(0);
+  central.store(model, multipliers, 1 / central.relaxation(), result);
   result.violation = 0;
   WideVector values;
   for (const FiniteProblem::Inequality& one : problem.inequalities) {

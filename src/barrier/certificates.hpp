@@ -9,8 +9,7 @@ namespace siplog {
 /// The ray is scaled by a power of 2, which rounds nothing. Both vectors end with theta.
 Result unbounded_result(const WideVector& from, const WideVector& ray, double violation);
 
-/// The violation is that of `point`.
 Result infeasible_result(const FiniteProblem& problem, const Model& model, const CentralMultipliers& central,
-                         const WideVector& point);
+                         std::span<const Multiplier> multipliers);
 
 }  // namespace siplog

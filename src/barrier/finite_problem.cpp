@@ -10,14 +10,16 @@ constexpr double dependent_equality = 1e-11;
 /// An exponent above this is relaxed, since Newton's method lowers it by only 1 a step.
 constexpr double largest_exponent = 20;
 
-/// Which operand of a call has to keep its sign, or -1.
-int signed_operand(const Composition& function, const Composition::Call& call) {
-  if (call.op == Op::log || call.op == Op::sqrt) return call.a;
-  if (call.op == Op::divide) return call.b;
-  if (call.op != Op::power || !function.sums[call.a].varies()) return -1;
+/// The operands of a call that have to keep their signs, or for an exponential to stay small.
+std::vector<int> limited_operands(const Composition& function, const Composition::Call& call) {
+  if (call.op == Op::log || call.op == Op::sqrt || call.op == Op::exp) return {call.a};
+  if (call.op == Op::divide) return {call.b};
+  if (call.op == Op::relative_entropy) return {call.a, call.b};
+  if (call.op != Op::power) return {};
   const Composition::Sum& exponent = function.sums[call.b];
   const Wide power = exponent.affine.constant;
-  return exponent.varies() || power < 0 || power != std::floor(power) ? call.a : -1;
+  return exponent.varies() || power < 0 || power != std::floor(power) ? std::vector{call.a}
+                                                                      : std::vector<int>();
 }
 
 FiniteProblem::Inequality at_most_zero(Affine form) {
@@ -37,6 +39,24 @@ Wide value_at(const Composition& g, const Wide* x, WideVector& values) {
   return value;
 }
 
+Affine tangent_at(const Composition& g, const WideVector& x) {
+  WideVector values;
+  WideVector adjoints;
+  const Wide value = value_at(g, x.data(), values);
+  g.adjoints(values, adjoints);
+  for (const Composition::Norm norm : g.norms) {
+    const Wide length = Composition::length(norm, values);
+    for (int j = norm.first; j < norm.end; ++j) adjoints[j] = length > 0 ? values[j] / length : 0;
+  }
+  Affine tangent;
+  for (int j = 0; j < g.size(); ++j) {
+    for (const auto& [i, slope] : g.sums[j].affine.slopes)
+      tangent.slopes.emplace_back(i, adjoints[j] * slope);
+  }
+  tangent.constant = value - tangent.rate(x.data());
+  return tangent;
+}
+
 WideVector FiniteProblem::Block::at(const Wide* x, bool direction) const {
   WideVector square(std::size_t{1} * order * order);
   for (const auto& [i, j, form] : entries)
@@ -52,12 +72,13 @@ WideVector FiniteProblem::Block::terms(const Wide* x, bool direction) const {
   return square;
 }
 
-FiniteProblem::FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks,
-                             Purpose purpose)
+FiniteProblem::FiniteProblem(Instance& instance, std::span<const FeasibilityTest::Peak> peaks,
+                             Purpose purpose, Origin origin)
     : n(instance.model().functions.variables()),
       row_sizes(instance.model().rows.size()),
       model_(&instance.model()),
-      data_(instance.data()) {
+      data_(instance.data()),
+      purpose_(purpose) {
   const Functions& functions = model_->functions;
   const double* start = &instance[model_->tables.record.x];
   start_.assign(start, start + n);
@@ -66,7 +87,10 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   f = purpose == Purpose::optimum ? functions.objective(data_) : Composition{.sums = {Composition::Sum{}}};
   for (int r = 0; r < model_->tables.row_count; ++r) {
     const int source = model_->checks[r].source;
-    if (source >= functions.rows()) continue;
+    const std::vector<int>& unproved = instance.unproved();
+    convex_rows.push_back(model_->source_of(r).declared_convex ||
+                          std::find(unproved.begin(), unproved.end(), source) == unproved.end());
+    if (source >= functions.rows() || (purpose != Purpose::optimum && !convex_rows.back())) continue;
     std::vector<Index> points = spread_points(instance, model_->rows[r]);
     for (const FeasibilityTest::Peak& peak : peaks) {
       if (peak.row == r) points.push_back(peak.t);
@@ -85,8 +109,16 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
 
   // A start that the user gave may choose among local optima, and a callback's domain is unknown.
   const auto has_start = [](const Statement::Hint& hint) { return hint.start >= 0; };
-  const bool chosen = !f.is_affine() && std::any_of(model_->hints.begin(), model_->hints.end(), has_start);
-  condition(!chosen && purpose != Purpose::contradiction_at_x && model_->callbacks.empty());
+  const bool chosen =
+      !instance.unproved().empty() && std::any_of(model_->hints.begin(), model_->hints.end(), has_start);
+  std::vector<Affine> tangents;
+  for (const Inequality& inequality : inequalities) {
+    if (origin != Origin::at_x || inequality.g.is_affine()) continue;
+    Affine tangent = tangent_at(inequality.g, x);
+    if (std::isfinite(static_cast<double>(std::exchange(tangent.constant, 0))))
+      tangents.push_back(std::move(tangent));
+  }
+  condition(!chosen && origin == Origin::middle && model_->callbacks.empty(), tangents);
 
   const Affine minus_theta{.slopes = {{n, -1}}};
   std::vector<Inequality> domains{at_most_zero(minus_theta)};
@@ -102,7 +134,7 @@ FiniteProblem::FiniteProblem(const Instance& instance, std::span<const Feasibili
   for (Block& block : blocks) relax(block);
 }
 
-void FiniteProblem::condition(bool centre) {
+void FiniteProblem::condition(bool centre, const std::vector<Affine>& tangents) {
   Stack stack(n);
   for (int j = 0; j + 1 < f.size(); ++j) stack.add(f.sums[j].affine, stack.add_groups(1));
   for (int k = 0, first = 0; k < std::ssize(inequalities); ++k) {
@@ -112,11 +144,13 @@ void FiniteProblem::condition(bool centre) {
   for (const Block& block : blocks) {
     for (const MatrixEntry& entry : block.entries) stack.add(entry.form, stack.add_groups(1));
   }
-  // The equalities and the objective's linear part help to find the units, but have no middle.
+  // The equalities, the tangents and the objective's linear part help to find the units, but have no middle.
   const int groups = stack.add_groups(0);
   for (const Affine& equality : equalities) stack.add(equality, stack.add_groups(1));
+  for (const Affine& tangent : tangents) stack.add(tangent, stack.add_groups(1));
   stack.add(f.sums.back().affine, stack.add_groups(1));
-  unit = stack.equilibrate();
+  // Steep functions may be all that ties some variables to the others, so their constants give the sizes.
+  unit = stack.equilibrate(!model_->convexity->is_conic());
 
   Matrix G = Matrix::Zero(std::ssize(equalities), n);
   Vector inverse_norms(G.rows());
@@ -188,10 +222,12 @@ void FiniteProblem::relax_operands(Composition& function, std::vector<Inequality
   std::vector<bool> relaxed(function.sums.size());
   WideVector values;
   bool current = false;
-  for (const Composition::Sum& sum : function.sums) {
-    for (const Composition::Call& call : sum.calls) {
-      const int j = call.op == Op::exp ? call.a : signed_operand(function, call);
-      if (j < 0 || relaxed[j] || !function.sums[j].varies()) continue;
+  std::vector<Composition::Call> calls;
+  for (const Composition::Sum& sum : function.sums)
+    calls.insert(calls.end(), sum.calls.begin(), sum.calls.end());
+  for (const Composition::Call& call : calls) {
+    for (const int j : limited_operands(function, call)) {
+      if (relaxed[j] || !function.sums[j].varies()) continue;
       Affine& form = function.sums[j].affine;
       const bool affine = function.sums[j].calls.empty();
       if (!affine && !std::exchange(current, true)) value_at(function, x.data(), values);
@@ -264,6 +300,12 @@ void FiniteProblem::relax(Block& block) const {
   }
 }
 
+WideVector FiniteProblem::rounded() const {
+  WideVector point(n + 1);
+  for (int i = 0; i < n; ++i) point[i] = static_cast<double>(x[i]);
+  return point;
+}
+
 bool FiniteProblem::is_interior(std::size_t first) const {
   WideVector values;
   const auto holds = [&](const Inequality& one) { return value_at(one.g, x.data(), values) < 0; };
@@ -272,6 +314,7 @@ bool FiniteProblem::is_interior(std::size_t first) const {
 }
 
 double FiniteProblem::add_point(int row, const Index& t, bool always) {
+  if (purpose_ != Purpose::optimum && !convex_rows[row]) return 0;
   Inequality added{model_->functions.row(model_->checks[row].source, data_, t.data()), row, t};
   std::vector<Inequality> domains;
   relax_operands(added.g, domains);

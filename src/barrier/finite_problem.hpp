@@ -7,9 +7,10 @@
 
 namespace siplog {
 
-/// A search for a contradiction leaves f out. It starts from the middle of the data, or from the instance's
-/// x.
-enum class Purpose { optimum, contradiction, contradiction_at_x };
+/// A search for a contradiction leaves out f, and the rows that are not proved convex.
+enum class Purpose { optimum, contradiction };
+/// `at_x` is for an x that an earlier path has reached. It stays, and the rows' slopes there give the units.
+enum class Origin { middle, at_x };
 
 using WideVector = std::vector<Wide>;
 
@@ -44,10 +45,13 @@ struct FiniteProblem {
   };
 
   /// Takes a few indices of each row, and the `peaks`. It starts from the instance's x, moved to the
-  /// equalities and to the middle of the other data.
-  FiniteProblem(const Instance& instance, std::span<const FeasibilityTest::Peak> peaks, Purpose purpose);
+  /// equalities and perhaps to the middle of the other data.
+  FiniteProblem(Instance& instance, std::span<const FeasibilityTest::Peak> peaks, Purpose purpose,
+                Origin origin);
 
   [[nodiscard]] Wide theta() const { return x[n]; }
+  /// x in double precision, without the relaxation.
+  [[nodiscard]] WideVector rounded() const;
   /// False if the data's squares have overflowed, so that a variable has lost its unit and could not move.
   [[nodiscard]] bool has_units() const {
     return (unit.array() > 0).all() && basis.allFinite() && std::isfinite(length);
@@ -80,9 +84,11 @@ struct FiniteProblem {
   double length = 1;
   /// For each row of the model, how much it changes over that length, which is what theta adds to it.
   std::vector<double> row_sizes;
+  /// For each row, whether it is proved convex. Only those can contradict each other.
+  std::vector<bool> convex_rows;
 
  private:
-  void condition(bool centre);
+  void condition(bool centre, const std::vector<Affine>& tangents);
   void lengthen_for(const Block& block);
   [[nodiscard]] double reach(const Affine& form) const;
   void relax_operands(Composition& function, std::vector<Inequality>& domains);
@@ -92,11 +98,14 @@ struct FiniteProblem {
 
   const Model* model_;
   InstanceData data_;
+  Purpose purpose_;
   /// The instance's own start, which says on which side of 0 a divisor belongs.
   WideVector start_;
 };
 
 /// g at x, with its norms; leaves the sums in `values`.
 Wide value_at(const Composition& g, const Wide* x, WideVector& values);
+/// A variable may have several slopes in it.
+Affine tangent_at(const Composition& g, const WideVector& x);
 
 }  // namespace siplog

@@ -15,7 +15,9 @@ constexpr double dependent_forms = 1e-6;
 constexpr double clear_rate = 1e-7;
 /// A curved function is followed over these powers of ten, times the distance that the iterates have come.
 constexpr int first_decade = -16;
-constexpr int last_decade = 40;
+constexpr int last_single_decade = 40;
+/// Beyond that it goes in strides, to past any ratio of two doubles.
+constexpr int last_decade = 680;
 
 Wide rate_along(const Affine& form, const WideVector& ray) {
   const Wide rate = form.rate(ray.data());
@@ -33,7 +35,8 @@ void for_decades(const Composition& function, const WideVector& from, const Wide
   base.back() = 0;
   for (const Composition::Sum& sum : function.sums) rates.push_back(rate_along(sum.affine, ray));
   Wide before = 0;
-  for (int decade = first_decade - 1; decade <= last_decade; ++decade) {
+  for (int decade = first_decade - 1; decade <= last_decade && before > -HUGE_VALL;
+       decade += decade < last_single_decade ? 1 : last_single_decade) {
     const Wide length = decade < first_decade ? 0 : std::pow(10.0L, decade);
     values = base;
     for (int j = 0; j < function.size(); ++j) values[j] += length * rates[j];
@@ -48,14 +51,6 @@ void for_decades(const Composition& function, const WideVector& from, const Wide
     if (length > 0) visit(value - before, std::isfinite(terms) ? ray_round_off * terms : 0);
     before = value;
   }
-}
-
-bool never_rises(const Composition& function, const WideVector& from, const WideVector& ray) {
-  if (function.is_affine()) return rate_along(function.sums[0].affine, ray) <= 0;
-  bool holds = true;
-  for_decades(function, from, ray,
-              [&](Wide change, Wide round_off) { holds = holds && change <= round_off; });
-  return holds;
 }
 
 bool moves_clearly(const Composition& function, const WideVector& ray) {
@@ -200,6 +195,14 @@ void hold_eigenspace(const FiniteProblem& problem, const FiniteProblem::Block& b
 }
 
 }  // namespace
+
+bool never_rises(const Composition& function, const WideVector& from, const WideVector& ray) {
+  if (function.is_affine()) return rate_along(function.sums[0].affine, ray) <= 0;
+  bool holds = true;
+  for_decades(function, from, ray,
+              [&](Wide change, Wide round_off) { holds = holds && change <= round_off; });
+  return holds;
+}
 
 WideVector sharpen_ray(const FiniteProblem& problem, const Basis& local, WideVector ray) {
   std::vector<bool> still(problem.n + 1);

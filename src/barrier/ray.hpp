@@ -11,6 +11,8 @@ constexpr double ray_round_off = 1e-12;
 /// move along it stand exactly still.
 WideVector sharpen_ray(const FiniteProblem& problem, const Basis& local, WideVector ray);
 
+bool never_rises(const Composition& function, const WideVector& from, const WideVector& ray);
+
 /// Whether the constraints hold all along the ray from a feasible point, and the objective falls without
 /// limit.
 bool is_unbounded_ray(const FiniteProblem& problem, double mu, const WideVector& from, const WideVector& ray);

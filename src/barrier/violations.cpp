@@ -21,7 +21,7 @@ std::vector<int> peaks_of_row(Instance& instance, const RowTable& row) {
 }  // namespace
 
 std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
-                                                   std::span<const FeasibilityTest::Peak> pins) {
+                                                   std::span<const FeasibilityTest::Peak> pins, Climb rule) {
   const Model& model = instance.model();
   std::vector<FeasibilityTest::Peak> starts(pins.begin(), pins.end());
   for (int r = model.tables.equalities; r < model.tables.row_count; ++r) {
@@ -43,7 +43,7 @@ std::vector<FeasibilityTest::Peak> find_violations(Instance& instance,
         {start.t[0], start.t[1], start.t[2]}, instance.constraint(row, start.t), start.radius};
     if (!row.finite) {
       const auto g = [&](const BoxPoint& t) { return instance.constraint(row, index_at(t)); };
-      climb(g, box_of(instance, row), row.indices, top);
+      climb(g, box_of(instance, row), row.indices, top, rule);
       start.t = index_at(top.t);
     }
     const auto is_same = [&](const FeasibilityTest::Peak& other) {

@@ -73,23 +73,29 @@ void Stack::add(const Composition& function, int first) {
   for (int j = 0; j < function.size(); ++j) add(function.sums[j].affine, first + j);
 }
 
-Vector Stack::equilibrate() {
+Vector Stack::equilibrate(bool with_constants) {
   std::stable_sort(forms_.begin(), forms_.end(), [](auto& a, auto& b) { return a.second < b.second; });
   std::vector<GroupEntry> entries;
-  std::vector<std::ptrdiff_t> place(n_, -1);
+  // The constants are the slopes of one more variable.
+  const int columns = n_ + (with_constants ? 1 : 0);
+  std::vector<std::ptrdiff_t> place(columns, -1);
+  const auto enter = [&](int group, int i, Wide slope) {
+    const double size = std::abs(static_cast<double>(slope));
+    if (size < smallest_slope) return;
+    if (place[i] < 0 || entries[place[i]].group != group) {
+      place[i] = std::ssize(entries);
+      entries.push_back({group, i, 0});
+    }
+    entries[place[i]].size = std::max(entries[place[i]].size, size);
+  };
   for (const auto& [form, group] : forms_) {
     for (const auto& [i, slope] : form->slopes) {
-      const double size = std::abs(static_cast<double>(slope));
-      if (i >= n_ || size < smallest_slope) continue;
-      if (place[i] < 0 || entries[place[i]].group != group) {
-        place[i] = std::ssize(entries);
-        entries.push_back({group, i, 0});
-      }
-      entries[place[i]].size = std::max(entries[place[i]].size, size);
+      if (i < n_) enter(group, i, slope);
     }
+    if (with_constants && !form->slopes.empty()) enter(group, n_, form->constant);
   }
   scale_ = Vector::Zero(std::ssize(members_));
-  unit_ = Vector::Zero(n_);
+  unit_ = Vector::Zero(columns);
   balance_logarithms(entries, scale_, unit_);
   // Sinkhorn's passes then give groups and variables unit lengths, which entries near 0 cannot disturb.
   Vector squares;
@@ -97,14 +103,14 @@ Vector Stack::equilibrate() {
     scale_.setZero();
     for (const auto& [group, variable, size] : entries) scale_[group] += std::pow(size * unit_[variable], 2);
     for (double& value : scale_) value = value > 0 ? 1 / std::sqrt(value) : 0;
-    squares.setZero(n_);
+    squares.setZero(columns);
     for (const auto& [group, variable, size] : entries)
       squares[variable] += std::pow(size * scale_[group], 2);
-    for (int i = 0; i < n_; ++i) unit_[i] = squares[i] > 0 ? 1 / std::sqrt(squares[i]) : unit_[i];
+    for (int i = 0; i < columns; ++i) unit_[i] = squares[i] > 0 ? 1 / std::sqrt(squares[i]) : unit_[i];
   }
   for (int group = 0; group < scale_.size(); ++group)
     scale_[group] /= std::sqrt(std::max(members_[group], 1));
-  return unit_;
+  return unit_.head(n_);
 }
 
 Eigen::Index Stack::count_below(int groups) const {

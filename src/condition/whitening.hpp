@@ -23,7 +23,7 @@ class Stack {
   void add(const Composition& function, int first);
 
   /// Scales groups and variables. Returns the variables' units, which follow any change of the user's.
-  Vector equilibrate();
+  Vector equilibrate(bool with_constants = false);
   [[nodiscard]] Eigen::Index size() const { return std::ssize(forms_); }
   /// The scaled forms of the groups below `groups`, as rows, in the variables' units.
   [[nodiscard]] Matrix rows(int groups) const;
