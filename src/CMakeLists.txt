@@ -33,7 +33,7 @@ siplog_add_folder(sqp
     stopping_test.cpp)
 siplog_add_folder(cone
   SOURCES cone_program.cpp elimination.cpp
-  COLD conic_form.cpp)
+  COLD atom_cones.cpp conic_form.cpp)
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp

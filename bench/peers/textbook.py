@@ -61,6 +61,16 @@ def predictive_control(x0: Floats) -> Any:
     )
 
 
+def logistic_regression(A: Floats) -> Any:
+    x = cp.Variable(A.shape[1])
+    return cp.Problem(cp.Minimize(cp.sum(cp.logistic(A @ x)) + 0.1 * cp.norm1(x)))
+
+
+def maximum_entropy(A: Floats) -> Any:
+    p = cp.Variable(A.shape[1])
+    return cp.Problem(cp.Maximize(cp.sum(cp.entr(p))), [cp.sum(p) == 1, A @ p == 0.1])
+
+
 def draws() -> dict[Callable[..., Any], dict[str, Floats]]:
     rng = np.random.default_rng(0)
 
@@ -74,6 +84,8 @@ def draws() -> dict[Callable[..., Any], dict[str, Floats]]:
         channel_capacity: {"H": rng.normal(size=(BATCH, 8, 8)), "power": loguniform(0.5, 5)},
         nearest_correlation: {"G": rng.uniform(-1, 1, (BATCH, 10, 10))},
         predictive_control: {"x0": rng.uniform(-1, 1, (BATCH, 4)) * [5, 5, 1, 1]},
+        logistic_regression: {"A": rng.normal(size=(16, 5000, 20))},
+        maximum_entropy: {"A": rng.normal(size=(1000, 5, 50))},
     }
 
 
@@ -96,7 +108,7 @@ def table_row(
                 [*command, "--threads", "1", "--device", "cpu", "--out", f"{folder}/out.npz", *options]
             )
         )
-        return summary["solve_seconds"] / BATCH, np.load(f"{folder}/out.npz")["objective"]
+        return summary["solve_seconds"] / summary["instances"], np.load(f"{folder}/out.npz")["objective"]
 
     reference = ours("--tol", "1e-8", "--count", "16")[1]
     seconds, objectives = sorted((ours() for _ in range(3)), key=lambda run: run[0])[1]

@@ -27,6 +27,7 @@ class ConeMethod final : public Engine {
         response_(values_.size()) {
     for (int r = program.equalities; r < program.linear; ++r) centre_.push_back(r);
     for (const ConeProgram::Cone& cone : program.cones) centre_.push_back(cone.first);
+    for (int r = program.first_perspective(); r < program.first_block(); ++r) centre_.push_back(r);
     for (const ConeProgram::Block& block : program.blocks) {
       for (int i = 0; i < block.order; ++i) centre_.push_back(block.first + packed(i, i, block.order));
     }
@@ -112,6 +113,7 @@ class ConeMethod final : public Engine {
       s[r] = primal / units_.scale[r];
       z[r] = dual * units_.scale[r];
     }
+    cones_.perspectives().place_at_centre(primal * dual, s.data(), z.data());
   }
 
   /// With the typical Phi, in the forms' units. Returns how many variables nearly depend on earlier ones.
@@ -194,7 +196,7 @@ class ConeMethod final : public Engine {
     const Real rest = 1 - predicted;
     // Near the goal the steps only centre, so that they can be whole ones, which end any infeasibility.
     const Real target = max((gap.plain + max(gap.centring, Real{})) * rest * rest, lowest_target * goal_);
-    cones_.centre(target / std::max(cones_.degree(), 1.0), direction_.ds.data(), dz_.data(),
+    cones_.centre(target / std::max(cones_.degree(), 1.0), trust, direction_.ds.data(), dz_.data(),
                   direction_.z.data());
     begin_direction();
     system_.solve(direction_, active, 4);
@@ -208,6 +210,8 @@ class ConeMethod final : public Engine {
       if (r >= program_.equalities) s_[r] += moving ? step * direction_.ds[r] : Real{};
       z_[r] += moving ? step * dz_[r] : Real{};
     }
+    cones_.perspectives().follow_surface(moving, step, direction_.ds.data(), dz_.data(), s_.data(),
+                                         z_.data());
     return step;
   }
 

@@ -19,6 +19,9 @@ class Layout {
     order_variables();
     store_forms();
     for (ConeProgram::Cone& cone : program_.cones) cone.variables = variables_in({cone.first, cone.end});
+    for (ConeProgram::Perspective& cone : program_.perspectives)
+      cone.variables = variables_in({cone.first, cone.first + 3});
+    for (const Coefficient value : form_.nonnegative) program_.nonnegative.push_back(store(value));
     for (std::size_t k = 0; k < form_.products.size(); ++k)
       program_.products[k].weight = store(form_.products[k].weight);
     for (std::size_t k = 0; k < form_.blocks.size(); ++k) {
@@ -55,6 +58,10 @@ class Layout {
       program_.cones.push_back({next(), next() + static_cast<int>(cone.forms.size())});
       add(cone);
     }
+    for (const ConicForm::Perspective& cone : form_.perspectives) {
+      program_.perspectives.push_back({next(), cone.exponent});
+      for (const Combination& entry : cone.forms) forms_.push_back(&entry);
+    }
     for (const ConicForm::Block& block : form_.blocks) {
       program_.blocks.push_back({next(), block.order, 0, block.stated ? program_.order : -1});
       program_.order += block.stated ? block.order : 0;
@@ -70,15 +77,15 @@ class Layout {
   }
 
   /// In the order of their places, once those are known.
-  [[nodiscard]] std::vector<int> variables_in(std::pair<int, int> range) const {
+  std::vector<int> variables_in(std::pair<int, int> range) {
     std::vector<int> all;
-    std::vector<bool> seen(form_.variables);
+    seen_in_.resize(form_.variables);
+    ++listings_;
     for (int r = range.first; r < range.second; ++r) {
       for (const Combination::Part& part : forms_[r]->parts) {
         const int variable = graph_[part.atom].a;
-        if (!seen[variable])
+        if (std::exchange(seen_in_[variable], listings_) != listings_)
           all.push_back(program_.elimination.place.empty() ? variable : program_.elimination.place[variable]);
-        seen[variable] = true;
       }
     }
     std::sort(all.begin(), all.end());
@@ -86,11 +93,13 @@ class Layout {
   }
 
   void order_variables() {
-    SystemPattern pattern(form_.variables, program_.bordering);
+    SystemPattern pattern(form_.variables, program_.bordering, form_.variables - program_.stated_variables);
     for (int r = 0; r < program_.bordering; ++r) pattern.add_constraint(r, variables_in({r, r + 1}));
     for (int r = program_.bordering; r < program_.linear; ++r) pattern.add_clique(variables_in({r, r + 1}));
     for (const ConeProgram::Cone& cone : program_.cones)
       pattern.add_clique(variables_in({cone.first, cone.end}));
+    for (const ConeProgram::Perspective& cone : program_.perspectives)
+      pattern.add_clique(variables_in({cone.first, cone.first + 3}));
     for (const ConeProgram::Block& block : program_.blocks)
       pattern.add_clique(variables_in({block.first, block.first + triangle(block.order)}));
     for (const ConeProgram::Product& product : program_.products)
@@ -134,8 +143,7 @@ class Layout {
 
   void sort_by_variable(ConeProgram::Block& block) {
     block.variables = variables_in({block.first, block.first + triangle(block.order)});
-    std::vector<std::vector<std::pair<std::array<int, 3>, Coefficient>>> by_variable(
-        program_.elimination.size());
+    std::map<int, std::vector<std::pair<std::array<int, 3>, Coefficient>>> by_variable;
     for (int i = 0, k = 0; i < block.order; ++i) {
       for (int j = i; j < block.order; ++j, ++k) {
         for (const Combination::Part& part : forms_[block.first + k]->parts)
@@ -159,6 +167,9 @@ class Layout {
   std::vector<const Combination*> forms_;
   std::vector<Coefficient> factors_;
   std::vector<NodeId> roots_;
+  /// For each variable, the last call of `variables_in` that met it.
+  std::vector<int> seen_in_;
+  int listings_ = 0;
 };
 
 }  // namespace

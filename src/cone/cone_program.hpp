@@ -14,8 +14,9 @@ namespace siplog {
 ///
 ///     minimise c'x + sum w e_p e_q - sum w logdet E
 ///
-/// where some forms are 0, some are not negative, some lie in second-order cones, and some are the entries of
-/// semidefinite blocks E. The forms come in that order, and the factors of the products last.
+/// where some forms are 0, some are not negative, some lie in second-order, exponential or power cones, and
+/// some are the entries of semidefinite blocks E. The forms come in that order, and the factors of the
+/// products last.
 ///
 /// Variables are numbered by their places in the Newton system. All numbers lie in one array of `data`.
 struct ConeProgram {
@@ -25,6 +26,15 @@ struct ConeProgram {
     int end;
     std::vector<int> variables{};
   };
+  /// Three forms with e_3 <= e_2 h(e_1 / e_2), for h(r) = r^exponent: a power cone. For the exponent 0 h is
+  /// log, and
+  /// it is the exponential cone.
+  struct Perspective {
+    int first;
+    double exponent;
+    std::vector<int> variables{};
+  };
+
   /// Its forms are the upper triangle by rows.
   struct Block {
     int first;
@@ -56,6 +66,10 @@ struct ConeProgram {
   };
 
   [[nodiscard]] int forms() const { return static_cast<int>(starts.size()) - 1; }
+  [[nodiscard]] int first_block() const { return blocks.empty() ? constrained : blocks[0].first; }
+  [[nodiscard]] int first_perspective() const {
+    return perspectives.empty() ? first_block() : perspectives[0].first;
+  }
   [[nodiscard]] std::span<const int> variables_of(int form) const {
     return std::span(columns).subspan(starts[form], starts[form + 1] - starts[form]);
   }
@@ -70,11 +84,12 @@ struct ConeProgram {
   int linear = 0;
   int constrained = 0;
   std::vector<Cone> cones;
+  std::vector<Perspective> perspectives;
   std::vector<Block> blocks;
   std::vector<Product> products;
   std::vector<Inequality> inequalities;
 
-  /// The statement's variables, then those for norms, and then the bordering forms.
+  /// The statement's variables, then the helpers, and then the bordering forms.
   Elimination elimination;
   int stated_variables = 0;
   int variables = 0;
@@ -88,6 +103,8 @@ struct ConeProgram {
   int constants = 0;
   int costs = 0;
   int offset = 0;
+  /// Where the data are that must not be negative.
+  std::vector<int> nonnegative;
   /// The data that all instances share. To those at `varying`, an instance adds the outputs of this program.
   std::vector<double> data;
   std::vector<int> varying;

@@ -2,6 +2,7 @@
 
 #include "certify/allowances.hpp"
 #include "cone/matrix_block.hpp"
+#include "cone/perspective_cones.hpp"
 #include "cone/second_order_cones.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
@@ -26,8 +27,10 @@ class Cones {
         program_(forms.program),
         ratios_(program_.linear),
         inverses_(program_.linear),
-        second_order_(forms) {
-    degree_ = static_cast<double>(program_.linear - program_.equalities + program_.cones.size());
+        second_order_(forms),
+        perspectives_(forms) {
+    degree_ = static_cast<double>(program_.linear - program_.equalities + program_.cones.size() +
+                                  3 * program_.perspectives.size());
     for (const ConeProgram::Block& block : program_.blocks) {
       blocks_.emplace_back(forms, block);
       degree_ += block.order;
@@ -36,6 +39,7 @@ class Cones {
 
   /// The number of products of a slack and a multiplier.
   [[nodiscard]] double degree() const { return degree_; }
+  [[nodiscard]] const PerspectiveCones& perspectives() const { return perspectives_; }
   /// Phi of a linear inequality.
   [[nodiscard]] Real ratio(int form) const { return ratios_[form]; }
 
@@ -45,6 +49,7 @@ class Cones {
       ratios_[r] = z[r] * inverses_[r];
     }
     second_order_.scale(s, z);
+    perspectives_.scale(s, z);
     for (MatrixBlock& block : blocks_) block.scale(s, z);
   }
 
@@ -55,6 +60,7 @@ class Cones {
       matrix.add_outer(program_.variables_of(r), forms_.slopes(r), ratios_[r]);
     }
     second_order_.add_hessian(matrix);
+    perspectives_.add_hessian(matrix);
     for (MatrixBlock& block : blocks_) block.add_hessian(matrix);
   }
 
@@ -62,6 +68,7 @@ class Cones {
   void subtract_response(int first, ConstRow ds, Row z) {
     for (int r = first; r < program_.linear; ++r) z[r] -= ratios_[r] * ds[r];
     second_order_.subtract_response(ds, z);
+    perspectives_.subtract_response(ds, z);
     for (MatrixBlock& block : blocks_) block.subtract_response(ds, z);
   }
 
@@ -71,11 +78,13 @@ class Cones {
     for (const MatrixBlock& block : blocks_) block.centre(block.weight(), z);
   }
 
-  /// Those whose products with the present slacks are the target, less the products of ds and dz.
-  void centre(Real target, ConstRow ds, ConstRow dz, Row z) {
+  /// Those whose products with the present slacks are the target, less the products of ds and dz. dz has been
+  /// multiplied by `trust`.
+  void centre(Real target, Real trust, ConstRow ds, ConstRow dz, Row z) {
     for (int r = program_.equalities; r < program_.linear; ++r)
       z[r] = (target - ds[r] * dz[r]) * inverses_[r];
     second_order_.centre(target, ds, dz, z);
+    perspectives_.centre(target, trust, ds, dz, z);
     for (MatrixBlock& block : blocks_) {
       block.centre(max(target, block.weight()), z);
       block.subtract_second_order(ds, dz, z);
@@ -89,7 +98,7 @@ class Cones {
         max(splat(1 / longest), max(second_order_.inverse_step(s, ds), second_order_.inverse_step(z, dz)));
     for (int r = program_.equalities; r < program_.linear; ++r)
       inverse = max(inverse, max(-ds[r] * inverses_[r], -dz[r] / z[r]));
-    const Real limit = 1 / inverse;
+    const Real limit = 1 / max(inverse, perspectives_.inverse_step(ds, dz));
     const auto holds = [&](Real step) {
       Mask inside = all_lanes();
       for (MatrixBlock& block : blocks_)
@@ -110,11 +119,13 @@ class Cones {
     return step;
   }
 
-  /// With `checked` it is NaN unless the second-order cones and the blocks hold both, and Z has a margin.
+  /// With `checked` it is NaN unless the multipliers lie in their cones, and Z has a margin.
   Gap gap(ConstRow s, ConstRow z, bool checked) {
-    const int first_block = program_.blocks.empty() ? program_.constrained : program_.blocks[0].first;
-    Gap gap{dot(s + program_.equalities, z + program_.equalities, first_block - program_.equalities)};
-    if (checked) gap.plain = only_in(second_order_.hold(s) & second_order_.hold(z), gap.plain);
+    Gap gap{
+        dot(s + program_.equalities, z + program_.equalities, program_.first_block() - program_.equalities)};
+    if (checked)
+      gap.plain =
+          only_in(second_order_.hold(s) & second_order_.hold(z) & perspectives_.dual_hold(z), gap.plain);
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
       const ConeProgram::Block& stated = program_.blocks[b];
       const Real product = dot(s + stated.first, z + stated.first, triangle(stated.order));
@@ -136,9 +147,9 @@ class Cones {
     return gap;
   }
 
-  /// Whether the slacks lie in the second-order cones and the blocks.
+  /// Whether the slacks lie in all cones but the linear ones.
   Mask hold(ConstRow s) {
-    Mask inside = second_order_.hold(s);
+    Mask inside = second_order_.hold(s) & perspectives_.hold(s);
     for (MatrixBlock& block : blocks_) inside &= block.holds(s, s, Real{}, false);
     return inside;
   }
@@ -153,6 +164,7 @@ class Cones {
   std::vector<Real> ratios_;
   std::vector<Real> inverses_;
   SecondOrderCones second_order_;
+  PerspectiveCones perspectives_;
   std::vector<MatrixBlock> blocks_;
 };
 

@@ -1,5 +1,6 @@
 #include "cone/conic_form.hpp"
 
+#include "cone/atom_cones.hpp"
 namespace siplog {
 namespace {
 
@@ -69,13 +70,43 @@ class Recogniser {
     return variable;
   }
 
-  /// Leaves the affine parts in the sum, and returns the others.
-  std::vector<Part> take_curved(Combination& sum) const {
+  /// Whether it is a square or a norm of affine forms; or in the objective a product or a log of those.
+  bool needs_no_helper(const Part& part, bool in_objective) {
+    const Node node = graph_[part.atom];
+    const auto is_affine = [&](NodeId operand) { return combine_(operand).is_affine(graph_); };
+    if (node.op == Op::sqrt) {
+      const std::vector<Part> squares = combine_(node.a).parts;
+      return std::all_of(squares.begin(), squares.end(), [&](const Part& own) {
+        return graph_[own.atom].op == Op::square && is_affine(graph_[own.atom].a);
+      });
+    }
+    const bool known =
+        node.op == Op::square || (in_objective && (node.op == Op::multiply || node.op == Op::log));
+    return known && is_affine(node.a) && is_affine(node.b);
+  }
+
+  /// Leaves in the sum its affine parts and bounds of the curved ones, and returns those that need no helper.
+  /// The bounds are from above if `side` is 1, which it is for the objective, and from below if it is -1.
+  std::vector<Part> take_curved(Combination& sum, double side) {
     const auto curved = std::stable_partition(sum.parts.begin(), sum.parts.end(), [&](const Part& part) {
       return graph_[part.atom].op == Op::variable;
     });
     std::vector<Part> parts(curved, sum.parts.end());
     sum.parts.erase(curved, sum.parts.end());
+    const NodeId sign = graph_.constant(side);
+    std::erase_if(parts, [&](const Part& part) {
+      if (!conic_ || needs_no_helper(part, side > 0)) return false;
+      if (!atoms_) atoms_.emplace(statement_, form_);
+      const std::optional<Combination> bound =
+          atoms_->bound({part.atom, combine_.times(part.coefficient, sign)});
+      conic_ = bound.has_value();
+      if (!bound) return false;
+      for (const Part& own : bound->parts)
+        sum.parts.push_back({own.atom, combine_.times(own.coefficient, sign)});
+      sum.constant =
+          coefficient(graph_.add(sum.constant.in(graph_), graph_.scale(side, bound->constant.in(graph_))));
+      return true;
+    });
     return parts;
   }
 
@@ -91,7 +122,8 @@ class Recogniser {
   void take(const Statement::Row& row) {
     if (row.equality) return form_.equalities.push_back(affine(row.g));
     Combination slack = combine_(row.g, {-1});
-    std::vector<Part> curved = take_curved(slack);
+    std::vector<Part> curved = take_curved(slack, -1);
+    if (!conic_) return;
     for (Part& part : curved) part.coefficient = combine_.times(part.coefficient, graph_.constant(-1));
     if (curved.empty()) {
       // A row that always holds with equality would leave no interior.
@@ -147,7 +179,7 @@ class Recogniser {
 
   void take_objective() {
     form_.cost = combine_(statement_.objective);
-    for (const Part& part : take_curved(form_.cost)) {
+    for (const Part& part : take_curved(form_.cost, 1)) {
       const Node node = graph_[part.atom];
       if (!conic_) return;
       if (node.op == Op::square || node.op == Op::multiply) {
@@ -179,6 +211,7 @@ class Recogniser {
   Combiner combine_;
   double mu_;
   ConicForm form_;
+  std::optional<AtomCones> atoms_;
   bool conic_ = true;
 };
 

@@ -27,6 +27,12 @@ struct ConicForm {
     /// False for a log in the objective.
     bool stated = true;
   };
+  /// As ConeProgram's.
+  struct Perspective {
+    std::array<Combination, 3> forms;
+    double exponent = 0;
+  };
+
   /// weight p q, or weight p^2
   struct Product {
     Coefficient weight;
@@ -34,18 +40,20 @@ struct ConicForm {
     std::optional<Combination> q{};
   };
 
-  /// The statement's, and one for each norm that is not alone in a row.
+  /// The statement's, and then the helpers that bound curved terms.
   int variables = 0;
   Combination cost;
   std::vector<Product> products;
   std::vector<Combination> equalities;
   std::vector<Cone> rows;
   std::vector<Cone> cones;
+  std::vector<Perspective> perspectives;
   std::vector<Block> blocks;
+  /// It stands for an instance only if none of these is negative.
+  std::vector<Coefficient> nonnegative;
 };
 
-/// Nothing if the statement has boxes of indices, callbacks, or other functions than squares, norms, and in
-/// the objective products and logs.
+/// Nothing if the statement has boxes of indices, callbacks, or a function that no cones stand for.
 std::optional<ConicForm> conic_form_of(Statement& statement, double mu);
 
 }  // namespace siplog

@@ -22,29 +22,34 @@ struct Elimination {
 /// The pattern of [H, A'; A, -D], whose first unknowns are the variables.
 class SystemPattern {
  public:
-  SystemPattern(int variables, int constraints);
+  /// The last variables are helpers, which each belong to one term.
+  SystemPattern(int variables, int constraints, int helpers = 0);
 
-  /// H couples all of these variables.
-  void add_clique(std::span<const int> variables);
+  /// H couples all of these variables, which are in rising order.
+  void add_clique(std::vector<int> variables);
   /// Row `constraint` of A.
   void add_constraint(int constraint, std::span<const int> variables);
-  /// By minimum degree. A constraint comes after all its variables, so that no pivot is 0 by its structure.
+
+  /// First the helpers that fill in little, in a time that is linear in their number; then the rest by
+  /// minimum degree. A constraint comes after all its variables, so that no pivot is 0 by its structure.
   Elimination eliminate();
 
  private:
-  std::uint64_t* neighbours(int node) { return &bits_[node * words_]; }
-  void link(int from, int to);
-  [[nodiscard]] int degree(int node);
-  [[nodiscard]] std::vector<int> listed(int node);
+  [[nodiscard]] bool is_helper(int node) const { return node >= first_helper_ && node < variables_; }
+  /// `column` has the unknown and its neighbours.
+  void place(int node, std::span<const int> column);
+  void eliminate_helper(int helper);
+  void eliminate_by_degree();
 
   int variables_;
-  int size_;
-  std::size_t words_;
-  std::vector<std::uint64_t> bits_;
+  int first_helper_;
+  std::vector<std::vector<int>> cliques_;
+  /// For each helper, the cliques that hold it. Those that were merged into another are empty.
+  std::vector<std::vector<std::size_t>> cliques_of_;
   /// For each variable its constraints, and for each unknown the variables that it waits for.
   std::vector<std::vector<int>> constraints_;
   std::vector<int> waiting_;
-  std::vector<int> last_clique_;
+  Elimination found_;
 };
 
 }  // namespace siplog

@@ -66,9 +66,9 @@ class Equilibration {
       const Real mean = total(scale) / total(row_counts_);
       for (int r = cone.first; r < cone.end; ++r) scale[r] = positive_or(1 / mean, splat(1));
     }
-    const int first_block = program_.blocks.empty() ? program_.constrained : program_.blocks[0].first;
+
     for (int r = 0; r < program_.forms(); ++r) {
-      if (r < program_.linear || r >= first_block)
+      if (r < program_.linear || r >= program_.first_perspective())
         scale[r] = positive_or(row_counts_[r] / scale[r], splat(1));
     }
     for (const ConeProgram::Block& block : program_.blocks) {

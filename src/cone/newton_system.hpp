@@ -43,6 +43,7 @@ class NewtonSystem {
     convex_ = all_lanes();
     for (const ConeProgram::Product& product : program_.products) add(product);
     for (const ConeProgram::Block& block : program_.blocks) convex_ &= forms_.data[block.weight] >= 0;
+    for (const int slot : program_.nonnegative) convex_ &= forms_.data[slot] >= 0;
     fixed_ = matrix_.values;
     if (!program_.only_squares) convex_ = convex_ & is_semidefinite();
     for (int r = 0; r < program_.bordering; ++r) {

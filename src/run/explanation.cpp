@@ -33,12 +33,28 @@ const char* describe_step(StepKind step) {
   return "dense, in O(n^3), since the problem or the scaling allows no smaller one";
 }
 
+void explain_convexity(const Model& model, Explanation& lines) {
+  std::array<int, 3> listed{};
+  for (const auto& [row, proof] : model.convexity->proofs()) {
+    const std::string& label =
+        row == Convexity::objective ? model.statement.objective_label : model.statement.rows[row].label;
+    if (++listed.at(static_cast<int>(proof)) > most_listed_rows) continue;
+    const std::array texts{label + " is proved convex",
+                           label + " is judged for each instance, since its curvature may depend on the data",
+                           model.convexity->describe_unproved(row)};
+    lines.emplace_back("convexity", texts.at(static_cast<int>(proof)));
+  }
+  if (model.convexity->proofs().empty())
+    lines.emplace_back("convexity", "all functions are affine, so the optimum is global");
+}
+
 void explain_loop(const Model& model, const Method& method, Explanation& lines) {
   for (int r = 0, listed = 0; r < model.tables.row_count && listed < most_listed_rows; ++r) {
     if (model.rows[r].indices == 0) continue;
     lines.emplace_back("found", describe_row(model, r));
     ++listed;
   }
+  explain_convexity(model, lines);
   lines.emplace_back("step", describe_step(method.step));
   const auto where = [](bool is_stage) { return is_stage ? "in lockstep" : "on the host"; };
   lines.emplace_back(
@@ -53,6 +69,10 @@ void explain_cones(const ConeProgram& program, Explanation& lines) {
                                           counted(std::ssize(program.cones), "second-order cone"),
                                           counted(std::ssize(program.blocks), "semidefinite block"),
                                           counted(std::ssize(program.products), "product")));
+  if (!program.perspectives.empty())
+    lines.emplace_back("found", counted(std::ssize(program.perspectives), "exponential or power cone"));
+  lines.emplace_back(
+      "convexity", "the conic form proves it, for each instance whose weights have the signs that it needs");
   const Elimination& order = program.elimination;
   lines.emplace_back("step",
                      fmt::format("Mehrotra's, with {} in its system, of which {} are eliminated sparsely",

@@ -28,9 +28,10 @@ std::size_t listed_points(const Statement& statement) {
 
 /// Whether x is one matrix variable under linear rows, with a linear f.
 bool is_one_matrix(const Graph& graph, const ConicForm& form) {
-  if (form.blocks.size() != 1 || !form.cones.empty() || !form.products.empty()) return false;
+  if (form.blocks.size() != 1 || !form.cones.empty() || !form.products.empty() || !form.perspectives.empty())
+    return false;
   const ConicForm::Block& block = form.blocks[0];
-  if (triangle(block.order) != form.variables || !block.weight.is_constant()) return false;
+  if (!block.stated || triangle(block.order) != form.variables || !block.weight.is_constant()) return false;
   for (int k = 0; k < form.variables; ++k) {
     const std::vector<Combination::Part>& parts = block.entries[k].parts;
     if (parts.size() != 1 || graph[parts[0].atom].a != k) return false;

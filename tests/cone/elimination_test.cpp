@@ -10,7 +10,7 @@ namespace {
 TEST(Elimination, AChainHasNoFill) {
   constexpr int n = 200;
   SystemPattern pattern(n, 0);
-  for (int k = 0; k + 1 < n; ++k) pattern.add_clique(std::array{k * 7 % n, (k + 1) * 7 % n});
+  for (int k = 0; k + 1 < n; ++k) pattern.add_clique(std::vector{k * 7 % n, (k + 1) * 7 % n});
   const Elimination found = pattern.eliminate();
   EXPECT_GE(found.sparse(), n - 2);
   EXPECT_EQ(std::ssize(found.rows), 2 * found.sparse());
@@ -21,7 +21,7 @@ TEST(Elimination, HelpersGoBeforeADenseBlockAndAConstraintAfterItsVariables) {
   std::vector<int> block(20);
   std::iota(block.begin(), block.end(), 0);
   pattern.add_clique(block);
-  for (const int k : block) pattern.add_clique(std::array{k, 20 + k});
+  for (const int k : block) pattern.add_clique(std::vector{k, 20 + k});
   pattern.add_constraint(0, std::array{3, 39});
   const Elimination found = pattern.eliminate();
   EXPECT_GE(found.sparse(), 15);

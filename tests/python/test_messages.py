@@ -98,7 +98,7 @@ def test_mistakes_in_python(options, message):
         siplog.solve(**{"problem": "examples/approximation.toml"} | options)
 
 
-EXPONENTIALS = "minimize = 'sum(exp(A @ x))'\nvariables.x.size = 150\n"
+EXPONENTIALS = "minimize = 'sum(sin(A @ x))'\nvariables.x.size = 150\n"
 POINTS = HEAD + "constraint = { require = 'a*t <= u', for_each = 'points.csv' }"
 
 
@@ -106,7 +106,10 @@ POINTS = HEAD + "constraint = { require = 'a*t <= u', for_each = 'points.csv' }"
     ("text", "message"),
     [
         (EXPONENTIALS + "parameters.A = { normal = [0, 1], size = [600, 150] }", "4000000"),
-        ("variables.x.size = 2080\nconstraint.require = 'log(sum(j, 1, 2080, exp(x[j]))) <= 9'", "4000000"),
+        (
+            "variables.x.size = 2080\nconstraint.require = 'log(sum(j, 1, 2080, 2 + sin(x[j]))) <= 9'",
+            "4000000",
+        ),
         (HEAD + "minimize = 'sum(i, 1, 3000, sum(j, 1, i, sin(a*i + j)))'", "3000000"),
         (HEAD + "parameters.A = { normal = [0, 1], size = [5000, 5000] }", "20000000"),
         (HEAD + "[[constraint]]\nrequire = 'a <= u'\n" * 20_001, "20000 constraints"),
