@@ -50,6 +50,21 @@ def _kind(node: Any) -> str:
     return type(node).__name__.removesuffix("Approx")
 
 
+def _root(matrix: np.ndarray) -> np.ndarray | None:
+    """R with R'R = matrix and a row for each unit of rank; None unless the matrix is semidefinite and not 0.
+
+    Pivoted Cholesky in extended precision keeps the range of a singular matrix, which eigenvectors blur.
+    """
+    scales = np.sqrt(abs(np.diag(matrix))) + (np.diag(matrix) == 0)
+    rest = (matrix + matrix.T).astype(np.longdouble) / 2 / scales / scales[:, None]
+    negligible = 16 * len(rest) * np.finfo(float).eps
+    rows = []
+    while rest[(pivot := np.argmax(np.diag(rest))), pivot] > negligible:
+        rows.append(rest[pivot] / np.sqrt(rest[pivot, pivot]))
+        rest -= np.outer(rows[-1], rows[-1])
+    return (np.array(rows) * scales).astype(float) if rows and abs(rest).max() <= 4 * negligible else None
+
+
 def _dense(value: Any) -> NDArray[np.float64]:
     if np.iscomplexobj(value):
         raise ValueError("from_cvxpy does not cover complex numbers")
@@ -194,14 +209,11 @@ class Translator:
     def quadratic_form(self, node: Any) -> str:
         vector, matrix = f"flatten({self.formula(node.args[0])})", node.args[1]
         if not matrix.parameters() and not matrix.variables():
-            # A sum of squares is a cone. The scaling keeps eigenvalues that are small only by their units.
             values = np.atleast_2d(_dense(matrix.value))
-            scales = np.sqrt(abs(np.diag(values))) + (np.diag(values) == 0)
-            weights, vectors = np.linalg.eigh(values / scales / scales[:, None])
-            kept = abs(weights) > 1e-14 * abs(weights).max()
-            if len(set(np.sign(weights[kept]))) == 1:
-                root = (vectors[:, kept] * np.sqrt(abs(weights[kept]))).T * scales
-                return f"({np.sign(weights[kept][0])}*sum_squares({self.constant(root)} @ {vector}))"
+            sign = np.sign(np.trace(values))
+            root = _root(sign * values)
+            if root is not None:  # A sum of squares is a cone.
+                return f"({sign}*sum_squares({self.constant(root)} @ {vector}))"
         return f"dot({vector}, {self.formula(matrix)} @ {vector})"
 
     def power(self, node: Any) -> str:
