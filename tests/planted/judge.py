@@ -42,7 +42,9 @@ def wrong_optimum(problem, result, point, constant, tol):
         return f"the gap {gap:.3g} is above the promised {promised:.3g}"
     if not abs(objective - own) <= promised + noise:
         return f"the objective is {objective:.12g}, but x gives {own:.12g}"
-    if not abs(objective - problem.value) <= promised + noise:
+    if not abs(objective - problem.value) <= min(
+        promised + noise, gap + 100 * noise + ROUND_OFF * abs(objective)
+    ):
         return f"the objective is {objective:.12g}, not {problem.value:.12g}; gap {gap:.3g}"
     return None
 

@@ -7,6 +7,7 @@ import functools
 import sys
 
 import siplog
+from curved import CURVED_KINDS, Curved
 from generators import KINDS, OUTCOMES, planted
 from judge import false_claim
 from problems import Problem
@@ -22,21 +23,23 @@ CLAIMS = ("solved", "infeasible", "unbounded")
 
 def attempt(case, *, warm=False, tol=1e-6, form="scalar", **options):
     """The verdict on a problem, its reason, and whether it was rescued. Odd seeds go as arrays."""
-    problem = planted(*case)
-    arrays = problem.as_arrays() if case[2] % 2 and form == "scalar" else None
-    stated, constant = arrays or ({"problem": FORMS[form](problem)}, 0)
-    start = problem.warm_start if warm else None
+    is_curved = case[0] in CURVED_KINDS
+    problem = Curved(*case) if is_curved else planted(*case)
+    arrays = problem.as_arrays() if case[2] % 2 and form == "scalar" and not is_curved else None
+    stated, constant = arrays or ({"problem": problem.as_file() if is_curved else FORMS[form](problem)}, 0)
+    start = problem.warm_start if warm and not is_curved else None
     result = siplog.solve(**stated, warm_start=start, tol=tol, threads=1, **options)
     rescued = result.summary["rescued"]
     if result.status[0] not in CLAIMS:
         return "unanswered", f"{result.status[0]}: {result.message[0]}", rescued
-    fault = false_claim(problem, result, constant, tol)
+    fault = problem.false_claim(result, tol) if is_curved else false_claim(problem, result, constant, tol)
     return "false" if fault else "right", fault, rescued
 
 
 def cases(count, first=0, kinds=KINDS):
-    """Half of each kind have an optimum."""
-    groups = [(kind, outcome) for kind in kinds for outcome in (*OUTCOMES, OUTCOMES[0])]
+    """At least half of each kind have an optimum."""
+    outcomes = {kind: own for kind, (_, own) in CURVED_KINDS.items()}
+    groups = [(kind, outcome) for kind in kinds for outcome in outcomes.get(kind, (*OUTCOMES, OUTCOMES[0]))]
     seeds = collections.Counter()
     for k in range(count):
         group = groups[k % len(groups)]
@@ -48,7 +51,8 @@ def main():
     parser = argparse.ArgumentParser(prog="scripts/planted", description=__doc__)
     parser.add_argument("--count", type=int, default=22_400)
     parser.add_argument("--first", type=int, default=0, help="the first seed of each kind")
-    parser.add_argument("--kind", choices=KINDS, action="append")
+    parser.add_argument("--kind", choices=[*KINDS, *CURVED_KINDS], action="append")
+    parser.add_argument("--curved", action="store_true", help="take the curved and nonconvex kinds")
     parser.add_argument(
         "--form", choices=FORMS, default="scalar", help="matrix formulas, or matrix inequalities too"
     )
@@ -62,11 +66,13 @@ def main():
     )
     given = parser.parse_args()
     if given.write:
-        problem = planted(*given.write[:2], int(given.write[2]))
-        print(f"# {problem.status}, {problem.value}\n{toml_document(FORMS[given.form](problem))}")
+        is_curved = given.write[0] in CURVED_KINDS
+        problem = (Curved if is_curved else planted)(*given.write[:2], int(given.write[2]))
+        stated = problem.as_file() if is_curved else FORMS[given.form](problem)
+        print(f"# {problem.status}, {problem.value}\n{toml_document(stated)}")
         return 0
 
-    chosen = list(cases(given.count, given.first, given.kind or KINDS))
+    chosen = list(cases(given.count, given.first, given.kind or (CURVED_KINDS if given.curved else KINDS)))
     solve = functools.partial(
         attempt, warm=given.warm, form=given.form, tol=given.tol, scaling=given.scaling, device=given.device
     )

@@ -13,7 +13,8 @@ SPELLINGS = [
     "parameters.P = [[0, 0], [2, 0], [1, 0.5]]\n"
     "constraint = [{ require = 'norm(c - P[i,:]) <= r', for_each = { i = [1, 3] } }]",
     "constraint = [{ require = 'sqrt((c[1] - u)^2 + (c[2] - v)^2) <= r', for_each = 'points.csv' }]",
-    "constraint = [{ require = 'sqrt(c[1]^2 + c[2]^2) <= r' }, { require = 'sqrt((c[1] - 2)^2 + c[2]^2) <= r' },"
+    "constraint = [{ require = 'sqrt(c[1]^2 + c[2]^2) <= r' },"
+    " { require = 'sqrt((c[1] - 2)^2 + c[2]^2) <= r' },"
     " { require = 'sqrt((c[1] - 1)^2 + (c[2] - 0.5)^2) <= r' }]",
 ]
 

@@ -12,6 +12,7 @@ import pytest
 import siplog
 import trial
 from conftest import ROOT, run
+from curved import CURVED_KINDS, Curved
 from generators import planted
 from judge import false_claim
 
@@ -32,6 +33,24 @@ def test_no_claim_is_false(first, options):
     assert not {case: reason for case, (verdict, reason, _) in verdicts.items() if verdict == "false"}
     counts = collections.Counter(verdict for verdict, _, _ in verdicts.values())
     assert counts["right"] >= (0.9 if options.get("tol") == 1e-9 else 0.98) * len(verdicts)
+
+
+@pytest.mark.parametrize(("first", "tol"), [(0, 1e-6), (20, 1e-3), (40, 1e-9)])
+def test_no_claim_about_a_curved_problem_is_false(first, tol):
+    verdicts = {
+        case: trial.attempt(case, device="cpu", tol=tol) for case in trial.cases(190, first, CURVED_KINDS)
+    }
+    assert not {case: reason for case, (verdict, reason, _) in verdicts.items() if verdict == "false"}
+    assert sum(verdict == "right" for verdict, _, _ in verdicts.values()) >= 0.98 * len(verdicts)
+
+
+@pytest.mark.parametrize(("key", "factor"), [("objective", 1.001), ("x", 1.01), ("gap", 1e9)])
+def test_the_judge_of_curved_problems_sees_a_spoilt_result(key, factor):
+    problem = Curved("entropy", "solved", 1)
+    result = siplog.solve(problem.as_file())
+    assert problem.false_claim(result, 1e-6) is None
+    spoilt = types.SimpleNamespace(**{**{name: result[name] for name in result}, key: factor * result[key]})
+    assert problem.false_claim(spoilt, 1e-6)
 
 
 def test_no_claim_about_a_matrix_inequality_is_false():
@@ -61,7 +80,7 @@ def test_a_loose_tolerance_hides_no_ray(kind, seed):
     [
         ("least_squares", 1039, 1e-3, "no straight line"),
         ("no_interior", 1204, 1e-3, "round-off keeps the gap"),
-        ("covariance", 1366, 1e-3, "round-off keeps the gap"),
+        ("covariance", 1366, 1e-3, "may be no optimum"),
         ("semi_infinite_3", 1253, 1e-3, "round-off keeps the gap"),
         ("equalities", 2227, 1e-6, "only just meet or miss"),
     ],
