@@ -75,7 +75,7 @@ void cholesky_panels(benchmark::State& state) {
   std::vector<Real> added(n);
   HessianFactors factors(n);
   repeat(state, lane_count, [&] {
-    factors.take(a.data());
+    factors.take(a.data(), all_lanes(), false);
     if (any(factors.factor(added.data(), Real{} == 0))) state.SkipWithError("the factorisation failed");
   });
 }

@@ -8,7 +8,7 @@ target_compile_options(siplog_test_support PRIVATE -O1 INTERFACE -O0)
 target_link_libraries(siplog_test_support PUBLIC siplog siplog_options Eigen3::Eigen GTest::gtest_main)
 
 add_executable(unit_tests
-  algebra/active_set_qp_test.cpp algebra/dense_test.cpp
+  algebra/active_set_qp_test.cpp algebra/dense_test.cpp algebra/panels_test.cpp
   barrier/barrier_method_test.cpp barrier/degenerate_problems_test.cpp
   certify/diagnosis_test.cpp certify/duality_gap_test.cpp certify/feasibility_test.cpp
   condition/conditioner_test.cpp condition/whitening_test.cpp

@@ -12,7 +12,7 @@ namespace siplog::SIPLOG_TARGET {
 
 /// One tile: a vector of instances, with the instance index innermost, owned by one thread.
 /// The host works on the tile's own memory, so nothing is ever transferred.
-class CpuDevice final : public SlotMemory, public LanePrimitives<CpuDevice> {
+class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
  public:
   CpuDevice(const TableStorage& storage, SlotLayout& layout)
       : LanePrimitives(*this, layout, !layout.tables.reduced && !in_panels(layout.tables)),
@@ -47,7 +47,7 @@ class CpuDevice final : public SlotMemory, public LanePrimitives<CpuDevice> {
   void widen() {}
 
   void take_hessian(const Hessian& hessian) {
-    if (panels_) panels_->take(row(hessian.B));
+    if (panels_) panels_->take(row(hessian.B), slot_.fresh(), hessian.floats_allowed);
   }
 
   void factor_hessian(const Hessian& hessian) {

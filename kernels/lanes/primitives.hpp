@@ -42,9 +42,14 @@ SIPLOG_STAGE void solve_square(const Slot& /*slot*/, ConstRow r, int m, Row x) {
 template <bool triangular>
 SIPLOG_STAGE void scale_by_basis(const Slot& slot, FeatureScaling& job, Row work) {
   const Tables& tables = slot.tables;
-  congruences<triangular>(slot + job.basis.at, slot + tables.feature_values, slot + job.gradient,
-                          tables.feature_count + 1, slot + job.entry_scale, tables.order, slot + job.Z,
-                          job.height, work);
+  if (job.float_work >= 0) {
+    return congruences_in_floats<triangular>(slot + job.basis.at, slot + tables.feature_values,
+                                             tables.feature_count, slot + job.entry_scale, tables.order,
+                                             slot + job.Z, job.height, work, slot + job.float_work);
+  }
+  congruences<InDoubles, triangular>(slot + job.basis.at, slot + tables.feature_values, slot + job.gradient,
+                                     tables.feature_count + 1, slot + job.entry_scale, tables.order,
+                                     slot + job.Z, job.height, work);
 }
 
 /// R, packed, and 1 / R_kk.

@@ -107,21 +107,24 @@ SIPLOG_SHARED_STAGE void add_columns(ConstRow weights, ConstRow columns, int hei
   }
 }
 
-/// out[k] = column k . v, in blocks so that v is read less often
-SIPLOG_SHARED_STAGE void dot_columns(ConstRow v, ConstRow columns, int height, int count, Row out) {
-  for (int k = 0; k < count; k += columns_at_once) {
-    Real sums[columns_at_once] = {};
-    ConstRow column[columns_at_once];
+/// out[k] = column k . v, in blocks so that v is read less often. The columns lie `stride` apart, or else
+/// follow each other.
+template <int at_once = columns_at_once>
+SIPLOG_SHARED_STAGE void dot_columns(ConstRow v, ConstRow columns, int height, int count, Row out,
+                                     int stride = 0) {
+  stride = stride > 0 ? stride : height;
+  for (int k = 0; k < count; k += at_once) {
+    Real sums[at_once] = {};
+    ConstRow column[at_once];
     SIPLOG_UNROLL
-    for (int c = 0; c < columns_at_once; ++c)
-      column[c] = columns + (k + c < count ? k + c : count - 1) * height;
+    for (int c = 0; c < at_once; ++c) column[c] = columns + (k + c < count ? k + c : count - 1) * stride;
     for (int i = 0; i < height; ++i) {
       const Real entry = in_register(v[i]);
       SIPLOG_UNROLL
-      for (int c = 0; c < columns_at_once; ++c) sums[c] += entry * column[c][i];
+      for (int c = 0; c < at_once; ++c) sums[c] += entry * column[c][i];
     }
     SIPLOG_UNROLL
-    for (int c = 0; c < columns_at_once; ++c) {
+    for (int c = 0; c < at_once; ++c) {
       if (k + c < count) out[k + c] = sums[c];
     }
   }

@@ -43,6 +43,24 @@ SIPLOG_STAGE double power_of_two(double whole) {
 }
 SIPLOG_STAGE double look_up(const double* table, double index) { return table[static_cast<int>(index)]; }
 
+/// Two floats, in the room of one double.
+struct FloatPair {
+  float first, second;
+
+  SIPLOG_STAGE FloatPair operator*(FloatPair other) const {
+    return {first * other.first, second * other.second};
+  }
+  SIPLOG_STAGE void operator+=(FloatPair other) { *this = {first + other.first, second + other.second}; }
+};
+
+SIPLOG_STAGE FloatPair pair_of(double first, double second) {
+  return {static_cast<float>(first), static_cast<float>(second)};
+}
+template <int which>
+SIPLOG_STAGE double part_of(FloatPair pair) {
+  return which == 0 ? pair.first : pair.second;
+}
+
 template <class Function>
 SIPLOG_STAGE double each_lane(double a, double b, Function function) {
   return function(a, b);

@@ -1,17 +1,23 @@
 #pragma once
 
+#include <type_traits>
+
 #include "algebra/product.hpp"
 
 // Cholesky factors of one large matrix at a time, with vectors along its rows. A lane's worth of them would
-// overflow the cache.
+// overflow the cache. The matrix and its factor are doubles or floats, and the solves are always in doubles.
 namespace siplog::SIPLOG_TARGET {
 
-/// An upper triangle in panels: panel p holds columns p * panel_width onwards, and every row down to its end.
+/// An upper triangle in panels: panel p holds columns p * width onwards, and every row down to its end.
 /// A panel's rows are consecutive in memory, so the factorisation streams through them.
+template <class Scalar>
 class Panels {
  public:
-  static constexpr int vectors = lane_count == 8 ? 3 : 2;
-  static constexpr int width = vectors * lane_count;
+  static constexpr bool of_floats = std::is_same_v<Scalar, float>;
+  using Vector [[gnu::vector_size(sizeof(Real)), gnu::may_alias]] = Scalar;
+  static constexpr int in_a_vector = sizeof(Real) / sizeof(Scalar);
+  static constexpr int vectors = lane_count == 8 && !of_floats ? 3 : 2;
+  static constexpr int width = vectors * in_a_vector;
   /// The rows that are finished together.
   static constexpr int rows = lane_count == 8 ? 8 : 4;
 
@@ -22,11 +28,17 @@ class Panels {
   [[nodiscard]] int order() const { return order_; }
   [[nodiscard]] int padded() const { return padded_; }
   [[nodiscard]] int count() const { return count_; }
-  /// In vectors: where panel p starts, and the size of all.
-  static int start(int p) { return triangle(p) * width * vectors; }
-  [[nodiscard]] int size() const { return start(count_); }
-  static double& entry(Real* matrix, int i, int j) {
-    return reinterpret_cast<double*>(matrix + start(j / width))[i * width + j % width];
+  /// Where panel p starts, and the size of all.
+  static std::ptrdiff_t start(int p) { return std::ptrdiff_t{width} * width * triangle(p); }
+  [[nodiscard]] std::ptrdiff_t size() const { return start(count_); }
+  static std::ptrdiff_t at(int i, int j) { return start(j / width) + i * width + j % width; }
+
+  /// The v-th lane_count entries from there, as doubles.
+  [[gnu::always_inline]] static Real widened(const Scalar* entries, int v) {
+    if constexpr (of_floats)
+      return widen(reinterpret_cast<const Floats*>(entries)[v]);
+    else
+      return reinterpret_cast<const Real*>(entries)[v];
   }
 
  private:
@@ -35,41 +47,46 @@ class Panels {
   int count_;
 };
 
-/// Finishes rows i0 to i0 + Panels::rows of panel p of the factor, in its first `used` vectors.
-template <int used>
-bool factor_panel_rows(Real* a, const double* added, Real* r, double* inverse, int i0, int p) {
-  constexpr int s = Panels::rows;
-  Real* panel = r + Panels::start(p);
-  const double* left = &Panels::entry(r, 0, i0);
-  Real sum[s][used];
+/// Finishes rows i0 to i0 + rows of panel p of the factor, in its first `used` vectors. If it meets a pivot
+/// that is not positive it returns false, and leaves that pivot in `inverse`.
+template <class Scalar, int used>
+bool factor_panel_rows(const Scalar* a, const double* added, Scalar* r, double* inverse, int i0, int p) {
+  using Shape = Panels<Scalar>;
+  using Vector = typename Shape::Vector;
+  constexpr int s = Shape::rows;
+  auto* panel = reinterpret_cast<Vector*>(r + Shape::start(p));
+  const Scalar* left = r + Shape::at(0, i0);
+  Vector sum[s][used];
 #pragma GCC unroll 8
   for (int i = 0; i < s; ++i) {
 #pragma GCC unroll 4
-    for (int v = 0; v < used; ++v) sum[i][v] = a[Panels::start(p) + (i0 + i) * Panels::vectors + v];
+    for (int v = 0; v < used; ++v)
+      sum[i][v] = reinterpret_cast<const Vector*>(a + Shape::start(p))[(i0 + i) * Shape::vectors + v];
   }
   for (int k = 0; k < i0; ++k) {
 #pragma GCC unroll 8
     for (int i = 0; i < s; ++i) {
-      const Real factor = splat(left[k * Panels::width + i]);
+      const Scalar factor = left[k * Shape::width + i];
 #pragma GCC unroll 4
-      for (int v = 0; v < used; ++v) sum[i][v] -= factor * panel[k * Panels::vectors + v];
+      for (int v = 0; v < used; ++v) sum[i][v] -= factor * panel[k * Shape::vectors + v];
     }
   }
-  const bool on_diagonal = i0 / Panels::width == p;
+  const bool on_diagonal = i0 / Shape::width == p;
 #pragma GCC unroll 8
   for (int i = 0; i < s; ++i) {
-    Real* row = panel + (i0 + i) * Panels::vectors;
+    Vector* row = panel + (i0 + i) * Shape::vectors;
     if (on_diagonal) {
       for (int v = 0; v < used; ++v) row[v] = sum[i][v];
-      const double pivot = Panels::entry(r, i0 + i, i0 + i) + added[i0 + i];
-      if (!(pivot > tiny && pivot < huge)) return false;
-      inverse[i0 + i] = 1 / std::sqrt(pivot);
+      const double pivot = r[Shape::at(i0 + i, i0 + i)] + added[i0 + i];
+      const bool positive = pivot > tiny && pivot < huge;
+      inverse[i0 + i] = positive ? static_cast<Scalar>(1 / std::sqrt(pivot)) : pivot;
+      if (!positive) return false;
     }
 #pragma GCC unroll 4
-    for (int v = 0; v < used; ++v) row[v] = sum[i][v] *= inverse[i0 + i];
+    for (int v = 0; v < used; ++v) row[v] = sum[i][v] *= static_cast<Scalar>(inverse[i0 + i]);
 #pragma GCC unroll 8
     for (int later = i + 1; later < s; ++later) {
-      const Real factor = splat(left[(i0 + i) * Panels::width + later]);
+      const Scalar factor = left[(i0 + i) * Shape::width + later];
 #pragma GCC unroll 4
       for (int v = 0; v < used; ++v) sum[later][v] -= factor * sum[i][v];
     }
@@ -79,13 +96,17 @@ bool factor_panel_rows(Real* a, const double* added, Real* r, double* inverse, i
 
 /// Factors A + diag(added) into r. Only the entries right of r's diagonal mean anything; `inverse` holds 1 /
 /// R_kk. Panel by panel, so that a matrix that is not positive definite is found out early.
-inline bool factor_panels(const Panels& shape, Real* a, const double* added, Real* r, double* inverse) {
+template <class Scalar>
+bool factor_panels(const Panels<Scalar>& shape, const Scalar* a, const double* added, Scalar* r,
+                   double* inverse) {
+  using Shape = Panels<Scalar>;
   for (int p = 0; p < shape.count(); ++p) {
-    const int end = std::min(shape.padded(), (p + 1) * Panels::width);
-    const int used = (end - p * Panels::width + lane_count - 1) / lane_count;
-    for (int i0 = 0; i0 < end; i0 += Panels::rows) {
-      const auto finish = used == Panels::vectors ? factor_panel_rows<Panels::vectors>
-                                                  : (used == 1 ? factor_panel_rows<1> : factor_panel_rows<2>);
+    const int end = std::min(shape.padded(), (p + 1) * Shape::width);
+    const int used = (end - p * Shape::width + Shape::in_a_vector - 1) / Shape::in_a_vector;
+    const auto finish = used == Shape::vectors
+                            ? factor_panel_rows<Scalar, Shape::vectors>
+                            : (used == 1 ? factor_panel_rows<Scalar, 1> : factor_panel_rows<Scalar, 2>);
+    for (int i0 = 0; i0 < end; i0 += Shape::rows) {
       if (!finish(a, added, r, inverse, i0, p)) return false;
     }
   }
@@ -93,52 +114,68 @@ inline bool factor_panels(const Panels& shape, Real* a, const double* added, Rea
 }
 
 /// b = R^-T b. b is padded with zeros to whole panels.
-inline void solve_panels_forward(const Panels& shape, Real* r, const double* inverse, Real* b) {
+template <class Scalar>
+void solve_panels_forward(const Panels<Scalar>& shape, const Scalar* r, const double* inverse, Real* b) {
+  using Shape = Panels<Scalar>;
+  constexpr int reals = Shape::width / lane_count;
   auto* x = reinterpret_cast<double*>(b);
   for (int p = 0; p < shape.count(); ++p) {
-    const Real* panel = r + Panels::start(p);
-    const int first = p * Panels::width;
-    Real even[Panels::vectors] = {};
-    Real odd[Panels::vectors] = {};
+    const Scalar* panel = r + Shape::start(p);
+    const int first = p * Shape::width;
+    Real even[reals] = {};
+    Real odd[reals] = {};
     for (int k = 0; k < first; k += 2) {
 #pragma GCC unroll 4
-      for (int v = 0; v < Panels::vectors; ++v) {
-        even[v] += x[k] * panel[k * Panels::vectors + v];
-        odd[v] += x[k + 1] * panel[(k + 1) * Panels::vectors + v];
+      for (int v = 0; v < reals; ++v) {
+        even[v] += x[k] * Shape::widened(panel + k * Shape::width, v);
+        odd[v] += x[k + 1] * Shape::widened(panel + (k + 1) * Shape::width, v);
       }
     }
-    for (int v = 0; v < Panels::vectors; ++v) b[p * Panels::vectors + v] -= even[v] + odd[v];
-    const int end = std::min(shape.order(), first + Panels::width);
-    for (int k = first; k < end; ++k) {
-      const double known = x[k] *= inverse[k];
-      const double* row = &Panels::entry(r, k, first);
-      for (int j = k + 1; j < end; ++j) x[j] -= known * row[j - first];
+    // The triangle, a vector's worth of unknowns at a time.
+    for (int v = 0; v < reals; ++v) {
+      const int from = first + v * lane_count;
+      const int end = std::min(shape.order(), from + lane_count);
+      if (from >= end) break;
+      for (int k = first; k < from; ++k) even[v] += x[k] * Shape::widened(panel + k * Shape::width, v);
+      b[p * reals + v] -= even[v] + odd[v];
+      for (int k = from; k < end; ++k) {
+        const double known = x[k] *= inverse[k];
+        for (int j = k + 1; j < end; ++j) x[j] -= known * panel[k * Shape::width + j - first];
+      }
     }
+    std::fill(x + std::min(shape.order(), first + Shape::width), x + first + Shape::width, 0.0);
   }
 }
 
 /// b = R^-1 b. `partial` holds one vector for each row.
-inline void solve_panels_backward(const Panels& shape, Real* r, const double* inverse, Real* b,
-                                  Real* partial) {
+template <class Scalar>
+void solve_panels_backward(const Panels<Scalar>& shape, const Scalar* r, const double* inverse, Real* b,
+                           Real* partial) {
+  using Shape = Panels<Scalar>;
+  constexpr int reals = Shape::width / lane_count;
   auto* x = reinterpret_cast<double*>(b);
   fill(partial, shape.order(), 0);
   for (int p = shape.count() - 1; p >= 0; --p) {
-    const Real* panel = r + Panels::start(p);
-    const int first = p * Panels::width;
-    const int end = std::min(shape.order(), first + Panels::width);
-    for (int k = end - 1; k >= first; --k) {
-      const double* row = &Panels::entry(r, k, first);
-      double rest = x[k];
-      for (int c = 0; c < lane_count; ++c) rest -= partial[k][c];
-      for (int j = end - 1; j > k; --j) rest -= row[j - first] * x[j];
-      x[k] = rest * inverse[k];
+    const Scalar* panel = r + Shape::start(p);
+    const int first = p * Shape::width;
+    Real known[reals] = {};
+    for (int v = reals - 1; v >= 0; --v) {
+      const int from = first + v * lane_count;
+      const int end = std::min(shape.order(), from + lane_count);
+      if (from >= end) continue;
+      for (int k = end - 1; k >= from; --k) {
+        double rest = x[k];
+        for (int c = 0; c < lane_count; ++c) rest -= partial[k][c];
+        for (int j = end - 1; j > k; --j) rest -= panel[k * Shape::width + j - first] * x[j];
+        x[k] = rest * inverse[k];
+      }
+      known[v] = b[p * reals + v];
+      for (int k = first; k < from; ++k) partial[k] += Shape::widened(panel + k * Shape::width, v) * known[v];
     }
-    Real known[Panels::vectors];
-    for (int v = 0; v < Panels::vectors; ++v) known[v] = b[p * Panels::vectors + v];
     for (int k = 0; k < first; ++k) {
       Real sum = partial[k];
 #pragma GCC unroll 4
-      for (int v = 0; v < Panels::vectors; ++v) sum += panel[k * Panels::vectors + v] * known[v];
+      for (int v = 0; v < reals; ++v) sum += Shape::widened(panel + k * Shape::width, v) * known[v];
       partial[k] = sum;
     }
   }

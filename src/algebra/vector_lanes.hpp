@@ -94,6 +94,43 @@ inline Real sqrt(Real x) {
 #endif
 }
 
+/// Two floats for each lane, in the room of one double: the first of all lanes, and then the second.
+using FloatPair [[gnu::vector_size(8 * lane_count)]] = float;
+using Floats [[gnu::vector_size(4 * lane_count)]] = float;
+
+[[gnu::always_inline]] inline Real widen(Floats floats) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_cvtps_pd(0xFF, floats);
+#elif defined(__AVX2__)
+  return _mm256_cvtps_pd(floats);
+#else
+  return Real{floats[0], floats[1]};
+#endif
+}
+
+[[gnu::always_inline]] inline FloatPair pair_of(Real first, Real second) {
+  const Floats a = __builtin_convertvector(first, Floats);
+  const Floats b = __builtin_convertvector(second, Floats);
+#if defined(__AVX512F__)
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+#elif defined(__AVX2__)
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3, 4, 5, 6, 7);
+#else
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3);
+#endif
+}
+
+template <int which>
+[[gnu::always_inline]] inline Real part_of(FloatPair pair) {
+#if defined(__AVX512F__)
+  return widen(_mm512_maskz_extractf32x8_ps(0xFF, pair, which));
+#elif defined(__AVX2__)
+  return widen(_mm256_extractf128_ps(pair, which));
+#else
+  return Real{pair[2 * which], pair[2 * which + 1]};
+#endif
+}
+
 using Word [[gnu::vector_size(8 * lane_count)]] = std::uint64_t;
 /// Added to a small whole number, this leaves it in the low bits.
 constexpr double whole_numbers = 0x1p52;

@@ -18,6 +18,7 @@ namespace siplog {
 namespace {
 
 constexpr double primitive_tolerance = 1e-10;
+constexpr double float_tolerance = 1e-5;
 
 constexpr const char* formula_case = R"toml(
 variables = ["a", "b", "c"]
@@ -104,7 +105,8 @@ class Selftest {
           std::vector<double> difference = found.at(name);
           add_scaled(-1, expected.data(), difference.data(), std::ssize(expected));
           const double error = std::sqrt(dot(difference, difference) / dot(expected, expected));
-          record(fmt::format("{}: {}, m = {}", where, name, m), error < primitive_tolerance,
+          record(fmt::format("{}: {}, m = {}", where, name, m),
+                 error < (name.ends_with(in_floats) ? float_tolerance : primitive_tolerance),
                  fmt::format("relative error {:.1e}", error));
         }
       } catch (const Error& error) {

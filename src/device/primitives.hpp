@@ -20,6 +20,8 @@ struct FeatureScaling {
   /// The columns of Z lie `height` apart.
   Offset Z;
   int height = 0;
+  /// If floats will do: room for a square and half of the features. The gradient is then left out.
+  Offset float_work{-1};
 };
 
 /// B + diag(added) = R'R, where `factoring` is set. The device keeps R.
@@ -29,6 +31,8 @@ struct Hessian {
   Offset added;
   Offset factoring;
   Offset failed;
+  /// The device may factor in floats where the pivots allow it.
+  bool floats_allowed = false;
 };
 
 /// Up to `count` vectors of length n. Each slot says in `needed` how many of them it has.
@@ -39,6 +43,8 @@ struct Vectors {
   Offset needed;
 };
 
+/// The ending of the names of those that may be in floats.
+inline constexpr const char* in_floats = ", in floats";
 /// What each primitive gave on fixed numbers, by its name.
 using Probe = std::map<std::string, std::vector<double>>;
 

@@ -22,7 +22,9 @@ class DenseStep final : public SpectralStep<Device> {
       : Base(method, layout),
         F_eigenvalues_(layout.take_diagonals()),
         attempts_(layout.take(1)),
-        hessian_(take_hessian(layout)) {}
+        hessian_(take_hessian(layout)) {
+    hessian_.floats_allowed = !method.paper;
+  }
 
   // The direction does not exist yet, so its squares hold F^-1 and W^-1 until B is assembled.
   void pose_qp(Device& device) override {

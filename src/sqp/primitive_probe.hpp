@@ -35,6 +35,7 @@ class PrimitiveProbe {
         diagonal_(at_.take_diagonals()),
         off_(at_.take_diagonals()),
         products_(at_.take((at_.qp.dimension + 1) * (at_.qp.dimension + 1))),
+        float_work_(take_float_work(at_)),
         features_(take_scaled_features(at_)),
         hessian_(kind_ == StepKind::dense ? take_hessian(at_) : Hessian{}),
         device_(model, at_, options...) {}
@@ -51,7 +52,10 @@ class PrimitiveProbe {
     probe_eigensolvers();
     if (kind_ == StepKind::triangular) probe_triangular_step();
     if (kind_ == StepKind::reduced) probe_reduced_step();
-    if (kind_ == StepKind::dense) probe_hessian();
+    if (kind_ == StepKind::dense) probe_hessian("");
+    hessian_.floats_allowed = true;
+    if (kind_ == StepKind::dense) probe_hessian(in_floats);
+    if (kind_ != StepKind::dense) probe_float_congruences();
     return std::move(found_);
   }
 
@@ -138,7 +142,13 @@ class PrimitiveProbe {
     note("QR", at_.qp.d, at_.qp.dimension + triangle(at_.qp.dimension));
   }
 
-  void probe_hessian() {
+  void probe_float_congruences() {
+    device_.scale_features({B_, kind_ == StepKind::triangular, at_.evaluation.gradient, features_.entry_scale,
+                            features_.Z, features_.height, float_work_});
+    note(std::string("congruences") + in_floats, features_.Z, at_.qp.dimension * features_.height);
+  }
+
+  void probe_hessian(const std::string& precision) {
     const ExchangePacket& packet = at_.packet;
     device_.take_hessian(hessian_);
     device_.factor_hessian(hessian_);
@@ -146,9 +156,9 @@ class PrimitiveProbe {
                            device_.narrow_to(hessian_.factoring) ? 1.0 : 0.0};
     device_.widen();
     device_.solve_forward({packet.columns + 1, packet.column_size, 2, packet.requests.count});
-    note("Cholesky of B, forward solve", packet.columns, 2 * packet.column_size);
+    note("Cholesky of B, forward solve" + precision, packet.columns, 2 * packet.column_size);
     device_.solve_backward(at_.qp.u, at_.direction.dx, packet.exchanging);
-    note("Cholesky of B, backward solve", at_.direction.dx, at_.tables.n);
+    note("Cholesky of B, backward solve" + precision, at_.direction.dx, at_.tables.n);
   }
 
   SlotLayout at_;
@@ -156,7 +166,7 @@ class PrimitiveProbe {
   Scaling scaling_;
   int m_;
   Square A_, B_, C_;
-  Offset lambda_, eigenvalues_, diagonal_, off_, products_;
+  Offset lambda_, eigenvalues_, diagonal_, off_, products_, float_work_;
   ScaledFeatures features_;
   Hessian hessian_;
   Device device_;

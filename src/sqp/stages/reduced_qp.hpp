@@ -24,6 +24,12 @@ inline ScaledFeatures take_scaled_features(SlotLayout& layout) {
   return {height, layout.take((count + 1) * height), layout.take(layout.tables.n), layout.take(count)};
 }
 
+/// For FeatureScaling::float_work.
+inline Offset take_float_work(SlotLayout& layout) {
+  return layout.take(
+      layout.tables.reduced ? layout.tables.squares + (layout.qp.dimension + 1) / 2 * layout.tables.n : 0);
+}
+
 /// Applies I - factor v v' to `width` columns at once, so that v is read once for all of them.
 template <int width>
 SIPLOG_STAGE void reflect(ConstRow v, Real factor, int count, Row columns, int height) {

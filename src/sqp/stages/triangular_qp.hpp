@@ -1,5 +1,6 @@
 #pragma once
 
+#include "algebra/congruence.hpp"
 #include "algebra/definite.hpp"
 #include "device/blocks.hpp"
 #include "device/functions.hpp"
@@ -10,8 +11,6 @@
 // The gradient is taken at the last multipliers w, as `pull` = c + A'w. It then shrinks with the step, and so
 // does the error of using a Cholesky factor of Z'Z in place of a QR of Z.
 namespace siplog::SIPLOG_TARGET {
-
-constexpr double root_two = 1.4142135623730951;
 
 /// c + A'w, and the features' multipliers w.
 struct Pull {
@@ -31,53 +30,17 @@ SIPLOG_STAGE void write_barrier_gradient(const Slot& slot, int features, ConstRo
   }
   copy(pulled, tables.n, gradient);
   add_block_adjoint(slot, tables.blocks[0], -slot.barrier(tables.blocks[0]), F_inverse, gradient);
-  fill(entry_scale, tables.n, root_two);
-  for (int i = 0; i < tables.order; ++i) entry_scale[packed(i, i, tables.order)] = splat(1);
-}
-
-/// One block of the products of `count` columns with each other. The last column stands in for missing ones.
-template <int side, bool diagonal>
-SIPLOG_STAGE void multiply_columns(ConstRow columns, int height, int count, int i0, int j0, Row out) {
-  const auto column = [count](int k) { return k < count ? k : count - 1; };
-  ConstRow left[side];
-  ConstRow right[side];
-  SIPLOG_UNROLL
-  for (int c = 0; c < side; ++c) {
-    left[c] = columns + column(i0 + c) * height;
-    right[c] = columns + column(j0 + c) * height;
-  }
-  Real sums[side][side] = {};
-  for (int e = 0; e < height; ++e) {
-    Real row[side];
-    SIPLOG_UNROLL
-    for (int j = 0; j < side; ++j) row[j] = in_register(right[j][e]);
-    SIPLOG_UNROLL
-    for (int i = 0; i < side; ++i) {
-      const Real factor = diagonal ? row[i] : in_register(left[i][e]);
-      SIPLOG_UNROLL
-      for (int j = diagonal ? i : 0; j < side; ++j) sums[i][j] += factor * row[j];
-    }
-  }
-  SIPLOG_UNROLL
-  for (int i = 0; i < side; ++i) {
-    SIPLOG_UNROLL
-    for (int j = diagonal ? i : 0; j < side; ++j) out[column(i0 + i) * count + column(j0 + j)] = sums[i][j];
-  }
+  write_entry_scale(tables.order, entry_scale);
 }
 
 /// Z'Z = R'R, with the gradient as the last column. A diagonal raised by round-off's share lets features be
 /// dependent; what it changes in them is in proportion to the change of w.
 SIPLOG_STAGE void factor_feature_products(const Slot& slot, ConstRow Z, ConstRow weights, Row R, SmallQp& qp,
                                           Row broken) {
-  constexpr int side = lane_count == 1 ? 6 : (many_registers ? 4 : 3);
   constexpr double round_off = 4e-16;
   const int count = qp.dimension;
   const int order = count + 1;
-  for (int i = 0; i < order; i += side) {
-    multiply_columns<side, true>(Z, slot.tables.n, order, i, i, R);
-    for (int j = i + side; j < order; j += side)
-      multiply_columns<side, false>(Z, slot.tables.n, order, i, j, R);
-  }
+  multiply_all_columns(Z, slot.tables.n, order, R);
   for (int k = 0; k < order; ++k)
     R[k * order + k] = R[k * order + k] * (k < count ? 1 + round_off * order : 2) + least_pivot;
   broken[0] += flag(!factor_definite(R, order, R));
