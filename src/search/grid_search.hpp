@@ -2,6 +2,7 @@
 
 #include "device/functions.hpp"
 #include "search/peak_refinement.hpp"
+#include "search/polynomial_peaks.hpp"
 
 // The search for max over t of a linearised row: a grid, then Newton's method from its local maxima.
 namespace siplog::SIPLOG_TARGET {
@@ -81,7 +82,7 @@ class GridSearch {
 
   SIPLOG_STAGE void evaluate_grid() const {
     const Row values = slot_ + arrays_.values;
-    if (row_.polynomial) evaluate_polynomial(values);
+    if (row_.polynomial) polynomial_on_grid(slot_, row_, coefficients_, values);
     if (!row_.has_rest) return;
     if (const Routine& rest = row_.on_grid; row_.polynomial && rest.last == rest.first + 1) {
       // The commonest rest depends on t alone, and is one column of the table.
@@ -101,25 +102,6 @@ class GridSearch {
       run_body(slot_, row_.on_grid, wanted_, row_.table + point * row_.table_width);
       values[point] =
           row_.polynomial ? values[point] + slot_.output(row_.on_grid, 0) : slot_.output(row_.on_grid, 0);
-    }
-  }
-
-  /// Horner's rule at several points at once, to hide its latency.
-  SIPLOG_STAGE void evaluate_polynomial(Row values) const {
-    constexpr int group = many_registers ? 8 : 6;
-    for (int next = 0; next < row_.points; next += group) {
-      const int first = next + group <= row_.points ? next : row_.points - group;
-      Real t[group];
-      Real sum[group];
-      SIPLOG_UNROLL
-      for (int p = 0; p < group; ++p) {
-        t[p] = between(lower(0), upper(0), splat(grid(first + p)));
-        sum[p] = coefficients_[row_.features - 1];
-      }
-      for (int k = row_.features - 2; k >= 0; --k) {
-        for (int p = 0; p < group; ++p) sum[p] = sum[p] * t[p] + coefficients_[k];
-      }
-      for (int p = 0; p < group; ++p) values[first + p] = sum[p];
     }
   }
 
@@ -174,25 +156,14 @@ class GridSearch {
 
   /// On a line there is no list: the maxima among 52 points are the bits of a whole number.
   SIPLOG_STAGE void climb_from_line() {
-    constexpr int marked_points = 52;
     const ConstRow values = slot_ + arrays_.values;
     const double* positions = slot_.tables.reals + row_.grid;
     const int last = row_.points - 1;
-    // Each end has its inner neighbour on both sides.
-    Real before = values[1];
-    Real value = values[0];
-    Mask rising = value >= before;
     for (int first = 0; first <= last; first += marked_points) {
-      Real marks = splat(0);
-      Real bit = flag(wanted_);
-      for (int point = first; point < first + marked_points && point <= last; ++point, bit += bit) {
-        const Real after = values[point < last ? point + 1 : last - 1];
-        const Mask falling = value >= after;
-        marks += select(rising & falling & (2 * value - min(before, after) > floor_), bit, splat(0));
-        rising = !falling;
-        before = value;
-        value = after;
-      }
+      Real marks = flag(wanted_) *
+                   mark_grid_peaks(values, first, row_.points, [this](Real before, Real own, Real after) {
+                     return 2 * own - min(before, after) > floor_;
+                   });
       for (Mask lanes = marks > 0; any(lanes); lanes = marks > 0) {
         const Real highest = exponent(at_least(marks, 1));
         marks -= power_of_two(highest);
