@@ -15,6 +15,11 @@ struct Setup {
     int end;
   };
 
+  struct Destination {
+    const double* parameters;
+    Strided registers;
+  };
+
   Program program;
   std::vector<int> from;
   std::vector<double> factors;
@@ -24,6 +29,10 @@ struct Setup {
   void add(int to, int input, double factor);
   /// Writes all but the `fixed` registers. The evaluator is one for `program`.
   void fill(const double* parameters, Evaluator<>& evaluator, Strided registers) const;
+  /// The same for instances whose registers are interleaved, so that each line of the cache is written once.
+  /// There must be nothing to compute.
+  void fill_together(std::span<const Destination> instances) const;
+  [[nodiscard]] bool only_copies() const { return program.prelude.empty(); }
 };
 
 /// The tables with the arrays that they point into. This is all that a device knows of a problem.

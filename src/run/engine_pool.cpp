@@ -44,8 +44,8 @@ std::int64_t cpu_chunk_size(const Hardware& hardware, std::size_t bytes_per_inst
     return static_cast<std::int64_t>((mebibytes << 20U) / (bytes_per_instance + 512));
   };
   const std::int64_t tile = std::int64_t{hardware.tasks_per_engine} * hardware.engines;
-  const std::int64_t cached = std::min(fitting(8) * hardware.engines, 1024 * tile);
-  return std::max({cached, std::min(64 * tile, fitting(512)), tile});
+  const std::int64_t cached = std::min(fitting(4) * hardware.engines, 1024 * tile);
+  return std::max({cached, std::min(16 * tile, fitting(512)), tile});
 }
 
 void report_progress(const Settings& settings, std::int64_t done, std::int64_t total) {
