@@ -64,22 +64,34 @@ class Column {
     if (!varies()) write_header(spool_, 0);
   }
 
-  void add(const Cell& cell) {
+  /// The bytes of some rows, and the most items that one of those has.
+  struct Piece {
+    std::string bytes;
+    std::int64_t most_items = 0;
+  };
+
+  void pack(const Cell& cell, Piece& piece) const {
+    const auto append = [&piece](const auto* values, std::size_t count) {
+      piece.bytes.append(reinterpret_cast<const char*>(values), count * sizeof *values);
+    };
     const bool text = field_.type == Field::Type::text;
-    const std::u32string letters = code_points(cell.text);
+    const std::u32string letters = text ? code_points(cell.text) : std::u32string();
     if (varies()) {
       const std::int64_t items = text ? std::ssize(letters) : cell.items;
-      most_items_ = std::max(most_items_, items);
-      spool_.write(&items, sizeof items);
+      piece.most_items = std::max(piece.most_items, items);
+      append(&items, 1);
     }
-    if (text) return spool_.write(letters.data(), sizeof(char32_t) * letters.size());
-    if (field_.type == Field::Type::real) {
-      return field_.shape.empty() ? spool_.write(&cell.number, sizeof(double))
-                                  : spool_.write(cell.reals.data(), cell.reals.size_bytes());
-    }
-    std::vector<std::int64_t> whole(cell.integers.begin(), cell.integers.end());
-    if (field_.shape.empty()) whole.push_back(static_cast<std::int64_t>(cell.number));
-    spool_.write(whole.data(), sizeof(std::int64_t) * whole.size());
+    if (text) return append(letters.data(), letters.size());
+    if (field_.type == Field::Type::real)
+      return field_.shape.empty() ? append(&cell.number, 1) : append(cell.reals.data(), cell.reals.size());
+    const auto append_whole = [&](std::int64_t whole) { append(&whole, 1); };
+    for (const std::int64_t whole : cell.integers) append_whole(whole);
+    if (field_.shape.empty()) append_whole(static_cast<std::int64_t>(cell.number));
+  }
+
+  void add(const Piece& piece) {
+    most_items_ = std::max(most_items_, piece.most_items);
+    spool_.write(piece.bytes.data(), piece.bytes.size());
   }
 
   /// The finished .npy file, which the caller closes.
@@ -151,13 +163,26 @@ class NpzWriter final : public TableWriter {
     for (Field& field : fields) columns_.emplace_back(std::move(field), path_);
   }
 
-  void write(const Rows& rows, ThreadPool& /*pool*/) override {
-    Cells cells;
-    for (std::int64_t k = 0; k < rows.count; ++k) {
-      cells.clear();
-      rows.fill(k, cells);
-      for (std::size_t c = 0; c < columns_.size(); ++c) columns_[c].add(cells[c]);
-    }
+  // The threads pack pieces of the rows, and then each writes some of the columns.
+  void write(const Rows& rows, ThreadPool& pool) override {
+    constexpr std::int64_t piece = 128;
+    pieces_.resize((rows.count + piece - 1) / piece, std::vector<Column::Piece>(columns_.size()));
+    pool.for_pieces(rows.count, piece, [&](std::int64_t first, std::int64_t last, int /*worker*/) {
+      Cells cells;
+      for (std::int64_t k = first; k < last; ++k) {
+        cells.clear();
+        rows.fill(k, cells);
+        for (std::size_t c = 0; c < columns_.size(); ++c) columns_[c].pack(cells[c], pieces_[k / piece][c]);
+      }
+    });
+    pool.for_pieces(std::ssize(columns_), 1, [&](std::int64_t first, std::int64_t last, int /*worker*/) {
+      for (std::vector<Column::Piece>& own : pieces_) {
+        for (std::int64_t c = first; c < last; ++c) {
+          columns_[c].add(own[c]);
+          own[c].bytes.clear();
+        }
+      }
+    });
     rows_ += rows.count;
   }
 
@@ -202,6 +227,7 @@ class NpzWriter final : public TableWriter {
   std::string path_;
   std::string target_;
   std::vector<Column> columns_;
+  std::vector<std::vector<Column::Piece>> pieces_;
   std::int64_t rows_ = 0;
 };
 
