@@ -29,7 +29,7 @@ siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   COLD candidate.cpp contact_points.cpp)
 siplog_add_folder(sqp
   SOURCES exchange/device_qp_controller.cpp exchange/exchange_controller.cpp exchange/host_qp_controller.cpp
-    exchange/index_set.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp
+    exchange/index_set.cpp exchange/sliding_controller.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp
     starting_point.cpp stopping_test.cpp)
 siplog_add_folder(cone
   SOURCES cone_program.cpp elimination.cpp

@@ -30,6 +30,7 @@ struct Task {
 
 inline constexpr const char* data_not_finite = "the data hold NaN or infinity";
 /// The messages of instances that were solved by a rescue.
+inline constexpr const char* by_primal_dual_steps = "by primal-dual steps";
 inline constexpr const char* by_general_loop = "by the general loop";
 inline constexpr const char* by_barrier_method = "by the barrier method";
 

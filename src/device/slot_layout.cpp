@@ -67,7 +67,7 @@ SlotLayout::SlotLayout(const Tables& model_tables, double logdet_weight, Lockste
   packet.requests = take_points(lockstep.qp ? tables.equalities + places_for_points : round);
   packet.column_size = dimension + 1;
   packet.columns = take(packet.requests.capacity * packet.column_size);
-  packet.held = take(1);
+  take_each(1, packet.proposing, packet.held);
   packet.peaks = take_points(lockstep.qp ? proposed_peaks : round);
   grid.pins = take_points(std::min(2 * dimension + 16, most_listed_points));
 

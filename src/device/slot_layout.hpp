@@ -120,7 +120,8 @@ struct ExchangePacket {
   Offset columns;
   int column_size = 0;
   /// The device's proposals: the places with multipliers, and the peaks at the QP's step.
-  Offset held;
+  /// Points that slide have a flag for whether any of that would change the index set.
+  Offset proposing, held;
   PointList peaks;
 
   [[nodiscard]] SIPLOG_ANYWHERE int column(int j) const { return columns + j * column_size; }

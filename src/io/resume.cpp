@@ -104,7 +104,9 @@ void restore_method(const json& row, Algorithm first, Result& result) {
                               result.status == Status::iteration_limit || first == Algorithm::design;
   result.method =
       result.message.starts_with(by_barrier_method) || !answered_first ? Algorithm::barrier : first;
-  if (result.message.starts_with(by_general_loop)) result.method = Algorithm::sqp;
+  const bool by_loop_again =
+      result.message.starts_with(by_general_loop) || result.message.starts_with(by_primal_dual_steps);
+  if (by_loop_again) result.method = Algorithm::sqp;
   for (int method = 0; method < algorithm_count; ++method) {
     if (row.value("method", "") == name_of(static_cast<Algorithm>(method)))
       result.method = static_cast<Algorithm>(method);
@@ -113,7 +115,7 @@ void restore_method(const json& row, Algorithm first, Result& result) {
       result.status == Status::solved && row.at("format_version") >= first_format_of_written_hash;
   if (has_optimality)
     result.optimality = result.message.ends_with(not_proved_convex) ? Optimality::local : Optimality::global;
-  result.rescued = result.method != first || result.message.starts_with(by_general_loop);
+  result.rescued = result.method != first || by_loop_again;
 }
 
 /// Has the rows of older formats solved again, in batches. Once that has taken long, it goes on with a

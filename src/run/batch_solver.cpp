@@ -18,7 +18,13 @@ constexpr std::size_t rechecked_per_chunk = 8;
 /// A large card wants about this many threads.
 constexpr std::int64_t largest_gpu_chunk = 49'152;
 
+Method primal_dual(Method method) {
+  method.trace_row = -1;
+  return method;
+}
+
 Method generalised(Method method) {
+  method.trace_row = -1;
   method.lockstep = {};
   return method;
 }
@@ -48,6 +54,7 @@ BatchSolver::BatchSolver(const Model& model, const Method& method, const Setting
       settings_(settings),
       pool_(pool),
       cpu_(cpu_hardware(model, method_, settings), pool_),
+      primal_dual_(cpu_hardware(model, primal_dual(method_), settings), pool_),
       general_(cpu_hardware(model, generalised(method_), settings), pool_),
       rescue_(model, method, pool_) {}
 
@@ -129,20 +136,26 @@ std::optional<double> BatchSolver::solve_on_gpu(const Chunk& chunk, const Engine
   return std::nullopt;
 }
 
-// What the stages could not settle gets the host's general loop, and then the barrier method.
+// What the dual scheme leaves gets the primal-dual one, with its merit search. What the stages cannot settle
+// gets the host's general loop, and then the barrier method.
 void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
   const auto waiting = [&](std::int64_t /*finished*/) { progress(std::ssize(chunk.tasks)); };
-  std::vector<Task> left;
-  std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
-               [&](const Task& task) { return needs_rescue(method_, *task.result); });
-  with_parameters(chunk, left, [&](std::span<const Task> tasks) {
-    if (method_.lockstep.qp) {
-      general_.run(tasks, waiting);
-      for (const Task& task : tasks) {
-        if (task.result->status == Status::solved) note_rescue(by_general_loop, *task.result);
-        task.result->rescued = true;
-      }
+  const auto unanswered = [&](std::span<const Task> tasks) {
+    std::vector<Task> left;
+    std::copy_if(tasks.begin(), tasks.end(), std::back_inserter(left),
+                 [&](const Task& task) { return needs_rescue(method_, *task.result); });
+    return left;
+  };
+  const auto try_again = [&](EnginePool& engines, std::span<const Task> tasks, const char* rescuer) {
+    engines.run(tasks, waiting);
+    for (const Task& task : tasks) {
+      if (task.result->status == Status::solved) note_rescue(rescuer, *task.result);
+      task.result->rescued = true;
     }
+  };
+  with_parameters(chunk, unanswered(chunk.tasks), [&](std::span<const Task> tasks) {
+    if (method_.trace_row >= 0) try_again(primal_dual_, tasks, by_primal_dual_steps);
+    if (method_.lockstep.qp) try_again(general_, unanswered(tasks), by_general_loop);
     rescue_.run(tasks, [&] { waiting(0); });
   });
 }

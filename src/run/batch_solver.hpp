@@ -54,6 +54,7 @@ class BatchSolver {
   Settings settings_;
   ThreadPool& pool_;
   EnginePool cpu_;
+  EnginePool primal_dual_;
   /// With the host's start, QPs and stopping test.
   EnginePool general_;
   /// Only while a GPU is in use. Its engines have their own threads.

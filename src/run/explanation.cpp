@@ -55,6 +55,10 @@ void explain_loop(const Model& model, const Method& method, Explanation& lines) 
     ++listed;
   }
   explain_convexity(model, lines);
+  if (method.trace_row >= 0)
+    lines.emplace_back("scheme",
+                       "Newton's method on the multipliers, with points that slide, since the trace of the "
+                       "one matrix is fixed");
   lines.emplace_back("step", describe_step(method.step));
   const auto where = [](bool is_stage) { return is_stage ? "in lockstep" : "on the host"; };
   lines.emplace_back(

@@ -105,6 +105,29 @@ Lockstep lockstep_for(const Model& model, const Method& method) {
           .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
 }
 
+/// The first equality whose slopes are constants of one sign, on the whole diagonal and nowhere else; or -1.
+int find_trace_row(const Model& model) {
+  const Tables& tables = model.tables;
+  const BlockTable& block = model.blocks[0];
+  const int* starts = tables.integers + block.starts;
+  if (starts[block.variable_count + 1] > starts[block.variable_count]) return -1;
+  std::vector<double> slopes(std::size_t{1} * tables.equalities * tables.n, not_a_number);
+  for (const auto& [at, value] : model.setup.fixed) {
+    if (at >= tables.feature_values && at < tables.feature_values + std::ssize(slopes))
+      slopes[at - tables.feature_values] = value;
+  }
+  for (int r = 0; r < tables.equalities; ++r) {
+    const double* own = &slopes[std::size_t{1} * r * tables.n];
+    bool is_trace = true;
+    for (int i = 0, e = 0; i < tables.order; ++i) {
+      for (int j = i; j < tables.order; ++j, ++e)
+        is_trace = is_trace && (i == j ? own[e] * own[0] > 0 : own[e] == 0);
+    }
+    if (is_trace) return r;
+  }
+  return -1;
+}
+
 }  // namespace
 
 // The reduced step scales every feature, at O(m^3) each, so it pays while they are few. AHO has no such step.
@@ -138,6 +161,7 @@ Method plan_loop(const Model& model, Method method) {
   method.step = averages ? StepKind::triangular : StepKind::reduced;
   if (!model.tables.reduced) method.step = StepKind::dense;
   method.lockstep = method.skips_loop ? Lockstep{} : lockstep_for(model, method);
+  method.trace_row = method.lockstep.start && method.lockstep.stopping_test ? find_trace_row(model) : -1;
   return method;
 }
 

@@ -29,6 +29,7 @@ HostBatch::HostBatch(const Model& model, const Method& method, const SlotLayout&
   slots_.reserve(memory.slots());
   for (int slot = 0; slot < memory.slots(); ++slot) slots_.emplace_back(*context_, slot);
   for (int worker = 0; worker < memory.workers(); ++worker) scratch_.emplace_back(model);
+  if (memory.is_one_tile() && model.setup.only_copies()) scratch_[0].unfilled.emplace();
   std::iota(free_.begin(), free_.end(), 0);
 }
 
@@ -60,15 +61,17 @@ void HostBatch::take_verdicts() {
   idle_ += waiting_.size();
 }
 
-// On a tile, the stopping test and the start cost half an iteration however few lanes need them. Instances
-// that take few iterations end nearly together, so they wait for each other until the idle lanes have cost an
-// iteration.
+// On a tile, a start or a stopping test that is a stage costs as much for one lane as for all. So instances
+// wait for each other, until the idle lanes have cost some iterations of the whole tile. Those that take few
+// iterations end nearly together, and wait longer.
 bool HostBatch::due() const {
   constexpr std::size_t few_iterations = 5;
+  constexpr double long_wait = 1.5;
+  constexpr double short_wait = 0.4;
   if (stepping_.empty()) return true;
-  const bool patient =
-      layout_.lockstep.stopping_test && memory_.is_one_tile() && iterations_ < few_iterations * loaded_;
-  return patient ? idle_ > slots_.size() : !waiting_.empty();
+  if (!layout_.lockstep.start || !memory_.is_one_tile()) return !waiting_.empty();
+  const bool brief = context_->method.trace_row >= 0 || iterations_ < few_iterations * loaded_;
+  return static_cast<double>(idle_) > (brief ? long_wait : short_wait) * static_cast<double>(slots_.size());
 }
 
 void HostBatch::retire(Job& job) {
@@ -100,6 +103,10 @@ bool HostBatch::refill(Job& job) {
   memory_.write(offered, {job.stream == nullptr ? range.first : layout_.orders.number, range.end},
                 layout_.lockstep.start ? Work::light : Work::heavy,
                 [&](int slot, Strided own, int worker) { slots_[slot].load(job, own, scratch_[worker]); });
+  if (auto& unfilled = scratch_[0].unfilled) {
+    context_->model.setup.fill_together(*unfilled);
+    unfilled->clear();
+  }
   const auto occupied = [this](int slot) { return slots_[slot].occupied(); };
   // Other devices leave out what is not in focus.
   std::erase_if(vacated_, occupied);

@@ -27,7 +27,8 @@ bool HostSlot::prepare(const Task& task, Strided slot, HostScratch& scratch) {
   if (!instance_) {
     slot[record.instance] = static_cast<double>(task.number);
     for (const auto& [at, value] : model.setup.fixed) slot[at] = value;
-    model.setup.fill(task.parameters, scratch.setup, slot);
+    if (scratch.unfilled) scratch.unfilled->push_back({task.parameters, slot});
+    if (!scratch.unfilled) model.setup.fill(task.parameters, scratch.setup, slot);
     return true;
   }
   std::string fault = instance_->load(task.parameters, task.number) ? "" : data_not_finite;
@@ -52,6 +53,7 @@ void HostSlot::load(Job& job, Strided slot, HostScratch& scratch) {
   }
   context_->controller.forget(number_, instance_ ? &(*instance_)[layout.scales.row_norm] : nullptr);
   confirmations_ = 0;
+  reported_ = 0;
   orders_.loaded = true;
   slot[layout.orders.number] = static_cast<double>(task_->number);
   slot[layout.orders.first_barrier] = scratch.start.barrier();
@@ -72,8 +74,9 @@ void HostSlot::write_orders(Strided slot) {
 void HostSlot::take_verdict(Strided slot) {
   const auto& [model, method, layout, controller] = *context_;
   verdict_ = verdict_of(slot, layout.orders);
-  if (!method.on_iteration) return;
   const Report& at = layout.report;
+  // The dual scheme also has a verdict on its start.
+  if (!method.on_iteration || std::exchange(reported_, slot[at.iterations]) == slot[at.iterations]) return;
   method.on_iteration({task_->number, static_cast<int>(slot[at.iterations]), controller.rounds(number_),
                        controller.support(number_).size(), slot[at.f], slot[at.residual], slot[at.violation],
                        slot[at.barrier], slot[at.step], slot[at.shift]});

@@ -16,6 +16,8 @@ struct HostScratch {
   StartingPoint start;
   StoppingTest test;
   Evaluator<> setup;
+  /// On a tile: the instances whose data have yet to be copied, which is faster for several at once.
+  std::optional<std::vector<Setup::Destination>> unfilled;
 };
 
 /// What all slots of a batch share.
@@ -82,6 +84,8 @@ class HostSlot {
   } orders_{};
   /// How often the confirmation over T has found a peak.
   int confirmations_ = 0;
+  /// The last iteration that the user was told of.
+  double reported_ = 0;
 };
 
 }  // namespace siplog

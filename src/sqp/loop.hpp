@@ -1,37 +1,29 @@
 #pragma once
 
-#include "sqp/choice_of_step.hpp"
-#include "sqp/common_stages.hpp"
+#include "sqp/dual_scheme.hpp"
 #include "sqp/host_batch.hpp"
-#include "sqp/stage_clock.hpp"
+#include "sqp/primal_dual_scheme.hpp"
+#include "sqp/stages/stopping_stage.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
-/// Algorithm 1 on a batch in lockstep, for any device and any kind of step.
+/// Iterates on a batch in lockstep, on any device. Instances that end give their slots to waiting ones.
 template <class Device>
 class Loop final : public Engine {
  public:
   template <class... Options>
   Loop(const Model& model, const Method& method, const Options&... options)
       : layout_(model.tables, method.mu, method.lockstep),
-        step_(make_step<Device>(method, layout_)),
-        stages_(method.control_for(model), layout_),
+        rule_(method.control_for(model)),
+        scheme_(make_scheme(method)),
+        stopping_(take_stopping_arrays(layout_)),
         device_(model, layout_, options...),
-        controller_(stages_.make_controller(device_)),
-        batch_(model, method, layout_, device_, *controller_),
+        batch_(model, method, layout_, device_, scheme_->make_controller(device_)),
         clock_(method.time_stages) {}
 
   void run(Job& job) override {
     while (retire_and_refill(job)) {
-      stages_.begin_iteration(device_);
-      during(Stage::scale, &Step<Device>::scale);
-      during(Stage::reduce, &Step<Device>::pose_qp);
-      during(Stage::factor, &Step<Device>::convexify);
-      exchange();
-      during(Stage::direction, &Step<Device>::recover_direction);
-      during(Stage::step, &Step<Device>::search_line);
-      during(Stage::residual, &Step<Device>::measure_residual);
-      stages_.review(device_);
+      scheme_->iterate(device_, batch_.stepping(), clock_);
       batch_.take_verdicts();
     }
     clock_.leave();
@@ -43,43 +35,39 @@ class Loop final : public Engine {
   }
 
  private:
+  std::unique_ptr<Scheme<Device>> make_scheme(const Method& method) {
+    if (method.trace_row >= 0) return std::make_unique<DualScheme<Device>>(method, rule_, layout_);
+    return std::make_unique<PrimalDualScheme<Device>>(method, rule_, layout_);
+  }
+
   /// False when there is nothing left to do.
   bool retire_and_refill(Job& job) {
     if (job.stop != nullptr && job.stop->load(std::memory_order_relaxed)) return false;
     clock_.enter(Stage::confirm);
     if (batch_.due()) {
-      stages_.test(device_, batch_.waiting());
+      test(batch_.waiting());
       batch_.retire(job);
       clock_.enter(Stage::refill);
-      if (batch_.refill(job)) stages_.start(device_);
+      if (batch_.refill(job)) scheme_->start(device_);
     }
     device_.focus(batch_.stepping());
     return !batch_.stepping().empty();
   }
 
-  void exchange() {
-    clock_.enter(Stage::exchange);
-    for (controller_->begin(batch_.stepping()); controller_->exchanging(); controller_->take_peaks()) {
-      while (const int count = controller_->request_columns()) {
-        step_->write_columns(device_, count);
-        controller_->take_columns(count);
-      }
-      controller_->solve_qps();
-      step_->find_peaks(device_);
-    }
-    controller_->end(batch_.stepping());
-  }
-
-  void during(Stage stage, void (Step<Device>::*part)(Device&)) {
-    clock_.enter(stage);
-    (*step_.*part)(device_);
+  /// Unless it is a stage, the host tests the instances as it retires them.
+  void test(SlotMemory::Slots waiting) {
+    if (!layout_.lockstep.stopping_test || waiting.empty()) return;
+    device_.focus(waiting);
+    device_.template map<test_for_stop>(rule_, layout_.iterate, layout_.evaluation.row_peak,
+                                        layout_.multipliers, stopping_, layout_.report, layout_.answer,
+                                        layout_.orders);
   }
 
   SlotLayout layout_;
-  std::unique_ptr<Step<Device>> step_;
-  CommonStages<Device> stages_;
+  ControlRule rule_;
+  std::unique_ptr<Scheme<Device>> scheme_;
+  StoppingArrays stopping_;
   Device device_;
-  std::unique_ptr<ExchangeController> controller_;
   HostBatch batch_;
   StageClock clock_;
 };

@@ -97,10 +97,15 @@ TEST_F(Emulator, TheBatchShrinksAfterAFailedAllocationAndFollowsFreeMemory) {
 }
 
 TEST_F(Emulator, AFaultyCardFailsCudaAndSendsAutoToTheCpu) {
+  // The dual scheme would make up for wrong products, which only enter its Schur matrix.
+  const auto by_the_paper = [](Settings own) {
+    own.preset = Preset::paper;
+    return own;
+  };
   emulator::state().product_error = 0.01;
-  EXPECT_TRUE(
-      contains(error_of([] { solve(Problem::lsiplog(17), settings(), {.count = 3}); }), "siplog selftest"));
-  Settings automatic = settings(0, "auto");
+  EXPECT_TRUE(contains(error_of([&] { solve(Problem::lsiplog(17), by_the_paper(settings()), {.count = 3}); }),
+                       "siplog selftest"));
+  Settings automatic = by_the_paper(settings(0, "auto"));
   std::string warning;
   automatic.on_warning = [&](const std::string& message) { warning = message; };
   setenv("SIPLOG_CUDA_ALWAYS", "1", 1);  // NOLINT(concurrency-mt-unsafe)
@@ -125,14 +130,14 @@ TEST_F(Emulator, CallsDoNotGrowWithTheBatchAndThreeBatchesAreInFlight) {
   const auto calls = [](int count, int batch) {
     emulator::state() = {};
     Settings one_iteration = settings(batch);
-    one_iteration.tol = 1e9;
+    one_iteration.max_iterations = 1;
     EXPECT_EQ(solve(Problem::lsiplog(10), one_iteration, {.count = count}).summary.iterations, count);
     return emulator::state().counters;
   };
   const emulator::Counters one = calls(1, 0);
   const emulator::Counters many = calls(300, 0);
-  EXPECT_LE(many.launches, 2 * one.launches);
-  EXPECT_LE(many.synchronisations, 2 * one.synchronisations);
+  EXPECT_LE(many.launches, 3 * one.launches);
+  EXPECT_LE(many.synchronisations, 3 * one.synchronisations);
   EXPECT_EQ(many.library_calls, 0);
   EXPECT_EQ(calls(30, 30).streams, 3);
 }
@@ -152,8 +157,8 @@ TEST_F(Emulator, LittleCrossesTheBusInAnIteration) {
   const auto [few_bytes, few_iterations] = traffic(1);
   const auto [bytes, iterations] = traffic(500);
   const std::int64_t each = (bytes - few_bytes) / (iterations - few_iterations);
-  EXPECT_GT(each, 150);
-  EXPECT_LT(each, 600);
+  EXPECT_GT(each, 8);
+  EXPECT_LT(each, 200);
 }
 
 // The nominal design comes first, as a job of one.

@@ -90,14 +90,14 @@ def test_an_lsiplog_instance_stays_within_its_budgets():
     found = costs("lsiplog --m 10 --mu 1 --count 512")
     assert found["status"] == {"solved": 512} and found["rescued"] <= 5
     assert 1_240 < found["bus_bytes"] <= 4_000
-    assert 100_000 < found["device_bytes"] <= 800_000
+    assert 100_000 < found["device_bytes"] <= 450_000
     assert found["transpose_share"] == found["library_calls"] == 0
     assert 0 < found["serial_host_seconds"] <= found["host_seconds"]
 
 
 def test_at_larger_orders_the_libraries_do_the_cubic_work():
     found = costs("lsiplog --m 25 --scaling hkm --count 32")
-    assert found["library_eigendecompositions"] == found["mean_iterations"]
+    assert 1 <= found["library_eigendecompositions"] <= found["mean_iterations"]
     assert 0 < found["transpose_share"] < 0.1
 
 

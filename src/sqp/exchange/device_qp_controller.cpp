@@ -16,19 +16,19 @@ int count_places(std::uint32_t places) {
 }  // namespace
 
 DeviceQpController::DeviceQpController(const SlotLayout& slot_layout, SlotMemory& slot_memory, Stage stage)
-    : ExchangeController(slot_layout, slot_memory),
+    : QpController(slot_layout, slot_memory),
       stage_(std::move(stage)),
       sets_(memory.slots()),
       equalities_((Places{1} << layout.tables.equalities) - 1) {}
 
 void DeviceQpController::forget(int slot, const double* row_norms) {
-  ExchangeController::forget(slot, row_norms);
+  QpController::forget(slot, row_norms);
   sets_[slot].members = equalities_;
 }
 
 // The scaling has changed, so all columns have.
 void DeviceQpController::begin(Slots slots) {
-  ExchangeController::begin(slots);
+  QpController::begin(slots);
   for (const int slot : slots) sets_[slot].joining = sets_[slot].members;
   first_round_ = true;
 }

@@ -10,7 +10,7 @@ namespace siplog {
 
 /// The controller for QPs that are a stage. It does no algebra: in each round it reads one packet of
 /// proposals for a slot, and writes one of decisions. There is one inequality, with one index.
-class DeviceQpController final : public ExchangeController {
+class DeviceQpController final : public QpController {
  public:
   /// Runs the QP's stage, for at most this many requests in a slot.
   using Stage = std::function<void(int requests, bool first_round)>;

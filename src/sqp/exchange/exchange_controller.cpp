@@ -13,9 +13,9 @@ constexpr double support_radius = 0.01;
 ExchangeController::ExchangeController(const SlotLayout& slot_layout, SlotMemory& slot_memory)
     : layout(slot_layout), memory(slot_memory), histories_(memory.slots(), {Points(layout.tables.indices)}) {}
 
-void ExchangeController::begin(Slots slots) {
+void QpController::begin(Slots slots) {
   open.assign(slots.begin(), slots.end());
-  for (const int slot : slots) histories_[slot].rounds = 0;
+  for (const int slot : slots) begin_rounds(slot);
 }
 
 bool ExchangeController::count_round(int slot) {

@@ -11,26 +11,12 @@ namespace siplog {
 
 /// The host's side of the exchange method. It owns the active index set of every slot: the device proposes
 /// peaks of g, and the controller decides what is added, kept, dropped and pinned.
-///
-/// An iteration is `begin`, then rounds for as long as any slot is `exchanging`, then `end`. A round asks for
-/// the new points' columns, solves the QPs, and takes the peaks at their steps. The two kinds of controller
-/// differ in where the QPs are solved.
 class ExchangeController : Immovable {
  public:
   using Slots = SlotMemory::Slots;
 
   ExchangeController(const SlotLayout& slot_layout, SlotMemory& slot_memory);
   virtual ~ExchangeController() = default;
-
-  virtual void begin(Slots slots);
-  [[nodiscard]] bool exchanging() const { return !open.empty(); }
-  /// Sends the next points that need columns, and returns the most that any slot asked for.
-  virtual int request_columns() = 0;
-  virtual void take_columns(int count) = 0;
-  virtual void solve_qps() = 0;
-  virtual void take_peaks() = 0;
-  /// Leaves the multipliers on the device, and these slots in focus.
-  virtual void end(Slots slots) = 0;
 
   /// These three change what the host knows of one slot, and may run side by side for different ones.
   /// The new instance's row norms stay where they are until it ends. They may be null if the QP is a stage.
@@ -47,13 +33,12 @@ class ExchangeController : Immovable {
   [[nodiscard]] int qps(int slot) const { return histories_[slot].qps; }
 
  protected:
+  void begin_rounds(int slot) { histories_[slot].rounds = 0; }
   /// Counts a QP. False if that was the iteration's last.
   bool count_round(int slot);
 
   const SlotLayout& layout;
   SlotMemory& memory;
-  /// The slots that are still exchanging.
-  std::vector<int> open;
 
  private:
   struct History {
@@ -63,6 +48,28 @@ class ExchangeController : Immovable {
   };
 
   std::vector<History> histories_;
+};
+
+/// An iteration is `begin`, then rounds for as long as any slot is `exchanging`, then `end`. A round asks for
+/// the new points' columns, solves the QPs, and takes the peaks at their steps. The two kinds
+/// differ in where the QPs are solved.
+class QpController : public ExchangeController {
+ public:
+  using ExchangeController::ExchangeController;
+
+  virtual void begin(Slots slots);
+  [[nodiscard]] bool exchanging() const { return !open.empty(); }
+  /// Sends the next points that need columns, and returns the most that any slot asked for.
+  virtual int request_columns() = 0;
+  virtual void take_columns(int count) = 0;
+  virtual void solve_qps() = 0;
+  virtual void take_peaks() = 0;
+  /// Leaves the multipliers on the device, and these slots in focus.
+  virtual void end(Slots slots) = 0;
+
+ protected:
+  /// The slots that are still exchanging.
+  std::vector<int> open;
 };
 
 }  // namespace siplog

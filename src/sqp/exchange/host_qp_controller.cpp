@@ -8,15 +8,15 @@ namespace siplog {
 using Work = SlotMemory::Work;
 
 HostQpController::HostQpController(const SlotLayout& slot_layout, SlotMemory& slot_memory)
-    : ExchangeController(slot_layout, slot_memory), sets_(memory.slots(), IndexSet(slot_layout)) {}
+    : QpController(slot_layout, slot_memory), sets_(memory.slots(), IndexSet(slot_layout)) {}
 
 void HostQpController::forget(int slot, const double* row_norms) {
-  ExchangeController::forget(slot, row_norms);
+  QpController::forget(slot, row_norms);
   sets_[slot].clear(row_norms);
 }
 
 void HostQpController::begin(Slots slots) {
-  ExchangeController::begin(slots);
+  QpController::begin(slots);
   memory.read(slots, {layout.control.gamma, layout.qp.factor}, Work::light,
               [this](int slot, Strided own, int /*worker*/) { sets_[slot].begin(own); });
 }

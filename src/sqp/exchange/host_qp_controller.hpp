@@ -6,7 +6,7 @@
 namespace siplog {
 
 /// The controller for any problem. It takes the points' columns from the device, and solves the QPs itself.
-class HostQpController final : public ExchangeController {
+class HostQpController final : public QpController {
  public:
   HostQpController(const SlotLayout& slot_layout, SlotMemory& slot_memory);
 

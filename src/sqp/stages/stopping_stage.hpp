@@ -16,6 +16,13 @@ struct StoppingArrays {
   Offset square, slope, weights, proof;
 };
 
+inline StoppingArrays take_stopping_arrays(SlotLayout& layout) {
+  if (!layout.lockstep.stopping_test) return {};
+  const int terms = layout.tables.rows[layout.tables.equalities].features;
+  return {layout.take_squares(), layout.scratch.variables, layout.scratch.features,
+          layout.take(BernsteinProof::work_size(terms))};
+}
+
 SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& multipliers, double mu,
                             Real logdet_term, StoppingArrays& arrays) {
   const Tables& tables = slot.tables;

@@ -1,0 +1,110 @@
+#pragma once
+
+#include <optional>
+
+#include "sqp/exchange/sliding_controller.hpp"
+#include "sqp/scheme.hpp"
+#include "sqp/stages/dual_review.hpp"
+#include "sqp/stages/reduced_qp.hpp"
+#include "sqp/stages/sliding_qp.hpp"
+
+namespace siplog::SIPLOG_TARGET {
+
+/// Algorithm 1 with iterates that are always central, for one matrix variable with a fixed trace, a linear f
+/// and one polynomial row. The SQP step is then Newton's step on the multipliers alone.
+template <class Device>
+class DualScheme final : public Scheme<Device> {
+ public:
+  DualScheme(const Method& method, const ControlRule& rule, SlotLayout& layout)
+      : at_(layout),
+        rule_(rule),
+        spectral_(method.step == StepKind::reduced),
+        accuracy_(method.scaling_accuracy),
+        state_(take_dual_state(layout, method.trace_row)),
+        point_{layout.evaluation.gradient, layout.take(layout.tables.squares + 3 * layout.tables.order),
+               layout.direction.dV},
+        central_(layout.take(1)),
+        eigenvalues_(layout.take_diagonals()),
+        entry_scale_(layout.direction.dx),
+        Z_(layout.take((layout.qp.dimension + 1) * layout.tables.n)),
+        float_work_(take_float_work(layout)),
+        schur_{layout.take(layout.qp.dimension * layout.qp.dimension), layout.take(layout.qp.dimension),
+               layout.take(layout.qp.dimension * layout.qp.dimension), layout.take(layout.qp.dimension)},
+        sliding_(take_sliding_arrays(layout)) {}
+
+  ExchangeController& make_controller(Device& device) override { return controller_.emplace(at_, device); }
+
+  void start(Device& device) override {
+    device.template map<start_dual>(spectral_, state_, at_.scales, at_.orders, at_.control, at_.report,
+                                    at_.multipliers, at_.packet);
+    device.template map<start_schur_matrix>(state_, at_.orders, entry_scale_, schur_);
+  }
+
+  void iterate(Device& device, SlotMemory::Slots stepping, StageClock& clock) override {
+    clock.enter(Stage::residual);
+    device.template map<review_dual_point>(rule_, state_, point_, at_.iterate, at_.evaluation,
+                                           at_.multipliers, at_.orders, at_.control, at_.report, at_.packet,
+                                           central_);
+    device.narrow_to(state_.refreshing) ? refresh_schur(device, clock) : device.widen();
+    clock.enter(Stage::exchange);
+    device.template map<pose_dual_qp>(state_, at_.packet, central_, schur_, at_.scratch.features);
+    exchange(device, stepping);
+    clock.enter(Stage::step);
+    device.template map<take_dual_step>(state_, schur_, at_.multipliers, at_.packet, at_.control, at_.report,
+                                        at_.scratch.features);
+    device.template map<correct_primal>(state_, central_, point_, at_.iterate, Z_);
+  }
+
+ private:
+  // Z_k = U A_k U', where V^-1 = U'U. U takes the place of V's factors.
+  void refresh_schur(Device& device, StageClock& clock) {
+    const Offset U = point_.factors;
+    const Square basis{U, at_.tables.order};
+    clock.enter(Stage::scale);
+    if (spectral_) {
+      device.template map<scale_dual_matrix>(at_.iterate.V, state_.S, U);
+      device.eigendecompose(basis, eigenvalues_, accuracy_);
+      device.template map<take_spectral_basis>(eigenvalues_, state_.S, U, entry_scale_);
+    } else {
+      device.template map<take_triangular_basis>(point_.inverse, U, entry_scale_);
+    }
+    device.widen();
+    clock.enter(Stage::reduce);
+    for (const Offset lanes : {state_.in_floats, state_.in_doubles}) {
+      const Offset float_work = lanes == state_.in_floats ? float_work_ : Offset{-1};
+      if (device.narrow_to(lanes)) {
+        device.scale_features(
+            {basis, !spectral_, {at_.tables.linear}, entry_scale_, Z_, at_.tables.n, float_work});
+        device.template map<refresh_schur_matrix>(lanes, Z_, central_, schur_, at_.control.fresh);
+      }
+      device.widen();
+    }
+  }
+
+  void exchange(Device& device, SlotMemory::Slots stepping) {
+    controller_->begin(stepping);
+    for (bool first = true;; first = false) {
+      const bool proposals = device.narrow_to(at_.packet.proposing);
+      device.widen();
+      if (proposals) controller_->decide(stepping);
+      if (!proposals && !first) return;
+      device.template map<slide_points>(state_, schur_, sliding_, at_.multipliers, at_.packet);
+    }
+  }
+
+  const SlotLayout& at_;
+  ControlRule rule_;
+  /// The basis comes from an eigendecomposition, and not from a triangular factor.
+  bool spectral_;
+  double accuracy_;
+  DualState state_;
+  DualPointArrays point_;
+  /// The barrier nu for which X V = nu I.
+  Offset central_;
+  Offset eigenvalues_, entry_scale_, Z_, float_work_;
+  SchurArrays schur_;
+  SlidingArrays sliding_;
+  std::optional<SlidingController> controller_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET

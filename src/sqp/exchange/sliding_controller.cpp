@@ -1,0 +1,64 @@
+#include "sqp/exchange/sliding_controller.hpp"
+
+#include <bit>
+#include <utility>
+
+namespace siplog {
+
+SlidingController::SlidingController(const SlotLayout& slot_layout, SlotMemory& slot_memory)
+    : ExchangeController(slot_layout, slot_memory), members_(memory.slots()), asks_(memory.slots()) {}
+
+void SlidingController::forget(int slot, const double* row_norms) {
+  ExchangeController::forget(slot, row_norms);
+  members_[slot] = {};
+}
+
+// An iteration first evaluates the step that the QP before it gave.
+void SlidingController::begin(Slots slots) {
+  for (const int slot : slots) {
+    begin_rounds(slot);
+    if (std::exchange(members_[slot].has_begun, true)) count_round(slot);
+  }
+}
+
+// As in the paper, points without multipliers leave, and the peak takes the first free place.
+void SlidingController::decide(Slots slots) {
+  const ExchangePacket& packet = layout.packet;
+  memory.read(slots, {packet.proposing, packet.peaks.first(1).end}, SlotMemory::Work::light,
+              [&](int slot, Strided own, int /*worker*/) {
+                asks_[slot] = own[packet.proposing] > 0 ? 1 : 0;
+                if (asks_[slot] == 0) return;
+                Members& members = members_[slot];
+                members.places &= static_cast<std::uint32_t>(own[packet.held]);
+                const int place = std::countr_one(members.places);
+                const bool joins = own[packet.peaks.count] > 0 &&
+                                   place < layout.multipliers.support.capacity && count_round(slot);
+                members.joining = joins ? place : -1;
+                members.t = own[packet.peaks.index(0)];
+                if (joins) members.places |= 1U << static_cast<unsigned>(place);
+              });
+  asking_.clear();
+  for (const int slot : slots) {
+    if (asks_[slot] != 0) asking_.push_back(slot);
+  }
+  memory.write(asking_, {packet.members, packet.requests.first(1).end}, SlotMemory::Work::light,
+               [&](int slot, Strided own, int /*worker*/) {
+                 const Members& members = members_[slot];
+                 own[packet.members] = members.places;
+                 own[packet.requests.count] = members.joining < 0 ? 0 : 1;
+                 own[packet.requests.row(0)] = layout.tables.equalities;
+                 own[packet.requests.value(0)] = members.joining;
+                 own[packet.requests.index(0)] = members.t;
+               });
+  memory.focus(slots);
+}
+
+// Only the device knows where they have slid to.
+Points SlidingController::support(int slot) const {
+  Points points(1);
+  for (int k = std::popcount(members_[slot].places); k > 0; --k)
+    points.add(layout.tables.equalities, 0, &members_[slot].t);
+  return points;
+}
+
+}  // namespace siplog
