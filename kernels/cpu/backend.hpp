@@ -37,6 +37,7 @@ struct CpuBackend {
 /// Those that this processor can run, fastest first.
 std::vector<CpuBackend> cpu_backends();
 /// By name or "auto". Throws Error if the processor cannot run it.
-CpuBackend cpu_backend(const std::string& isa);
+/// `narrow` makes "auto" the one with the fewest lanes.
+CpuBackend cpu_backend(const std::string& isa, bool narrow = false);
 
 }  // namespace siplog

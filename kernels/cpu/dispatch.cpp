@@ -36,11 +36,12 @@ std::vector<CpuBackend> cpu_backends() {
   return all;
 }
 
-CpuBackend cpu_backend(const std::string& isa) {
+CpuBackend cpu_backend(const std::string& isa, bool narrow) {
   std::string wanted = lowercase(isa);
   const char* from_environment = std::getenv("SIPLOG_ISA");  // NOLINT(concurrency-mt-unsafe)
   if (wanted == "auto" && from_environment != nullptr && *from_environment != 0)
     wanted = lowercase(from_environment);
+  if (wanted == "auto" && narrow) return cpu_backends().back();
   std::vector<std::string> names;
   for (const CpuBackend& backend : cpu_backends()) {
     if (wanted == "auto" || wanted == backend.name) return backend;

@@ -1,7 +1,9 @@
 #include "run/engine_pool.hpp"
 
 #include <algorithm>
+#include <cmath>
 
+#include "cone/cone_program.hpp"
 #include "cpu/backend.hpp"
 #include "siplog/error.hpp"
 #include "support/stopwatch.hpp"
@@ -18,6 +20,21 @@ Hardware on_cpu(const CpuBackend& backend, const Settings& settings, EngineMaker
           .make_engine = std::move(make)};
 }
 
+/// A large sparse program streams through memory, so wide vectors gain it little. Narrow ones take less
+/// memory, and waste less on the idle lanes of a small batch.
+bool is_bound_by_memory(const ConeProgram& program) {
+  // Eight lanes of this many numbers overflow the last cache.
+  constexpr double cached_numbers = 4e5;
+  constexpr double numbers_for_a_form = 12;
+  constexpr double products_for_a_load = 4;
+  const Elimination& order = program.elimination;
+  const double numbers =
+      static_cast<double>(program.data.size() + order.rows.size()) + numbers_for_a_form * program.forms();
+  double dense_products = std::pow(order.size() - order.sparse(), 3) / 6;
+  for (const ConeProgram::Block& block : program.blocks) dense_products += std::pow(block.order, 3);
+  return numbers > cached_numbers && dense_products < products_for_a_load * numbers;
+}
+
 }  // namespace
 
 int host_threads(const Settings& settings) {
@@ -32,7 +49,7 @@ Hardware cpu_hardware(const Model& model, const Method& method, const Settings& 
 }
 
 Hardware cone_hardware(const ConeProgram& program, const Method& method, const Settings& settings) {
-  const CpuBackend backend = cpu_backend(settings.isa);
+  const CpuBackend backend = cpu_backend(settings.isa, is_bound_by_memory(program));
   return on_cpu(backend, settings, [backend, &program, method](std::int64_t /*tasks*/, int /*engine*/) {
     return backend.make_cone_engine(program, method);
   });
