@@ -17,6 +17,9 @@ constexpr int most_refinements = 4;
 constexpr int most_turns = 16;
 /// Near a tip or the end of a domain, tangents may give away this share of the objective's size.
 constexpr double negligible_share = 1e-10;
+/// Multipliers whose round-off is a larger share of the objective's size could hide the slope along a ray,
+/// however loose the tolerance.
+constexpr double largest_round_off = 1e-4;
 /// The Hessian is put to the test over a step that is worth at least this share of the objective.
 constexpr double smallest_probe = 1e-10;
 
@@ -337,6 +340,7 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
   take_multipliers(instance, multipliers);
   double round_off = 0;
   for (std::ptrdiff_t i = 0; i < n_; ++i) round_off += epsilon * terms_[i] * std::abs(instance.x()[i]);
+  if (round_off > largest_round_off * scale) return not_a_number;
   step_.assign(n_, 0.0);
   if (!move_by_least_squares(instance, multipliers, scale)) return not_a_number;
   const double rest =

@@ -82,6 +82,7 @@ def test_a_loose_tolerance_hides_no_ray(kind, seed):
         ("no_interior", 1204, 1e-3, "round-off keeps the gap"),
         ("covariance", 1366, 1e-3, "may be no optimum"),
         ("semi_infinite_3", 1253, 1e-3, "round-off keeps the gap"),
+        ("equalities", 40, 1e-3, "round-off"),
         ("equalities", 2227, 1e-6, "only just meet or miss"),
     ],
 )
