@@ -25,7 +25,7 @@ struct InFloats {
   static constexpr int matrices_in_a_number = 2;
   static constexpr int columns = lane_count == 1 ? 2 : 1;
   static constexpr int rows = lane_count == 1 ? 5 : 2;
-  static constexpr int group = lane_count == 1 ? 6 : 6;
+  static constexpr int group = 6;
 
   SIPLOG_STAGE static void store(FloatPair sum, Real weight, Row out, int height) {
     out[0] = weight * part_of<0>(sum);

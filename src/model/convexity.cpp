@@ -1,5 +1,7 @@
 #include "model/convexity.hpp"
 
+#include <fmt/format.h>
+
 #include "algebra/dense.hpp"
 #include "siplog/result.hpp"
 #include "support/interruption.hpp"

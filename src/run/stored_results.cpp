@@ -92,7 +92,7 @@ std::string find_contradiction(std::span<const Result> stored, const Problem& pr
   const std::vector<Result> again = run.solve_again(instances);
   std::vector<const Result*> moved;
   for (std::size_t k = 0; k < stored.size(); ++k) {
-    const std::string fault = contradiction(stored[k], again[k], settings.tol);
+    std::string fault = contradiction(stored[k], again[k], settings.tol);
     if (stored[k].status != Status::solved || again[k].status != Status::solved) {
       if (!fault.empty()) return fault;
     } else if (std::ssize(stored[k].x) != run.shape().variables) {

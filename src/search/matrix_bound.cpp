@@ -1,5 +1,7 @@
 #include "search/matrix_bound.hpp"
 
+#include <numeric>
+
 #include <fmt/format.h>
 
 #include "algebra/dense.hpp"

@@ -92,7 +92,7 @@ SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, 
     set(loaded, slot[*one], splat(1));
   set(loaded, slot[state.best_error], splat(huge));
   slot[report.shift] = splat(0);
-  SlidingPoints(slot, loaded && !loaded, multipliers.support, packet).clear(loaded);
+  SlidingPoints(slot, Mask{}, multipliers.support, packet).clear(loaded);
   const RowTable& polynomial = tables.rows[tables.equalities];
   set(loaded && !(slot[polynomial.box] <= slot[polynomial.box + 1]), slot[orders.verdict],
       splat(Verdict::stalled));

@@ -94,7 +94,7 @@ class SlidingPoints {
     }
     found.slack /= weight;
     found.free = p.free_peak(slot_ + arrays.values, found.highest, [&](Real t) {
-      Mask taken = t < t;
+      Mask taken{};
       for (int j = 0; j < places_; ++j) taken = taken || p.are_near(t, peaks[j]);
       return taken;
     });
