@@ -81,30 +81,6 @@ std::string reason_for_loop(const Statement& statement, const Method& method, co
   return {};
 }
 
-// One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
-// conditioning.
-Lockstep lockstep_for(const Model& model, const Method& method) {
-  const Tables& tables = model.tables;
-  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
-  if (!one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities) return {};
-  if (tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial) return {};
-  const auto is_one_feature = [&](const RowTable& row) {
-    return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
-  };
-  if (!std::all_of(model.rows.begin(), model.rows.end() - 1, is_one_feature)) return {};
-
-  const auto is_given = [](const Statement::Hint& hint) {
-    return hint.start >= 0 || hint.lower >= 0 || hint.upper >= 0;
-  };
-  const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), is_given);
-  const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
-  const RowTable& polynomial = model.rows.back();
-  const bool has_bernstein_bound = !polynomial.has_rest && polynomial.features <= largest_bernstein_degree;
-  return {.start = plain_start && !method.warm && !method.paper,
-          .qp = true,
-          .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
-}
-
 /// The first equality whose slopes are constants of one sign, on the whole diagonal and nowhere else; or -1.
 int find_trace_row(const Model& model) {
   const Tables& tables = model.tables;
@@ -126,6 +102,33 @@ int find_trace_row(const Model& model) {
     if (is_trace) return r;
   }
   return -1;
+}
+
+// One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
+// conditioning.
+Lockstep lockstep_for(const Model& model, const Method& method) {
+  const Tables& tables = model.tables;
+  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
+  if (!one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities) return {};
+  if (tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial) return {};
+  const auto is_one_feature = [&](const RowTable& row) {
+    return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
+  };
+  if (!std::all_of(model.rows.begin(), model.rows.end() - 1, is_one_feature)) return {};
+
+  // With a fixed trace the optimum is unique or the path ends in its middle, so a start has nothing to
+  // choose.
+  const bool needs_start = !tables.reduced || find_trace_row(model) < 0;
+  const auto is_given = [&](const Statement::Hint& hint) {
+    return (hint.start >= 0 && needs_start) || hint.lower >= 0 || hint.upper >= 0;
+  };
+  const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), is_given);
+  const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
+  const RowTable& polynomial = model.rows.back();
+  const bool has_bernstein_bound = !polynomial.has_rest && polynomial.features <= largest_bernstein_degree;
+  return {.start = plain_start && !method.warm && !method.paper,
+          .qp = true,
+          .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
 }
 
 }  // namespace

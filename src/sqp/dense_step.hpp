@@ -30,7 +30,7 @@ class DenseStep final : public SpectralStep<Device> {
   void pose_qp(Device& device) override {
     const Offset F_inverse = D;
     const Offset W_inverse = E;
-    assert(F_inverse != W_inverse && F_inverse != half && W_inverse != half);
+    assert(blocks.empty() || (F_inverse != W_inverse && F_inverse != half && W_inverse != half));
     const bool nt = scaling == Scaling::nt;
     if (nt) device.template map<weigh_inverse_basis>(lambda, P_inverse, half);
     for (const BlockTable& block : blocks) {

@@ -114,6 +114,17 @@ TEST(DualScheme, DataPastTheRangeOfFloatsGoOnInDoubles) {
   }
 }
 
+TEST(DualScheme, TermsPastTheRangeOfFloatsGoOnInDoubles) {
+  const std::string text =
+      "variables.X.symmetric = 5\nminimize = 'dot(C, X)'\nmatrix.variable = 'X'\n"
+      "parameters = { C = { uniform = [-1, 1], size = [5, 5] }, A = { uniform = [-1, 1], size = [16, 5, 5] } "
+      "}\n"
+      "constraint = [{ require = 'trace(X) == 1' }, { require = 'sum(l, 1, 16, 1000^(l - 1)*t^(l - "
+      "1)*dot(A[l,:,:], X)) <= 0.5', for_all = { t = [0, 1e-3] } }]";
+  for (const Result& result : solve(Problem::from_toml(text), on_cpu(1e-5), {.count = 8}).instances)
+    EXPECT_TRUE(answered_by(Algorithm::sqp, result));
+}
+
 TEST(DualScheme, AnEqualityWhoseTermsVanishHoldsInTheSemidefiniteLimit) {
   for (const Result& result :
        solve(Problem::from_toml(with_trace(1, ", { require = 'X[1,2] == 0' }")), on_cpu(0), {.count = 16})

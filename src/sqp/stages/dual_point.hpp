@@ -21,14 +21,21 @@ SIPLOG_STAGE Real size_in_units(ConstRow slopes, ConstRow unit, int n) {
 }
 
 /// Sets S, and the sizes of the variables, the rows and the objective. They are the same at each call.
-SIPLOG_STAGE void measure_in_trace_units(const Slot& slot, DualState& state, Scales& scales) {
+/// Returns the lanes in which the congruences will stay far from the ends of the range of floats.
+SIPLOG_STAGE Mask measure_in_trace_units(const Slot& slot, DualState& state, Scales& scales) {
+  constexpr double widest_for_floats = 1e6;
+  Real widest = splat(1);
+  const auto noted = [&widest](Real size) {
+    set(size > 0, widest, max(max(size, 1 / size), widest));
+    return size;
+  };
   const Tables& tables = slot.tables;
   const int m = tables.order;
   const Row S = slot + state.S;
   const Row unit = slot + scales.unit;
   const ConstRow weights = slot + (tables.feature_values + state.trace_row * tables.n);
   for (int i = 0; i < m; ++i)
-    S[i] = sqrt(-slot[tables.feature_constants + state.trace_row] / weights[packed(i, i, m)]);
+    S[i] = sqrt(noted(-slot[tables.feature_constants + state.trace_row] / weights[packed(i, i, m)]));
   for (int i = 0, e = 0; i < m; ++i) {
     for (int j = i; j < m; ++j) unit[e++] = S[i] * S[j];
   }
@@ -38,22 +45,14 @@ SIPLOG_STAGE void measure_in_trace_units(const Slot& slot, DualState& state, Sca
     const RowTable& row = tables.rows[r];
     Real size = splat(0);
     for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k)
-      size = max(size_in_units(slot + (tables.feature_values + k * tables.n), unit, tables.n), end * size);
+      size = max(noted(size_in_units(slot + (tables.feature_values + k * tables.n), unit, tables.n)),
+                 end * size);
     (slot + scales.row_norm)[r] = 1 / positive_or(size, splat(1));
   }
   const Real size = size_in_units(slot + tables.linear, unit, tables.n);
-  slot[scales.objective_unit] = positive_or(at_least(size, tables.blocks[0].logdet ? slot.mu : 0), splat(1));
-}
-
-/// Whether the products of the congruences will stay far from the ends of the range of floats.
-SIPLOG_STAGE Mask suits_floats(const Slot& slot, const DualState& state, const Scales& scales) {
-  constexpr double widest = 1e6;
-  Real furthest = splat(1);
-  const auto take = [&](Real size) { furthest = max(max(size, 1 / size), furthest); };
-  for (int i = 0; i < slot.tables.order; ++i) take(square(slot[state.S + i]));
-  for (int r = 0; r < slot.tables.row_count; ++r) take(slot[scales.row_norm + r]);
-  take(slot[scales.objective_unit]);
-  return furthest < widest;
+  slot[scales.objective_unit] =
+      noted(positive_or(at_least(size, tables.blocks[0].logdet ? slot.mu : 0), splat(1)));
+  return widest < widest_for_floats;
 }
 
 /// Step 0: no multipliers but the trace's, and a barrier at which the polynomial can still bend the path.
@@ -65,8 +64,7 @@ SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, 
   const Tables& tables = slot.tables;
   const int m = tables.order;
   const Mask loaded = slot.active() && slot.is(orders.loaded);
-  measure_in_trace_units(slot, state, scales);
-  slot[state.suits_floats] = flag(suits_floats(slot, state, scales));
+  slot[state.suits_floats] = flag(measure_in_trace_units(slot, state, scales));
   // The mean and the variance of the eigenvalues of S C S.
   Real mean = splat(0);
   Real variance = mean;
