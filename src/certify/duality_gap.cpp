@@ -340,9 +340,12 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
   take_multipliers(instance, multipliers);
   double round_off = 0;
   for (std::ptrdiff_t i = 0; i < n_; ++i) round_off += epsilon * terms_[i] * std::abs(instance.x()[i]);
-  if (round_off > largest_round_off * scale) return not_a_number;
   step_.assign(n_, 0.0);
   if (!move_by_least_squares(instance, multipliers, scale)) return not_a_number;
+  double all_round_off = 0;
+  for (std::ptrdiff_t i = 0; i < n_; ++i)
+    all_round_off += round_off_share * terms_[i] * std::abs(instance.x()[i]);
+  if (all_round_off > largest_round_off * scale) return not_a_number;
   const double rest =
       convex_ ? excess_over_tangents(instance) : fall_of_model(instance, multipliers, scale, round_off);
   return std::abs(complementarity(instance, multipliers, mu) - logdet_term) + std::abs(rest) + round_off;
