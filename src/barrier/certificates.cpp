@@ -20,7 +20,7 @@ Result infeasible_result(const FiniteProblem& problem, const Model& model, const
                          std::span<const Multiplier> multipliers) {
   Result result;
   result.status = Status::infeasible;
-  result.message = "the multipliers y, z and V add the constraints up to one that no x satisfies";
+  result.message = proof_of_infeasibility;
   result.x.assign(central.tangent_point().begin(), central.tangent_point().end() - 1);
   WideVector point(result.x.begin(), result.x.end());
   point.push_back(0);

@@ -8,10 +8,6 @@
 // What can be said of one point from the data alone, without the barrier.
 namespace siplog {
 
-/// Data are often computed, with some digits cancelled. So constraints contradict each other only if they
-/// miss by this many roundings of their terms.
-constexpr double contradicting_roundings = 6400;
-
 /// f - mu logdet F
 Wide objective_at(const FiniteProblem& problem, const WideVector& point, double mu);
 

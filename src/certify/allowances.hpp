@@ -10,6 +10,9 @@ namespace siplog {
 
 /// The share of a sum's terms that its round-off may reach.
 constexpr double round_off_share = 64 * std::numeric_limits<double>::epsilon();
+/// Data are often computed, with some digits cancelled. So constraints contradict each other only if they
+/// miss by this many roundings of their terms.
+constexpr double contradicting_roundings = 6400;
 /// With a logdet, a singular V means that there is no optimum. So V must stay positive definite without
 /// this share of its diagonal, which round-off cannot have supplied.
 constexpr double definite_margin = 1e-12;
@@ -36,6 +39,10 @@ SIPLOG_ANYWHERE Number at_least_one(Number objective) {
   const Number size = objective < 0 ? -objective : objective;
   return size > 1 ? size : Number{} + 1;
 }
+
+/// The message of an instance that is called infeasible.
+inline constexpr const char* proof_of_infeasibility =
+    "the multipliers y, z and V add the constraints up to one that no x satisfies";
 
 /// The largest gap of an instance that is called solved.
 template <class Number>

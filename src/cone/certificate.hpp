@@ -78,9 +78,12 @@ class Certificate {
     Mask feasible = cones_.hold(values.data());
     violation = Real{};
     for (int r = 0; r < program_.linear; ++r) {
-      const Real size = max(terms_[r], vanishing_terms * min(extent, splat(1)) / units_.scale[r]);
+      const Real least_size = vanishing_terms * min(extent, splat(1)) / units_.scale[r];
       const Real missed = r < program_.equalities ? abs(values[r]) : -values[r];
-      feasible &= missed <= max(unpriced_share * tol * min(size, splat(1)), round_off_share * terms_[r]);
+      // Without an interior, as in x >= 0 and sum x = 0, the terms fall with the miss. Such a row has a large
+      // multiplier, so the gap prices that.
+      const Real size = min(max(unpriced_share * terms_[r], least_size), splat(unpriced_share));
+      feasible &= missed <= max(tol * size, round_off_share * terms_[r]);
       if (r >= program_.equalities) violation = max(missed, violation);
     }
     return feasible;
@@ -103,6 +106,7 @@ class Certificate {
         stationary &= abs(system_.residual(j)) <= round_off_share * gradient_terms_[j];
       if (pass == most_refinements || !any(lanes & ~stationary)) return stationary;
       system_.correct(multipliers, lanes & ~stationary);
+      drop_round_off(forms_, units_, lanes & ~stationary, multipliers.z);
     }
   }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "cone/certificate.hpp"
+#include "cone/farkas.hpp"
 #include "device/engine.hpp"
 #include "sqp/method.hpp"
 
@@ -18,6 +19,7 @@ class ConeMethod final : public Engine {
         units_(forms_),
         system_(forms_, cones_, units_),
         certificate_(forms_, cones_, units_, system_),
+        farkas_(forms_, cones_, units_, system_),
         direction_(program),
         x_(program.elimination.size()),
         values_(program.forms()),
@@ -77,6 +79,9 @@ class ConeMethod final : public Engine {
           limited ? active
                   : active & ((short_steps >= most_short_steps) | (tests_ >= most_tests) | ~(step > 0));
       active &= ~finish(active, last, gap, iteration);
+      active &= ~prove_infeasible(active, last, step, iteration);
+      store_results(active & last, iteration, false);
+      active &= ~last;
       if (!any(active)) return;
       cones_.scale(s_.data(), z_.data());
       system_.factor(typical_);
@@ -220,7 +225,7 @@ class ConeMethod final : public Engine {
            certificate_.sum_products(values_);
   }
 
-  /// Stores the lanes that are solved, or at their `last` iteration, and returns them.
+  /// Stores the lanes that are solved, and returns them. At their `last` iteration the promised gap will do.
   Mask finish(Mask active, Mask last, const Gap& gap, int iteration) {
     const Real terms =
         sum_of(static_cast<int>(x_.size()), [&](int j) { return abs(forms_.costs()[j] * x_[j]); }) +
@@ -231,7 +236,7 @@ class ConeMethod final : public Engine {
     const Real expected =
         gap.plain + centring_weight * max(gap.centring - definite_margin * gap.weights, Real{});
     const Mask near = (active & ((expected < aimed_share * goal_) | (terms == 0))) | last;
-    tests_ += near & (terms > 0) ? splat(1) : Real{};
+    tests_ += flag(near & (terms > 0));
     const Real accepted = last ? promised_gap(method_.tol, Real{}) * size : goal_;
     Mask solved = any(near) ? certificate_.test(x_, values_, z_, near, accepted, method_.tol) : near;
     store_results(solved, iteration, true);
@@ -243,38 +248,69 @@ class ConeMethod final : public Engine {
       store_results(later, iteration, true);
       solved |= later;
     }
-    store_results(last & ~solved, iteration, false);
-    return solved | last;
+    return solved;
+  }
+
+  /// An infeasible instance takes short steps, and by its multipliers the violations outweigh the slacks.
+  Mask prove_infeasible(Mask active, Mask last, Real step, int iteration) {
+    constexpr double hindered_step = 0.6;
+    Mask suspect = active & (last | (step < hindered_step));
+    if (!any(suspect)) return suspect;
+    suspect &= dot(values_.data(), z_.data(), program_.constrained) < 0;
+    const Mask proved = any(suspect) ? farkas_.find(x_, s_, z_, suspect) : suspect;
+    for_each_lane(proved, [&](int lane) {
+      Result& result = *tasks_[lane].result;
+      result.status = Status::infeasible;
+      result.message = proof_of_infeasibility;
+      result.violation = 0;
+      for (int r = program_.equalities; r < program_.linear; ++r)
+        result.violation = std::max(result.violation, -values_[r][lane]);
+      result.residual = result.violation;
+      store_point(lane, iteration, result);
+      store_multipliers(lane, farkas_.multipliers(), result,
+                        [&](int first) { return farkas_.multipliers()[first][lane] > 0; });
+    });
+    return proved;
+  }
+
+  void store_point(int lane, int iteration, Result& result) const {
+    result.iterations = iteration;
+    result.x.resize(program_.stated_variables);
+    for (int i = 0; i < program_.stated_variables; ++i) result.x[i] = x_[program_.elimination.place[i]][lane];
   }
 
   void store_results(Mask lanes, int iteration, bool solved) const {
     for_each_lane(lanes, [&](int lane) {
       Result& result = *tasks_[lane].result;
-      result.iterations = iteration;
+      store_point(lane, iteration, result);
       if (solved) store(lane, result);
       if (!solved && iteration == method_.max_iterations) result.status = Status::iteration_limit;
-      for (int i = 0; i < program_.stated_variables; ++i)
-        result.x.push_back(x_[program_.elimination.place[i]][lane]);
     });
   }
 
   void store(int lane, Result& result) const {
-    const auto z = [&](int form) { return certificate_.multipliers.z[form][lane]; };
     result.status = Status::solved;
     result.feasibility = Feasibility::proved;
     result.objective = (program_.maximize ? -1 : 1) * certificate_.objective[lane];
     result.gap = certificate_.gap[lane];
     result.violation = certificate_.violation[lane];
     result.residual = result.gap / (10 * at_least_one(result.objective));
-    result.x.reserve(program_.stated_variables);
+    // An inactive row's multiplier has fallen with the gap, and an active row's slack has.
+    store_multipliers(lane, certificate_.multipliers.z, result, [&](int first) {
+      const double z = certificate_.multipliers.z[first][lane];
+      const double scale = units_.scale[first][lane];
+      return first >= program_.linear ? z * s_[first][lane] > 10 * result.gap / cones_.degree()
+                                      : 1e3 * z > typical_[lane] * scale * scale * s_[first][lane];
+    });
+  }
+
+  template <class IsActive>
+  void store_multipliers(int lane, const std::vector<Real>& multipliers, Result& result,
+                         IsActive is_active) const {
+    const auto z = [&](int form) { return multipliers[form][lane]; };
     for (int r = 0; r < program_.equalities; ++r) result.z.push_back(-z(r));
     for (const auto& [number, first, count, factor, point] : program_.inequalities) {
-      // An inactive row's multiplier has fallen with the gap, and an active row's slack has.
-      const double scale = units_.scale[first][lane];
-      const bool active = first >= program_.linear
-                              ? z(first) * s_[first][lane] > 10 * result.gap / cones_.degree()
-                              : 1e3 * z(first) > typical_[lane] * scale * scale * s_[first][lane];
-      if (!active) continue;
+      if (!is_active(first)) continue;
       result.y.push_back(forms_.data[factor][lane] * (z(first) + (count == 2 ? z(first + 1) : 0)));
       result.constraint.push_back(number);
       result.tau.insert(result.tau.end(), point.begin(), point.end());
@@ -313,6 +349,7 @@ class ConeMethod final : public Engine {
   Equilibration units_;
   NewtonSystem system_;
   Certificate certificate_;
+  FarkasProof farkas_;
   Direction direction_;
   std::span<const Task> tasks_;
   /// The forms in which the cones' identity is 1.

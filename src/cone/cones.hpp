@@ -43,13 +43,17 @@ class Cones {
   /// Phi of a linear inequality.
   [[nodiscard]] Real ratio(int form) const { return ratios_[form]; }
 
-  void scale(ConstRow s, ConstRow z) {
+  /// `with_curved` false leaves out the second-order, exponential and power cones, until the next call.
+  void scale(ConstRow s, ConstRow z, bool with_curved = true) {
+    with_curved_ = with_curved;
     for (int r = program_.equalities; r < program_.linear; ++r) {
       inverses_[r] = 1 / s[r];
       ratios_[r] = z[r] * inverses_[r];
     }
-    second_order_.scale(s, z);
-    perspectives_.scale(s, z);
+    if (with_curved_) {
+      second_order_.scale(s, z);
+      perspectives_.scale(s, z);
+    }
     for (MatrixBlock& block : blocks_) block.scale(s, z);
   }
 
@@ -59,16 +63,20 @@ class Cones {
       if (r % 256 == 255) checkpoint();
       matrix.add_outer(program_.variables_of(r), forms_.slopes(r), ratios_[r]);
     }
-    second_order_.add_hessian(matrix);
-    perspectives_.add_hessian(matrix);
+    if (with_curved_) {
+      second_order_.add_hessian(matrix);
+      perspectives_.add_hessian(matrix);
+    }
     for (MatrixBlock& block : blocks_) block.add_hessian(matrix);
   }
 
   /// z -= Phi ds, for the linear forms from `first` on and all others
   void subtract_response(int first, ConstRow ds, Row z) {
     for (int r = first; r < program_.linear; ++r) z[r] -= ratios_[r] * ds[r];
-    second_order_.subtract_response(ds, z);
-    perspectives_.subtract_response(ds, z);
+    if (with_curved_) {
+      second_order_.subtract_response(ds, z);
+      perspectives_.subtract_response(ds, z);
+    }
     for (MatrixBlock& block : blocks_) block.subtract_response(ds, z);
   }
 
@@ -147,6 +155,9 @@ class Cones {
     return gap;
   }
 
+  /// Whether a block's multipliers are positive definite.
+  Mask dual_block_holds(std::size_t b, ConstRow z) { return blocks_[b].holds(z, z, Real{}, true); }
+
   /// Whether the slacks lie in all cones but the linear ones.
   Mask hold(ConstRow s) {
     Mask inside = second_order_.hold(s) & perspectives_.hold(s);
@@ -160,6 +171,7 @@ class Cones {
   const Forms& forms_;
   const ConeProgram& program_;
   double degree_ = 0;
+  bool with_curved_ = true;
   /// z / s and 1 / s
   std::vector<Real> ratios_;
   std::vector<Real> inverses_;

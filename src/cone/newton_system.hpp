@@ -16,6 +16,16 @@ struct Direction {
   std::vector<Real> z;
 };
 
+/// An equality's multiplier that is the round-off of the largest becomes 0. If it is a slope's only term,
+/// nothing else would cancel it.
+inline void drop_round_off(const Forms& forms, const Equilibration& units, Mask lanes, std::vector<Real>& z) {
+  constexpr double negligible_share = 1e-14;
+  Real largest{};
+  for (int r = 0; r < forms.program.constrained; ++r) largest = max(abs(z[r] / units.scale[r]), largest);
+  for (int r = 0; r < forms.program.equalities; ++r)
+    set(lanes & (abs(z[r]) < negligible_share * largest * units.scale[r]), z[r], Real{});
+}
+
 /// Solves [H, A'; A, -D] for the change that takes the gradient, and the slacks of the equalities, to 0.
 class NewtonSystem {
  public:
@@ -46,11 +56,7 @@ class NewtonSystem {
     for (const int slot : program_.nonnegative) convex_ &= forms_.data[slot] >= 0;
     fixed_ = matrix_.values;
     if (!program_.only_squares) convex_ = convex_ & is_semidefinite();
-    for (int r = 0; r < program_.bordering; ++r) {
-      const std::span<const int> variables = program_.variables_of(r);
-      for (std::size_t k = 0; k < variables.size(); ++k)
-        fixed_[matrix_.position(place_of(r), variables[k])] = forms_.slopes(r)[k];
-    }
+    write_border(fixed_);
     return convex_;
   }
 
@@ -59,8 +65,14 @@ class NewtonSystem {
 
   /// A pivot that is lost in round-off gives way to a small one, and refinement makes up for that. `typical`
   /// is the size of Phi at the start. Returns how many variables nearly depend on earlier ones.
-  Real factor(Real typical) {
-    matrix_.values = fixed_;
+  Real factor(Real typical, bool with_objective = true) {
+    with_objective_ = with_objective;
+    if (with_objective) {
+      matrix_.values = fixed_;
+    } else {
+      std::fill(matrix_.values.begin(), matrix_.values.end(), Real{});
+      write_border(matrix_.values);
+    }
     cones_.add_hessian(matrix_);
     for (int j = 0; j < size_; ++j) sizes_[j] = matrix_.values[matrix_.position(j, j)];
     const auto least = [&](int j) { return small_pivot * typical / (units_.unit[j] * units_.unit[j]); };
@@ -81,7 +93,7 @@ class NewtonSystem {
         return -pivot > lost_pivot * size ? pivot : -positive_or(small_pivot * size, splat(1));
       const Mask weak = ~(pivot > dependent_pivot * size);
       if (!any(weak)) return pivot;
-      dependent += weak & (size > 0) ? splat(1) : Real{};
+      dependent += flag(weak & (size > 0));
       return pivot > lost_pivot * size ? pivot : max(small_pivot * size, least(k));
     });
     return dependent;
@@ -117,7 +129,7 @@ class NewtonSystem {
     for (int r = 0; r < program_.forms(); ++r) direction.ds[r] += change_[r];
     for (int r = 0; r < program_.bordering; ++r) direction.z[r] -= right_[place_of(r)];
     cones_.subtract_response(program_.bordering, change_.data(), direction.z.data());
-    subtract_products(change_.data(), direction.z.data());
+    if (with_objective_) subtract_products(change_.data(), direction.z.data());
   }
 
   /// Corrects until the residuals are small beside the first ones, at most `passes` times.
@@ -146,6 +158,14 @@ class NewtonSystem {
   static constexpr double refined = 1e-10;
 
   [[nodiscard]] int place_of(int form) const { return program_.elimination.place[program_.variables + form]; }
+
+  void write_border(std::vector<Real>& values) const {
+    for (int r = 0; r < program_.bordering; ++r) {
+      const std::span<const int> variables = program_.variables_of(r);
+      for (std::size_t k = 0; k < variables.size(); ++k)
+        values[matrix_.position(place_of(r), variables[k])] = forms_.slopes(r)[k];
+    }
+  }
 
   void subtract_products(ConstRow change, Row z) const {
     for (const ConeProgram::Product& product : program_.products) {
@@ -195,6 +215,8 @@ class NewtonSystem {
   /// The Hessian of f, and A.
   std::vector<Real> fixed_;
   Mask convex_{};
+  /// Whether the last factors are those of a system with f.
+  bool with_objective_ = true;
   std::vector<bool> is_variable_;
   /// What each pivot is compared with.
   std::vector<Real> sizes_;

@@ -28,6 +28,51 @@ TEST(ConeMethod, EachKindOfConeHasItsValueAndMultiplier) {
   }
 }
 
+TEST(ConeMethod, ProvesLinearRowsAndBlocksInfeasibleBesideCurvedTerms) {
+  const Result rows = solve_toml(
+      "variables = ['a', 'b', 'c']\nminimize = 'exp(a) + abs(c) + norm([a, b, c])'\n"
+      "constraint = [{ require = 'a + 2*b >= 3' }, { require = '1e6*a <= 1e6' }, { require = 'b == 0.5' }, { "
+      "require = 'c >= a' }]");
+  EXPECT_TRUE(answered_by(Algorithm::cone, rows));
+  ASSERT_EQ(rows.status, Status::infeasible);
+  ASSERT_EQ(rows.constraint, (std::vector{0, 1}));
+  EXPECT_NEAR(1e6 * rows.y[1] / rows.y[0], 1, 1e-13);
+  EXPECT_NEAR(rows.z[0] / rows.y[0], 2, 1e-13);
+
+  const Result block = solve_toml(over_three("sum_squares(x)", "[[x[1], 2], [2, 1 - x[1]]] >> 0"));
+  EXPECT_TRUE(answered_by(Algorithm::cone, block));
+  ASSERT_EQ(block.status, Status::infeasible);
+  const std::vector<double>& V = block.V;
+  EXPECT_NEAR(V[0] / V[3], 1, 1e-13);
+  EXPECT_LE(V[1] * V[1], V[0] * V[3]);
+  EXPECT_LT(4 * V[1] + V[3], 0);
+}
+
+TEST(ConeMethod, KeepsEqualitiesAloneAndSetsWithoutAnInterior) {
+  // The last state enters no square, so its equality's multiplier is exactly 0.
+  const Result chain = solve_toml(
+      "variables = { p = { size = 31 }, w = { size = 30 } }\nminimize = 'sum_squares(w) + "
+      "sum_squares(p[1:30] - 1)'\n"
+      "constraint = [{ require = 'p[2:31] == 0.9*p[1:30] + 0.7*w' }, { require = 'p[1] == 1/3' }]");
+  EXPECT_EQ(chain.status, Status::solved);
+  EXPECT_TRUE(answered_by(Algorithm::cone, chain));
+  // The fourth customer wants nothing. The value is Clarabel's.
+  const Result transport = solve_toml(
+      "variables.X = { size = [25, 30], lower = 0 }\nminimize = 'sum(i, 1, 25, sum(j, 1, 30, (1.5 + sin(i*j "
+      "+ i))*X[i,j]))'\n"
+      "constraint = [{ require = 'ones(25) @ X == 1 - eye(30)[4,:]' }, { require = 'X @ ones(30) == 29/25' "
+      "}]");
+  EXPECT_TRUE(has_value(transport, 16.576905, 1e-7));
+  EXPECT_TRUE(answered_by(Algorithm::cone, transport));
+}
+
+TEST(ConeMethod, AFarFeasibleSetIsNotCalledInfeasible) {
+  const Result result = solve_toml(
+      "variables = ['a', 'b']\nminimize = 'b'\nconstraint = [{ require = 'a - b >= 1' }, { require = 'a <= "
+      "(1 + 2^-26)*b' }]");
+  EXPECT_TRUE(has_value(result, 0x1p26, 1e-7));
+}
+
 TEST(ConeMethod, WhatItCannotSolveGoesToTheOtherMethods) {
   EXPECT_EQ(solve_toml(over_three("sum(x)", "norm(x) <= x[1] - 1")).status, Status::infeasible);
   const Result unbounded = solve_toml(over_three("norm1(x) - 2*x[2]", "x >= 0"));

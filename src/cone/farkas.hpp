@@ -1,0 +1,160 @@
+#pragma once
+
+#include "cone/newton_system.hpp"
+
+namespace siplog::SIPLOG_TARGET::cone {
+
+/// Turns multipliers that grow without limit into a proof of infeasibility: y in the dual cones with M'y = 0
+/// and b'y < 0. Each entry of M'y has to be the round-off of its own terms, as in the barrier method.
+///
+/// Only the user's linear rows and blocks take part. A curved row's multiplier would need an x at which its
+/// slope cancels, and the barrier method finds that.
+class FarkasProof {
+ public:
+  FarkasProof(const Forms& forms, Cones& cones, const Equilibration& units, NewtonSystem& system)
+      : trial_(forms.program),
+        forms_(forms),
+        program_(forms.program),
+        cones_(cones),
+        units_(units),
+        system_(system),
+        may_take_part_(program_.forms()),
+        weights_(program_.forms()),
+        slacks_(program_.forms()),
+        terms_(program_.elimination.size()) {
+    std::fill_n(may_take_part_.begin(), program_.equalities, true);
+    for (const ConeProgram::Inequality& one : program_.inequalities)
+      may_take_part_[one.first] = one.first < program_.linear;
+    for (const ConeProgram::Block& block : program_.blocks)
+      std::fill_n(may_take_part_.begin() + block.first, triangle(block.order), block.diagonal >= 0);
+  }
+
+  /// Returns the lanes that it proves infeasible. The cones' scaling and the system's factors are lost.
+  Mask find(const std::vector<Real>& x, const std::vector<Real>& s, const std::vector<Real>& z, Mask lanes) {
+    take_weights(s, z);
+    Mask proved{};
+    for (int pass = 0; pass < most_projections && any(lanes); ++pass) {
+      const Mask stationary = project(lanes);
+      const Mask positive = is_contradiction(x);
+      const Mask inside = drop_vanishing();
+      const Mask found = lanes & stationary & inside & positive;
+      if (any(found)) keep(found);
+      proved |= found;
+      lanes &= positive & ~found;
+    }
+    return proved;
+  }
+
+  /// In the lanes that were proved.
+  [[nodiscard]] const std::vector<Real>& multipliers() const { return kept_; }
+
+ private:
+  static constexpr int most_projections = 3;
+  static constexpr int most_refinements = 6;
+  /// A multiplier that a projection cuts to this share belongs to no proof.
+  static constexpr double vanishing_share = 0.02;
+  /// Most multipliers are far below the largest, and what stands in for a lost pivot has to be below their
+  /// squares.
+  static constexpr double typical_square = 1e-6;
+  /// The weight of a row that has been dropped.
+  static constexpr double no_weight = 1e-100;
+
+  /// The largest multiplier becomes 1 in the forms' units. A projection moves each in proportion to its
+  /// square.
+  void take_weights(const std::vector<Real>& s, const std::vector<Real>& z) {
+    Real largest{};
+    for (int r = 0; r < program_.constrained; ++r)
+      largest = may_take_part_[r] ? max(abs(z[r] / units_.scale[r]), largest) : largest;
+    for (int r = 0; r < program_.forms(); ++r) weights_[r] = may_take_part_[r] ? z[r] / largest : Real{};
+    for (const ConeProgram::Block& block : program_.blocks) {
+      const int count = triangle(block.order);
+      const Real factor = largest * block.order / dot(&s[block.first], &z[block.first], count);
+      for (int r = block.first; r < block.first + count; ++r) slacks_[r] = factor * s[r];
+    }
+  }
+
+  /// Says where the slope has become the round-off of its terms.
+  Mask project(Mask lanes) {
+    trial_.z = weights_;
+    for (int r = program_.equalities; r < program_.linear; ++r) {
+      trial_.ds[r] = max(weights_[r], splat(no_weight));
+      slacks_[r] = 1 / trial_.ds[r];
+    }
+    std::copy(weights_.begin() + program_.linear, weights_.end(), trial_.ds.begin() + program_.linear);
+    cones_.scale(slacks_.data(), trial_.ds.data(), false);
+    system_.factor(splat(typical_square), false);
+    std::fill(trial_.dx.begin(), trial_.dx.end(), Real{});
+    Mask stationary{};
+    for (int pass = 0;; ++pass) {
+      // Only the multipliers matter, so each pass starts from no change of the forms.
+      std::fill(trial_.ds.begin(), trial_.ds.end(), Real{});
+      system_.find_residual(trial_, 0);
+      if (pass > 0) stationary = is_stationary();
+      if (pass == most_refinements || !any(lanes & ~stationary)) return stationary;
+      system_.correct(trial_, lanes & ~stationary);
+      drop_round_off(forms_, units_, lanes & ~stationary, trial_.z);
+      for (int r = program_.equalities; r < program_.linear; ++r) set(weights_[r] == 0, trial_.z[r], Real{});
+    }
+  }
+
+  Mask is_stationary() {
+    std::fill(terms_.begin(), terms_.end(), Real{});
+    forms_.reduce_columns(0, program_.constrained, trial_.z.data(), terms_.data(),
+                          [](Real a, Real b) { return abs(a * b); });
+    Mask stationary = all_lanes();
+    for (int j = 0; j < std::ssize(terms_); ++j)
+      stationary &= abs(system_.residual(j)) <= round_off_share * terms_[j];
+    return stationary;
+  }
+
+  /// -b'y has to pass the round-off of all terms at x.
+  Mask is_contradiction(const std::vector<Real>& x) {
+    Real value{};
+    Real size = sum_of(static_cast<int>(x.size()), [&](int j) { return terms_[j] * abs(x[j]); });
+    for (int r = 0; r < program_.constrained; ++r) {
+      value -= trial_.z[r] * forms_.constants()[r];
+      size += abs(trial_.z[r] * forms_.constants()[r]);
+    }
+    return value >
+           (contradicting_roundings * std::numeric_limits<double>::epsilon() + round_off_share) * size;
+  }
+
+  /// Takes the rows and blocks that the projection has all but removed out of the next one. Returns the lanes
+  /// in which none has left its cone.
+  Mask drop_vanishing() {
+    Mask inside = all_lanes();
+    for (int r = program_.equalities; r < program_.linear; ++r) {
+      inside &= trial_.z[r] >= 0;
+      set(trial_.z[r] < vanishing_share * weights_[r], weights_[r], Real{});
+    }
+    for (std::size_t b = 0; b < program_.blocks.size(); ++b) {
+      const ConeProgram::Block& block = program_.blocks[b];
+      const Mask holds = cones_.dual_block_holds(b, trial_.z.data());
+      inside &= holds | (weights_[block.first] == 0);
+      for (int r = block.first; r < block.first + triangle(block.order); ++r)
+        set(~holds, weights_[r], Real{});
+    }
+    return inside;
+  }
+
+  void keep(Mask lanes) {
+    kept_.resize(trial_.z.size());
+    copy(lanes, trial_.z.data(), program_.forms(), kept_.data());
+  }
+
+  Direction trial_;
+  const Forms& forms_;
+  const ConeProgram& program_;
+  Cones& cones_;
+  const Equilibration& units_;
+  NewtonSystem& system_;
+  std::vector<bool> may_take_part_;
+  /// The multipliers that a projection starts from, and slacks that give them their weights in it.
+  std::vector<Real> weights_;
+  std::vector<Real> slacks_;
+  /// The sums of the magnitudes of the terms of M'y.
+  std::vector<Real> terms_;
+  std::vector<Real> kept_;
+};
+
+}  // namespace siplog::SIPLOG_TARGET::cone
