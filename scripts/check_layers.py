@@ -1,4 +1,7 @@
-"""Fails if a folder includes a header of a higher layer. docs/architecture.md says what each is for."""
+"""Fails if a folder includes a header of a higher layer, or two headers define one type.
+
+docs/architecture.md says what each layer is for.
+"""
 
 import pathlib
 import re
@@ -46,5 +49,21 @@ def faults(root: pathlib.Path) -> list[str]:
     return found
 
 
+def twice_defined(root: pathlib.Path) -> list[str]:
+    """The linker would silently keep one type's inline functions for both."""
+    found = []
+    first: dict[tuple[str, str], pathlib.Path] = {}
+    for file in sorted([*root.glob("include/**/*.hpp"), *root.glob("src/**/*.hpp")]):
+        space = ""
+        for line in file.read_text().splitlines():
+            if opening := re.match(r"namespace (\S+) {", line):
+                space = opening[1]
+            match = re.match(r"(?:struct|class) (\w+)(?: final)?(?: :.*)? {", line)
+            if match and (other := first.setdefault((space, match[1]), file)) != file:
+                found.append(f"{file.relative_to(root)}: {other.relative_to(root)} also defines {match[1]}")
+    return found
+
+
 if __name__ == "__main__":
-    sys.exit("\n".join(faults(pathlib.Path(sys.argv[1]))) or None)
+    project = pathlib.Path(sys.argv[1])
+    sys.exit("\n".join(faults(project) + twice_defined(project)) or None)

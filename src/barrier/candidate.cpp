@@ -23,21 +23,21 @@ void place(Instance& instance, const WideVector& point) {
   instance.update_features();
 }
 
-double CandidateJudge::goal(const Candidate& candidate) const {
+double CandidateJudge::goal(const CandidateAnswer& candidate) const {
   const double size = std::max(objective_size, candidate.round_off / std::numeric_limits<double>::epsilon());
   return path_tol * std::min(std::max(1.0, std::abs(candidate.result.objective)), size);
 }
 
 // At a centre, tau times the barrier's order bounds the gap, and the relaxation has bought tau theta
 // penalty.
-Candidate CandidateJudge::candidate_at(CentralMultipliers central) const {
+CandidateAnswer CandidateJudge::candidate_at(CentralMultipliers central) const {
   const double tau = barrier.tau;
   const double order = problem.barrier_order();
   const double stretch = barrier.stretch();
   const WideVector point = problem.rounded();
   const double round_off = tau * (central.constraint_round_off() + central.objective_round_off());
   central.refine_for_optimum();
-  Candidate candidate{{}, central.listed(tau), round_off, false};
+  CandidateAnswer candidate{{}, central.listed(tau), round_off, false};
   Result& result = candidate.result;
   result.x.assign(point.begin(), point.end() - 1);
   const Wide objective = objective_at(problem, point, mu);
@@ -57,7 +57,7 @@ Candidate CandidateJudge::candidate_at(CentralMultipliers central) const {
   return candidate;
 }
 
-void CandidateJudge::bound_by_tangents(Candidate& candidate, const WideVector& point) {
+void CandidateJudge::bound_by_tangents(CandidateAnswer& candidate, const WideVector& point) {
   Result& result = candidate.result;
   const Tables& tables = instance.model().tables;
   std::copy(problem.unit.begin(), problem.unit.end(), &instance[tables.record.unit]);
@@ -76,7 +76,7 @@ void CandidateJudge::bound_by_tangents(Candidate& candidate, const WideVector& p
   result.gap = std::max(result.gap, gap);
 }
 
-const FeasibilityTest::Outcome& CandidateJudge::confirm(Candidate& candidate) {
+const FeasibilityTest::Outcome& CandidateJudge::confirm(CandidateAnswer& candidate) {
   Result& result = candidate.result;
   WideVector point(result.x.begin(), result.x.end());
   point.push_back(0);
@@ -105,9 +105,11 @@ const FeasibilityTest::Outcome& CandidateJudge::confirm(Candidate& candidate) {
   return outcome;
 }
 
-std::optional<Result> CandidateJudge::best_of(std::vector<Candidate>& candidates) {
-  const auto better = [](const Candidate& a, const Candidate& b) { return a.result.gap < b.result.gap; };
-  std::erase_if(candidates, [](const Candidate& one) { return !std::isfinite(one.result.gap); });
+std::optional<Result> CandidateJudge::best_of(std::vector<CandidateAnswer>& candidates) {
+  const auto better = [](const CandidateAnswer& a, const CandidateAnswer& b) {
+    return a.result.gap < b.result.gap;
+  };
+  std::erase_if(candidates, [](const CandidateAnswer& one) { return !std::isfinite(one.result.gap); });
   std::sort(candidates.begin(), candidates.end(), better);
   for (std::size_t k = 0; k < std::min<std::size_t>(candidates.size(), 3); ++k) {
     Result& result = candidates[k].result;

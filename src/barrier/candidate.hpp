@@ -10,7 +10,7 @@ namespace siplog {
 constexpr double faintest_slope = 1e-4;
 
 /// A centre as an answer, before its constraints are confirmed.
-struct Candidate {
+struct CandidateAnswer {
   Result result;
   std::vector<Multiplier> multipliers;
   /// What one rounding of all terms of the Lagrangian is worth.
@@ -24,14 +24,14 @@ struct Candidate {
 
 /// Turns centres into answers, and judges those by the promise.
 struct CandidateJudge {
-  [[nodiscard]] Candidate candidate_at(CentralMultipliers central) const;
+  [[nodiscard]] CandidateAnswer candidate_at(CentralMultipliers central) const;
   /// The gap to aim at. Below the promised one, it follows the objective's own size.
-  [[nodiscard]] double goal(const Candidate& candidate) const;
+  [[nodiscard]] double goal(const CandidateAnswer& candidate) const;
   /// Confirms a candidate's constraints, and completes its result. It is `solved` if the promise holds.
-  const FeasibilityTest::Outcome& confirm(Candidate& candidate);
+  const FeasibilityTest::Outcome& confirm(CandidateAnswer& candidate);
   /// The one with the least gap that is feasible, if any is near an optimum.
-  std::optional<Result> best_of(std::vector<Candidate>& candidates);
-  void bound_by_tangents(Candidate& candidate, const WideVector& point);
+  std::optional<Result> best_of(std::vector<CandidateAnswer>& candidates);
+  void bound_by_tangents(CandidateAnswer& candidate, const WideVector& point);
 
   Instance& instance;
   FeasibilityTest& feasibility;

@@ -167,7 +167,7 @@ class CentralPath {
     if (!settled && (feasible_point_.empty() || demand > 2)) return std::nullopt;
     if (feasible_point_.empty()) feasible_point_ = last_held_back_ = problem_.rounded();
 
-    Candidate candidate = judge_.candidate_at(central);
+    CandidateAnswer candidate = judge_.candidate_at(central);
     const double floor = candidate.round_off;
     const double enough = std::min(100 * floor, 0.5 * promised_gap(path_tol_, candidate.result.objective));
     const bool slopes_show = barrier_.tau < faintest_slope * judge_.objective_size;
@@ -259,7 +259,7 @@ class CentralPath {
       finished_ = true;
       return std::nullopt;
     }
-    Candidate candidate = judge_.candidate_at(CentralMultipliers(problem_, barrier_));
+    CandidateAnswer candidate = judge_.candidate_at(CentralMultipliers(problem_, barrier_));
     const bool can_go_on = candidate.result.gap > 2 * candidate.round_off;
     if (model_.tables.absolute && candidate.result.residual > 0.5 * tol_ && can_go_on) {
       barrier_.tau /= path_factor;
@@ -401,7 +401,7 @@ class CentralPath {
   /// The first centre that needed no relaxation, from which a ray has to start.
   WideVector feasible_point_;
   WideVector last_held_back_;
-  std::vector<Candidate> candidates_;
+  std::vector<CandidateAnswer> candidates_;
   std::optional<Result> contradiction_;
 };
 
