@@ -153,7 +153,7 @@ Whitening whiten(const Matrix& rows, bool with_columns) {
     found.factor.row(k).tail(n - k) = R.row(k).tail(n - k);
     found.smallest = pivot;
   }
-  if (with_columns)
+  if (with_columns && found.rank > 0)
     found.orthonormal.leftCols(found.rank) =
         Matrix(qr.householderQ() * Matrix::Identity(rows.rows(), found.rank));
   found.factor.triangularView<Eigen::Upper>().solveInPlace(found.inverse);
