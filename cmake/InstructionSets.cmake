@@ -6,6 +6,13 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT SIPLOG_PORTABLE_ONLY)
   set(siplog_avx2_flags -mavx2 -mfma)
   set(siplog_avx512_flags -mavx512f -mavx512dq -mavx512vl -mfma)
   target_compile_definitions(siplog_options INTERFACE SIPLOG_X86_TARGETS)
+  # glibc has had all the vector functions that the lanes call since 2.35. Without them they call libm.
+  include(CheckLibraryExists)
+  check_library_exists(mvec _ZGVdN4v_tan "" SIPLOG_LIBMVEC)
+  if(SIPLOG_LIBMVEC)
+    target_compile_definitions(siplog_options INTERFACE SIPLOG_LIBMVEC)
+    target_link_libraries(siplog_options INTERFACE mvec)
+  endif()
 endif()
 
 if(SIPLOG_QUICK AND EXISTS /proc/cpuinfo)

@@ -25,8 +25,11 @@ namespace siplog::SIPLOG_TARGET {
 
 #if defined(__AVX512F__)
 constexpr int lane_count = 8;
+/// How x86-64 names the vector form of a function of one double.
+#define SIPLOG_VECTOR_ABI "_ZGVeN8v"
 #elif defined(__AVX2__)
 constexpr int lane_count = 4;
+#define SIPLOG_VECTOR_ABI "_ZGVdN4v"
 #else
 constexpr int lane_count = 2;
 #endif
@@ -175,8 +178,6 @@ inline Real power_of_two(Real whole) {
   }
 }
 
-/// Lane by lane through libm: vector versions pick their method by looking at all lanes, which would
-/// let an instance's bits depend on its neighbours.
 template <class Function>
 Real each_lane(Real a, Real b, Function function) {
   for (int k = 0; k < lane_count; ++k) a[k] = function(a[k], b[k]);

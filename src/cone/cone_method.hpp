@@ -92,14 +92,16 @@ class ConeMethod final : public Engine {
   /// Idle lanes repeat the last instance.
   Mask load() {
     Mask used{};
+    std::array<const double*, lane_count> parameters{};
     for (int lane = 0; lane < lane_count; ++lane) {
       const Task& task = tasks_[std::min<std::size_t>(lane, tasks_.size() - 1)];
-      forms_.load(lane, task.parameters);
+      parameters[lane] = task.parameters;
       used[lane] = lane < std::ssize(tasks_) ? -1 : 0;
       *task.result = {};
       task.result->instance = task.number;
       task.result->method = Algorithm::cone;
     }
+    forms_.load(parameters);
     units_.run();
     return used & system_.load();
   }

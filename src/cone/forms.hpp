@@ -1,7 +1,7 @@
 #pragma once
 
-#include "algebra/arithmetic.hpp"
 #include "cone/cone_program.hpp"
+#include "model/tile_evaluator.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 
@@ -13,11 +13,11 @@ class Forms {
     for (std::size_t k = 0; k < data.size(); ++k) data[k] = splat(stated.data[k]);
   }
 
-  void load(int lane, const double* parameters) {
+  void load(const std::array<const double*, lane_count>& parameters) {
     varying_.bind(parameters);
     for (std::size_t k = 0; k < program.varying.size(); ++k) {
       const int slot = program.varying[k];
-      data[slot][lane] = program.data[slot] + varying_.output(k);
+      data[slot] = program.data[slot] + varying_.output(k);
     }
   }
 
@@ -61,7 +61,7 @@ class Forms {
   std::vector<Real> data;
 
  private:
-  Evaluator<> varying_;
+  TileEvaluator varying_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -179,9 +179,7 @@ class PerspectiveCones {
   // With m = r h'(r), the gradient is (m / r, h - m) and k = (1 - exponent) m s_2.
   static Surface surface(const Cone& cone, Real first, Real second) {
     const Real ratio = first / second;
-    const Real h = cone.exponent == 0 ? log(ratio)
-                                      : each_lane(ratio, splat(cone.exponent),
-                                                  [](double r, double p) { return std::pow(r, p); });
+    const Real h = evaluate_lanes(cone.exponent == 0 ? Op::log : Op::power, ratio, splat(cone.exponent));
     const Real m = cone.exponent == 0 ? splat(1) : cone.exponent * h;
     return {second * h, {m / ratio, h - m}, (1 - cone.exponent) * m * second};
   }

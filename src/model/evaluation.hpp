@@ -1,6 +1,6 @@
 #pragma once
 
-#include "algebra/arithmetic.hpp"
+#include "model/elementary_functions.hpp"
 #include "model/tables.hpp"
 
 // Evaluates the tables' functions on any device, the host included: routines, features, f, the rows and F.
@@ -24,21 +24,16 @@ struct Registers {
   }
 };
 
-/// Inlined at each place that runs a routine, the elementary functions would be most of a CUDA module.
-SIPLOG_NOT_INLINED_ON_GPU SIPLOG_STAGE Real evaluate_lanes(Op op, Real a, Real b) {
-  return each_lane(a, b, [op](double x, double y) { return siplog::evaluate(op, x, y); });
-}
-
 /// `table` holds the terms in t alone at the current grid point.
-SIPLOG_SHARED_STAGE void execute(const Registers& slot, int first, int last, const double* table) {
-  const Row registers = slot.registers;
-  checkpoint_at_order(last - first);
-  for (int i = first; i < last; ++i) {
-    const Instruction step = slot.tables.code[i];
+SIPLOG_SHARED_STAGE void execute(const Instruction* code, int count, Row registers, const double* table) {
+  checkpoint_at_order(count);
+  for (int i = 0; i < count; ++i) {
+    const Instruction step = code[i];
     Real& result = registers[step.result];
     switch (step.op) {
       case Op::add: result = registers[step.a] + registers[step.b]; break;
       case Op::subtract: result = registers[step.a] - registers[step.b]; break;
+      case Op::scale:
       case Op::multiply: result = registers[step.a] * registers[step.b]; break;
       case Op::divide: result = registers[step.a] / registers[step.b]; break;
       case Op::negate: result = -registers[step.a]; break;
@@ -48,6 +43,10 @@ SIPLOG_SHARED_STAGE void execute(const Registers& slot, int first, int last, con
       default: result = evaluate_lanes(step.op, registers[step.a], registers[step.b]);
     }
   }
+}
+
+SIPLOG_STAGE void execute(const Registers& slot, int first, int last, const double* table) {
+  execute(slot.tables.code + first, last - first, slot.registers, table);
 }
 
 SIPLOG_STAGE void run_prelude(const Registers& slot, const Routine& routine) {
