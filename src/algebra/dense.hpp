@@ -133,4 +133,14 @@ inline void add_product(double factor, std::span<const double> S, std::span<cons
   }
 }
 
+inline std::size_t order_of(const std::vector<double>& square) {
+  return std::lround(std::sqrt(square.size()));
+}
+
+inline double trace_of(const std::vector<double>& square) {
+  double sum = 0;
+  for (std::size_t e = 0, stride = order_of(square) + 1; e < square.size(); e += stride) sum += square[e];
+  return sum;
+}
+
 }  // namespace siplog

@@ -76,7 +76,7 @@ SIPLOG_STAGE void form_basis(Row a, int m) {
 
 /// One QL sweep from the bottom to row l, with an explicit shift, which is not lost where the matrix has
 /// split. Lanes outside `moving` keep every bit.
-SIPLOG_STAGE void ql_sweep(Row basis, int m, int l, Mask moving, Row d, Row e) {
+SIPLOG_STAGE void ql_sweep(Row basis, int m, int columns, int l, Mask moving, Row d, Row e) {
   // Wilkinson's shift: the eigenvalue of the top 2 by 2 block that is nearer to d[l].
   const Real half_gap = 0.5 * (d[l + 1] - d[l]);
   const Real root = sqrt(half_gap * half_gap + e[l] * e[l]);
@@ -98,7 +98,7 @@ SIPLOG_STAGE void ql_sweep(Row basis, int m, int l, Mask moving, Row d, Row e) {
     d[i + 1] = select(moving, h + sine * (cosine * g + sine * own) + shift, d[i + 1]);
     Row upper = basis + i * m;
     Row lower = upper + m;
-    for (int j = 0; j < m; ++j) {
+    for (int j = 0; j < columns; ++j) {
       const Real top = upper[j];
       const Real bottom = lower[j];
       lower[j] = cosine * bottom + sine * top;
@@ -111,10 +111,11 @@ SIPLOG_STAGE void ql_sweep(Row basis, int m, int l, Mask moving, Row d, Row e) {
 
 /// Replaces A with its eigenvectors, as rows, in no particular order. `work` holds 2 m numbers.
 /// Off-diagonal entries may remain that are `accuracy` times their diagonal neighbours.
-SIPLOG_STAGE void eigendecompose(Row a, int m, Row eigenvalues, Row work, Mask wanted, double accuracy = 0) {
+SIPLOG_STAGE void eigendecompose(Row a, int m, Row eigenvalues, Row work, Mask wanted, double accuracy = 0,
+                                 bool with_vectors = true) {
   Row off = work + m;
   tridiagonalize(a, m, eigenvalues, off, work);
-  form_basis(a, m);
+  if (with_vectors) form_basis(a, m);
   Real size = splat(0);
   for (int i = 0; i < m; ++i) size = max(size, abs(eigenvalues[i]) + abs(off[i]));
   for (int l = 0; l + 1 < m; ++l) {
@@ -123,7 +124,7 @@ SIPLOG_STAGE void eigendecompose(Row a, int m, Row eigenvalues, Row work, Mask w
       const Mask moving = wanted && abs(off[l]) > max(eigenvalue_round_off * size,
                                                       accuracy * min(eigenvalues[l], eigenvalues[l + 1]));
       if (!any(moving)) break;
-      ql_sweep(a, m, l, moving, eigenvalues, off);
+      ql_sweep(a, m, with_vectors ? m : 0, l, moving, eigenvalues, off);
     }
   }
 }
