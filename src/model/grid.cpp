@@ -10,14 +10,6 @@ namespace {
 
 constexpr int largest_side = 4097;
 
-/// Chebyshev points, which crowd at the ends as the extrema of polynomials do.
-std::vector<double> positions(int side) {
-  std::vector<double> at(side);
-  for (int i = 0; i < side; ++i) at[i] = 0.5 - 0.5 * std::cos(std::numbers::pi * i / (side - 1));
-  if (side % 2 == 1) at[side / 2] = 0.5;
-  return at;
-}
-
 int first_side(const Statement::Row& source, const RowTable& row) {
   if (row.indices > 1) return row.indices == 2 ? 33 : 13;
   // The peaks of a polynomial of degree K with moderate coefficients lie about 1 / sqrt(K) apart.
@@ -76,6 +68,13 @@ int append(std::vector<double>& reals, const std::vector<double>& values) {
 
 }  // namespace
 
+std::vector<double> grid_positions(int side) {
+  std::vector<double> at(side);
+  for (int i = 0; i < side; ++i) at[i] = 0.5 - 0.5 * std::cos(std::numbers::pi * i / (side - 1));
+  if (side % 2 == 1) at[side / 2] = 0.5;
+  return at;
+}
+
 bool has_fixed_points(const Graph& graph, const Statement::Row& source) {
   return std::all_of(source.box.begin(), source.box.end(), [&](const auto& ends) {
     return graph.is_constant(ends.first) && graph.is_constant(ends.second);
@@ -94,12 +93,12 @@ void lay_grid(Model& model, const Statement::Row& source, const std::vector<Node
   }
   std::vector<double> table;
   for (row.side = first_side(source, row); !terms.empty(); row.side = 2 * row.side - 1) {
-    table = tabulate(graph, terms, coordinates(graph, source, positions(row.side)), row.indices);
+    table = tabulate(graph, terms, coordinates(graph, source, grid_positions(row.side)), row.indices);
     const bool resolved = 6 * most_turns(table, terms.size()) < row.side;
     if (resolved || row.indices > 1 || 2 * row.side - 1 > largest_side) break;
   }
   row.points = static_cast<int>(std::pow(row.side, row.indices));
-  row.grid = append(model.reals, positions(row.side));
+  row.grid = append(model.reals, grid_positions(row.side));
   row.table = append(model.reals, table);
 }
 

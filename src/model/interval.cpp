@@ -7,8 +7,6 @@ namespace {
 
 /// An operand may leave its domain by this much, which is round-off.
 constexpr double domain_round_off = 1e-13;
-/// The share of a period by which a crest may be misplaced.
-constexpr double phase_round_off = 1e-12;
 
 constexpr double pi = std::numbers::pi;
 

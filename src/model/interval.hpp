@@ -23,6 +23,8 @@ inline constexpr Interval unknown{std::numeric_limits<double>::quiet_NaN(),
 
 /// More than the relative rounding error of an operation.
 constexpr double widening = 2 * std::numeric_limits<double>::epsilon();
+/// The share of a period by which a crest may be misplaced.
+constexpr double phase_round_off = 1e-12;
 
 inline Interval widened(double lo, double hi) {
   return {lo - widening * std::abs(lo), hi + widening * std::abs(hi)};

@@ -25,6 +25,13 @@ int Statement::row_indices() const {
   return static_cast<int>(most);
 }
 
+int Statement::cut_indices() const {
+  int most = row_indices();
+  for (const auto& [set, block] : matrix_inequalities)
+    most = std::max(most, static_cast<int>(set.names.size()) + block.order);
+  return most;
+}
+
 int Statement::add_origin(Origin origin) {
   origins.push_back(std::move(origin));
   return first_origin + static_cast<int>(origins.size()) - 1;

@@ -142,6 +142,8 @@ struct Statement {
   void add_lift();
   /// The most indices that any row has.
   [[nodiscard]] int row_indices() const;
+  /// The same, or the numbers (t, v) of a cut of a matrix inequality if those are more.
+  [[nodiscard]] int cut_indices() const;
   /// Returns the number for a row of this origin.
   int add_origin(Origin origin);
   /// The constraint that results name for a row of this number, or -1.

@@ -82,23 +82,12 @@ Index MatrixBound::grid_point(int k) const {
   return t;
 }
 
-// Halton's sequence.
 Index MatrixFunction::spread_position(unsigned k) const {
-  const unsigned corners = 1U << std::max<std::size_t>(set.box.size(), 1);
-  const auto position = [&](unsigned axis) {
-    if (k < corners) return static_cast<double>(k >> axis & 1U);
-    const unsigned base = std::array{2U, 3U, 5U}.at(axis);
-    double sum = 0;
-    double unit = 1;
-    for (unsigned rest = k - corners + 1; rest > 0; rest /= base) sum += rest % base * (unit /= base);
-    return sum;
-  };
-  Index t{};
-  for (unsigned i = 0; i < set.box.size(); ++i) t[i] = position(i);
+  if (!set.box.empty()) return index_at(halton_position(indices, k));
   const std::ptrdiff_t last = std::ssize(set.points) / indices - 1;
-  if (set.box.empty())
-    std::copy_n(set.points.begin() + std::lround(position(0) * static_cast<double>(last)) * indices, indices,
-                t.begin());
+  const std::ptrdiff_t point = std::lround(halton_position(1, k)[0] * static_cast<double>(last));
+  Index t{};
+  std::copy_n(set.points.begin() + point * indices, indices, t.begin());
   return t;
 }
 
@@ -257,10 +246,21 @@ void MatrixBound::subdivide() {
   outcome_.proved = found.proved;
 }
 
-MatrixBound::Outcome MatrixBound::test(std::span<const double> allowed, bool prove) {
+void MatrixBound::begin(std::span<const double> allowed) {
   outcome_ = {};
   scales_.clear();
   for (const double own : allowed) scales_.push_back(1 / std::sqrt(own));
+}
+
+MatrixBound::Outcome MatrixBound::prove(std::span<const double> allowed, const Index& lowest) {
+  begin(allowed);
+  note_violation(lowest);
+  subdivide();
+  return outcome_;
+}
+
+MatrixBound::Outcome MatrixBound::test(std::span<const double> allowed, bool prove) {
+  begin(allowed);
   search_grid();
   if (prove && outcome_.peaks.empty() && axes_ > 0) subdivide();
   for (const Index& t : outcome_.peaks) note_violation(t);

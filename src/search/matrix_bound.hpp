@@ -46,10 +46,13 @@ class MatrixBound {
   std::vector<double> take(std::span<const double> x);
   /// Without `prove` it only searches from a grid.
   Outcome test(std::span<const double> allowed, bool prove = true);
+  /// For a box that has been searched already, and was found lowest at this point.
+  Outcome prove(std::span<const double> allowed, const Index& lowest);
   /// After a test: unit vectors v for which v'E(t)v is too low.
   std::vector<std::vector<double>> violated_directions(const Index& t);
 
  private:
+  void begin(std::span<const double> allowed);
   [[nodiscard]] int grid_size() const;
   [[nodiscard]] Index grid_point(int k) const;
   /// Leaves E(t) in `square_`, with a unit diagonal as what is allowed if `scaled`. False if it is undefined.

@@ -31,6 +31,21 @@ std::vector<int> grid_peaks(std::span<const double> values, int axes, int side, 
   return peaks;
 }
 
+BoxPoint halton_position(int indices, unsigned k) {
+  const unsigned corners = 1U << static_cast<unsigned>(indices);
+  BoxPoint t{};
+  for (unsigned axis = 0; axis < static_cast<unsigned>(indices); ++axis) {
+    if (k < corners) {
+      t[axis] = k >> axis & 1U;
+      continue;
+    }
+    const unsigned base = std::array{2U, 3U, 5U}.at(axis);
+    double unit = 1;
+    for (unsigned rest = k - corners + 1; rest > 0; rest /= base) t[axis] += rest % base * (unit /= base);
+  }
+  return t;
+}
+
 void climb(const std::function<double(const BoxPoint&)>& g, const Box& box, int indices,
            Maximum::Violation& peak, Climb rule) {
   double step = peak.radius;

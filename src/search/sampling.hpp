@@ -11,6 +11,9 @@ namespace siplog {
 std::vector<int> grid_peaks(std::span<const double> values, int axes, int side, double floor,
                             std::size_t most);
 
+/// Point k of a sequence that fills the unit box evenly, and starts with its corners.
+BoxPoint halton_position(int indices, unsigned k);
+
 /// A climb's step is divided by `shrinkage` after a pass that gains at most this share of the value.
 struct Climb {
   int passes = 200;
