@@ -5,7 +5,7 @@ siplog_add_folder(algebra
   SOURCES active_set_qp.cpp dense.cpp rows.cpp)
 siplog_add_folder(model
   SOURCES combination.cpp composition.cpp convexity.cpp curvature_rules.cpp functions.cpp graph.cpp instance.cpp
-    interval.cpp program.cpp sweep.cpp table_storage.cpp
+    interval.cpp point_functions.cpp program.cpp sweep.cpp table_storage.cpp
   COLD assembler.cpp atom_tree.cpp callbacks.cpp compound_functions.cpp expansion.cpp grid.cpp known_signs.cpp
     model.cpp singularities.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula

@@ -20,6 +20,17 @@ Real log1p(Real) asm(SIPLOG_VECTOR_ABI "_log1p");
 Real expm1(Real) asm(SIPLOG_VECTOR_ABI "_expm1");
 Real pow(Real, Real) asm(SIPLOG_VECTOR_ABI "v_pow");
 }  // namespace libmvec
+
+/// A small whole power takes a few products, which is faster than pow and as exact.
+inline Real vector_power(Real base, Real exponent) {
+  constexpr int exponent_bits = 4;
+  const Mask whole = exponent == nearest_whole(exponent) && exponent >= 0 && exponent < (1 << exponent_bits);
+  Real product = splat(1);
+  Real factor = base;
+  for (int bit = 0; bit < exponent_bits; ++bit, factor *= factor)
+    set(has_bit(exponent, bit), product, product * factor);
+  return any(~whole) ? select(whole, product, libmvec::pow(base, exponent)) : product;
+}
 #endif
 
 /// Inlined at each place that runs a routine, the elementary functions would be most of a CUDA module.
@@ -36,7 +47,7 @@ SIPLOG_NOT_INLINED_ON_GPU SIPLOG_STAGE Real evaluate_lanes(Op op, Real a, Real b
     case Op::atan: return libmvec::atan(a);
     case Op::log1p: return libmvec::log1p(a);
     case Op::expm1: return libmvec::expm1(a);
-    case Op::power: return libmvec::pow(a, b);
+    case Op::power: return vector_power(a, b);
     case Op::logistic: return 1 / (1 + libmvec::exp(-a));
     case Op::log_add_exp: return max(a, b) + libmvec::log1p(libmvec::exp(-abs(a - b)));
     default: break;

@@ -1,6 +1,9 @@
 #include "model/sweep.hpp"
 
+#include <numbers>
+
 #include "algebra/cloned.hpp"
+#include "model/point_functions.hpp"
 
 // Arithmetic runs on whole quads, and the other operations on the lanes in use.
 namespace siplog {
@@ -24,6 +27,47 @@ struct Intervals {
   void span(const Quad& p, const Quad& q) { take_hull(p, q, lo, hi); }
   void multiply(const Quad& low, const Quad& high) { multiply_ends(lo, hi, low, high); }
 };
+
+/// Sets the lanes in which an interval may hold phase + k period, for some whole k.
+template <class Mask>
+void find_phase(const Intervals& x, double phase, double period, Mask& holds) {
+  constexpr double rounding = 0x1.8p52;
+  const Quad middle = (0.5 * (x.lo + x.hi) - phase) * (1 / period);
+  const Quad offset = middle - ((middle + rounding) - rounding);
+  const Quad size = middle < 0 ? 1 - middle : 1 + middle;
+  const Quad reach = (x.hi - x.lo) * (0.5 / period) + phase_round_off + 4 * widening * size;
+  holds = (offset <= reach) & (offset >= -reach);
+}
+
+/// Between its crests and poles, each function that `evaluate_together` knows lies between its values at the
+/// ends.
+bool enclose_by_ends(Op op, const BoxLanes& a, int count, BoxLanes& out) {
+  if (!evaluate_together(op, a.lo, count, out.lo) || !evaluate_together(op, a.hi, count, out.hi))
+    return false;
+  for (int k = 0; k < count; k += 4) {
+    const Intervals x(a, k);
+    Intervals y(out, k);
+    const Quad poison = 0 * ((x.lo + x.hi) + (y.lo + y.hi));
+    y.span(Quad(y.lo), Quad(y.hi));
+    y.lo += vector_function_error * (y.lo < 0 ? y.lo : -y.lo);
+    y.hi += vector_function_error * (y.hi < 0 ? -y.hi : y.hi);
+    decltype(x.lo < 0) holds{};
+    if (op == Op::tan) {
+      find_phase(x, std::numbers::pi / 2, std::numbers::pi, holds);
+      y.lo = holds ? Quad{} + unknown.lo : y.lo;
+      y.hi = holds ? y.lo : y.hi;
+    } else if (op != Op::exp) {
+      const double crest = op == Op::sin ? std::numbers::pi / 2 : 0;
+      find_phase(x, crest, 2 * std::numbers::pi, holds);
+      y.hi = holds | (y.hi > 1) ? Quad{} + 1 : y.hi;
+      find_phase(x, crest + std::numbers::pi, 2 * std::numbers::pi, holds);
+      y.lo = holds | (y.lo < -1) ? Quad{} - 1 : y.lo;
+    }
+    store_lanes(y.lo + poison, &out.lo[k]);
+    store_lanes(y.hi + poison, &out.hi[k]);
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -49,6 +93,7 @@ SIPLOG_CLONED void execute(std::span<const Instruction> code, PointLanes* regist
       case Op::negate: each([](Quad& x, const Quad& /*y*/) { x = -x; }); break;
       case Op::square: each([](Quad& x, const Quad& /*y*/) { x *= x; }); break;
       default:
+        if (evaluate_together(step.op, registers[step.a], count, registers[step.result])) break;
         for (int k = 0; k < count; ++k) out[k] = evaluate(step.op, a[k], b[k]);
     }
   }
@@ -99,6 +144,7 @@ SIPLOG_CLONED void execute(std::span<const Instruction> code, BoxLanes* register
         });
         break;
       default:
+        if (enclose_by_ends(step.op, a, count, out)) break;
         for (int k = 0; k < count; ++k) out.set(k, evaluate(step.op, a[k], b[k]));
     }
   }
