@@ -5,7 +5,7 @@ namespace siplog {
 Result unbounded_result(const WideVector& from, const WideVector& ray, double violation) {
   Result result;
   result.status = Status::unbounded;
-  result.message = "from the feasible point x, the objective improves without limit along the direction ray";
+  result.message = proof_of_unboundedness;
   result.violation = violation;
   result.x.assign(from.begin(), from.end() - 1);
   int exponent = 0;

@@ -10,9 +10,6 @@ constexpr double cancelling_rate = 1e-6;
 constexpr double slow_rate = 1e-2;
 /// Round-off in the data must not make the forms that stand still span the ray itself.
 constexpr double dependent_forms = 1e-6;
-/// The round-off that the constraints are allowed along a ray can buy a fall of the objective, at multipliers
-/// far above 1. So the objective's forms must stand still, or move by this share of their terms.
-constexpr double clear_rate = 1e-7;
 /// A curved function is followed over these powers of ten, times the distance that the iterates have come.
 constexpr int first_decade = -16;
 constexpr int last_single_decade = 40;
@@ -243,15 +240,15 @@ bool is_unbounded_ray(const FiniteProblem& problem, double mu, const WideVector&
 
 WideVector far_along_ray(const FiniteProblem& problem, const Model& model, const WideVector& from,
                          const WideVector& ray) {
-  // Far along the ray, the other indices hold to round-off only if they hold all the way. A curved row
-  // would square the round-off of the ray.
+  // A curved row would square the round-off of the ray.
   const bool affine = std::all_of(model.rows.begin(), model.rows.end(), [](auto& row) { return row.affine; });
   Wide ratio = 0;
   for (int i = 0; i < problem.n; ++i) {
     if (ray[i] != 0) ratio = std::max(ratio, std::abs(from[i] / ray[i]));
   }
   WideVector far = from;
-  for (int i = 0; i < problem.n; ++i) far[i] += (affine ? 1e18 : 1e6) * std::max<Wide>(ratio, 1) * ray[i];
+  for (int i = 0; i < problem.n; ++i)
+    far[i] += (affine ? far_along : 1e6) * std::max<Wide>(ratio, 1) * ray[i];
   return far;
 }
 

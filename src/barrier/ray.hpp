@@ -4,9 +4,6 @@
 
 namespace siplog {
 
-/// A form's rate along a ray counts as 0 if it is below this share of its terms.
-constexpr double ray_round_off = 1e-12;
-
 /// The way between two centres, changed as little as the `local` basis can tell so that the forms that hardly
 /// move along it stand exactly still.
 WideVector sharpen_ray(const FiniteProblem& problem, const Basis& local, WideVector ray);

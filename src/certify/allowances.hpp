@@ -13,6 +13,13 @@ constexpr double round_off_share = 64 * std::numeric_limits<double>::epsilon();
 /// Data are often computed, with some digits cancelled. So constraints contradict each other only if they
 /// miss by this many roundings of their terms.
 constexpr double contradicting_roundings = 6400;
+/// A form's rate along a ray counts as 0 if it is below this share of its terms.
+constexpr double ray_round_off = 1e-12;
+/// The round-off that the constraints are allowed along a ray can buy a fall of the objective, at multipliers
+/// far above 1. So the objective's forms must stand still, or move by this share of their terms.
+constexpr double clear_rate = 1e-7;
+/// Where x is so many times farther along a ray, affine rows hold to round-off only if they hold all the way.
+constexpr double far_along = 1e18;
 /// With a logdet, a singular V means that there is no optimum. So V must stay positive definite without
 /// this share of its diagonal, which round-off cannot have supplied.
 constexpr double definite_margin = 1e-12;
@@ -43,6 +50,9 @@ SIPLOG_ANYWHERE Number at_least_one(Number objective) {
 /// The message of an instance that is called infeasible.
 inline constexpr const char* proof_of_infeasibility =
     "the multipliers y, z and V add the constraints up to one that no x satisfies";
+
+inline constexpr const char* proof_of_unboundedness =
+    "from the feasible point x, the objective improves without limit along the direction ray";
 
 /// The largest gap of an instance that is called solved.
 template <class Number>
