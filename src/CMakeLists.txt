@@ -22,7 +22,7 @@ siplog_add_folder(condition LIBRARIES Eigen3::Eigen
 siplog_add_folder(search
   SOURCES branch_and_bound.cpp matrix_bound.cpp quadratic_bound.cpp row_bound.cpp sampling.cpp)
 siplog_add_folder(certify
-  SOURCES atom_tangent.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp tangent.cpp)
+  SOURCES atom_tangent.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_allowance.cpp tangent.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
     point_checks.cpp ray.cpp violations.cpp
@@ -32,13 +32,13 @@ siplog_add_folder(sqp
     exchange/index_set.cpp exchange/sliding_controller.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp
     starting_point.cpp stopping_test.cpp)
 siplog_add_folder(cone
-  SOURCES cone_program.cpp elimination.cpp
-  COLD atom_cones.cpp conic_form.cpp)
+  SOURCES cone_program.cpp cuts.cpp elimination.cpp index_proof.cpp
+  COLD atom_cones.cpp conic_form.cpp set_layout.cpp)
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
-  COLD cut_rows.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp plan.cpp preparation.cpp
-    stored_results.cpp)
+  COLD cone_rescue.cpp cut_rows.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp plan.cpp
+    preparation.cpp stored_results.cpp)
 siplog_add_folder(design
   SOURCES model/region.cpp model/scenario.cpp model/tabulation.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
     optimiser/mean_criterion.cpp optimiser/newton_model.cpp optimiser/polish.cpp optimiser/sensitivity_bound.cpp

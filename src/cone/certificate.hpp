@@ -22,7 +22,7 @@ class Certificate {
   /// The lanes whose constraints hold and whose gap is below the goal. `values` are the forms at x.
   Mask test(const std::vector<Real>& x, const std::vector<Real>& values, const std::vector<Real>& z,
             Mask lanes, Real goal, double tol) {
-    lanes &= is_feasible(x, values, tol);
+    feasible = lanes &= is_feasible(x, values, tol);
     sloping = lanes;
     if (!any(lanes)) return lanes;
     // Any feasible point is optimal for a constant f, and multipliers of 0 show that.
@@ -51,6 +51,26 @@ class Certificate {
     return lanes & (gap <= min(goal, promised_gap(tol, objective))) & (0 * objective == 0);
   }
 
+  /// A linear form may miss by what a row without a price may. The other cones must hold.
+  Mask is_feasible(const std::vector<Real>& x, const std::vector<Real>& values, double tol) {
+    forms_.reduce_rows(x.data(), terms_.data(), [](Real a, Real b) { return abs(a * b); });
+    for (int r = 0; r < program_.forms(); ++r) terms_[r] += abs(forms_.constants()[r]);
+    Real extent{};
+    for (std::size_t j = 0; j < x.size(); ++j) extent = max(abs(x[j] / units_.unit[j]), extent);
+    Mask holds = cones_.hold(values.data());
+    violation = Real{};
+    for (int r = 0; r < program_.linear; ++r) {
+      const Real least_size = vanishing_terms * min(extent, splat(1)) / units_.scale[r];
+      const Real missed = r < program_.equalities ? abs(values[r]) : -values[r];
+      // Without an interior, as in x >= 0 and sum x = 0, the terms fall with the miss. Such a row has a large
+      // multiplier, so the gap prices that.
+      const Real size = min(max(unpriced_share * terms_[r], least_size), splat(unpriced_share));
+      holds &= missed <= max(tol * size, round_off_share * terms_[r]);
+      if (r >= program_.equalities) violation = max(missed, violation);
+    }
+    return holds;
+  }
+
   /// sum w p q
   [[nodiscard]] Real sum_products(const std::vector<Real>& values) const {
     return sum_of(static_cast<int>(program_.products.size()), [&](int k) {
@@ -60,7 +80,8 @@ class Certificate {
   }
 
   Direction multipliers;
-  /// The lanes that failed since their slope could not be moved.
+  /// The lanes whose constraints held, and those of them that failed since their slope could not be moved.
+  Mask feasible{};
   Mask sloping{};
   Real objective{};
   Real gap{};
@@ -68,26 +89,6 @@ class Certificate {
 
  private:
   static constexpr int most_refinements = 5;
-
-  /// A linear form may miss by what a row without a price may. The other cones must hold.
-  Mask is_feasible(const std::vector<Real>& x, const std::vector<Real>& values, double tol) {
-    forms_.reduce_rows(x.data(), terms_.data(), [](Real a, Real b) { return abs(a * b); });
-    for (int r = 0; r < program_.forms(); ++r) terms_[r] += abs(forms_.constants()[r]);
-    Real extent{};
-    for (std::size_t j = 0; j < x.size(); ++j) extent = max(abs(x[j] / units_.unit[j]), extent);
-    Mask feasible = cones_.hold(values.data());
-    violation = Real{};
-    for (int r = 0; r < program_.linear; ++r) {
-      const Real least_size = vanishing_terms * min(extent, splat(1)) / units_.scale[r];
-      const Real missed = r < program_.equalities ? abs(values[r]) : -values[r];
-      // Without an interior, as in x >= 0 and sum x = 0, the terms fall with the miss. Such a row has a large
-      // multiplier, so the gap prices that.
-      const Real size = min(max(unpriced_share * terms_[r], least_size), splat(unpriced_share));
-      feasible &= missed <= max(tol * size, round_off_share * terms_[r]);
-      if (r >= program_.equalities) violation = max(missed, violation);
-    }
-    return feasible;
-  }
 
   /// Says where the gradient has become the round-off of its terms.
   Mask remove_slope(Mask lanes, Real objective_size) {

@@ -2,7 +2,9 @@
 
 #include "cone/certificate.hpp"
 #include "cone/farkas.hpp"
-#include "device/engine.hpp"
+#include "cone/recession.hpp"
+#include "cone/result_writer.hpp"
+#include "cone/tangent_point.hpp"
 #include "sqp/method.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
@@ -20,13 +22,14 @@ class ConeMethod final : public Engine {
         system_(forms_, cones_, units_),
         certificate_(forms_, cones_, units_, system_),
         farkas_(forms_, cones_, units_, system_),
+        tangent_(forms_),
+        recession_(forms_, cones_, units_, system_),
+        at_(program),
+        exchange_(forms_, method_.tol),
+        writer_(forms_, at_, exchange_, method_.tol),
         direction_(program),
-        x_(program.elimination.size()),
-        values_(program.forms()),
-        s_(values_.size()),
-        z_(values_.size()),
-        dz_(values_.size()),
-        response_(values_.size()) {
+        dz_(program.forms()),
+        response_(program.forms()) {
     for (int r = program.equalities; r < program.linear; ++r) centre_.push_back(r);
     for (const ConeProgram::Cone& cone : program.cones) centre_.push_back(cone.first);
     for (int r = program.first_perspective(); r < program.first_block(); ++r) centre_.push_back(r);
@@ -47,14 +50,24 @@ class ConeMethod final : public Engine {
 
  private:
   static constexpr int most_iterations = 80;
+  static constexpr int most_iterations_with_sets = 150;
+  static constexpr int first_search = 2;
+  /// After a point has joined, a step aims at no less than this share of the gap.
+  static constexpr double exchange_pace = 0.1;
+  /// A violation is late if it buys this many times the gap.
+  static constexpr double late_price = 30;
   /// An instance has stalled once it has taken this many short steps.
   static constexpr int most_short_steps = 10;
   static constexpr double short_step = 0.03;
+  /// After a step below this, an instance may have no optimum.
+  static constexpr double hindered_step = 0.6;
   /// The gap to aim at, as a share of tol times the objective's size.
   static constexpr double aimed_share = 0.1;
   static constexpr double lowest_target = 0.03;
   /// An instance that is near its goal is tested so often before it is given up.
   static constexpr int most_tests = 6;
+  /// So many of those tests may give way to steps that only centre.
+  static constexpr int aligning_steps = 2;
   /// The gap of a logdet goes with the square of the error in x, and falls quadratically, so more is asked of
   /// it.
   static constexpr double centring_weight = 1e3;
@@ -62,54 +75,103 @@ class ConeMethod final : public Engine {
   static constexpr double vanishing_objective = 1e-4;
 
   void solve() {
-    Mask active = load();
-    active &= start();
+    with_ray_ = Mask{};
+    iterations_ = Real{};
+    iterate(load(), false);
+    if (!any(with_ray_)) return;
+    // Without its costs, an instance that has a ray comes to a feasible point, or to a proof that there is
+    // none.
+    const std::vector<Real> costs(forms_.costs(), forms_.costs() + at_.x.size());
+    std::fill_n(&forms_.data[program_.costs], costs.size(), Real{});
+    iterate(with_ray_ & exchange_.load(parameters_), true);
+    std::copy(costs.begin(), costs.end(), &forms_.data[program_.costs]);
+  }
+
+  void iterate(Mask active, bool along_ray) {
+    start();
+    first_extent_ = max(recession_.extent(at_.x), first_extent_);
     Real short_steps{};
     tests_ = Real{};
+    least_share_ = splat(lowest_target);
     Real step = splat(1);
     for (int iteration = 0; any(active); ++iteration) {
       checkpoint();
       evaluate();
-      const Gap gap = cones_.gap(s_.data(), z_.data(), false);
+      Gap gap = cones_.gap(at_.s.data(), at_.z.data(), false);
       if (iteration == 0) first_gap_ = gap.plain + gap.weights;
       if (method_.on_iteration && iteration > 0) report(active, iteration, gap, step);
       short_steps += step > short_step ? Real{} : splat(1);
-      const bool limited = iteration == std::min(method_.max_iterations, most_iterations);
+      const bool limited =
+          iteration ==
+          std::min(method_.max_iterations, exchange_.empty() ? most_iterations : most_iterations_with_sets);
       const Mask last =
           limited ? active
                   : active & ((short_steps >= most_short_steps) | (tests_ >= most_tests) | ~(step > 0));
-      active &= ~finish(active, last, gap, iteration);
+      const Real terms = set_goal(gap);
+      const Mask clear = search_sets(active, iteration);
+      active &= along_ray ? ~prove_unbounded(active & clear, iteration)
+                          : ~finish(active & (clear | last), last, gap, terms, iteration);
       active &= ~prove_infeasible(active, last, step, iteration);
-      store_results(active & last, iteration, false);
-      active &= ~last;
+      if (!along_ray) active &= ~find_ray(active, step, iteration);
+      give_up(active & (last | exchange_.undefined), iteration);
+      active &= ~(last | exchange_.undefined);
       if (!any(active)) return;
-      cones_.scale(s_.data(), z_.data());
+      const Real least_target = exchange_points(active, iteration, gap);
+      cones_.scale(at_.s.data(), at_.z.data());
       system_.factor(typical_);
-      step = take_step(active, gap);
+      step = take_step(active, gap, least_target);
     }
   }
 
   /// Idle lanes repeat the last instance.
   Mask load() {
     Mask used{};
-    std::array<const double*, lane_count> parameters{};
     for (int lane = 0; lane < lane_count; ++lane) {
       const Task& task = tasks_[std::min<std::size_t>(lane, tasks_.size() - 1)];
-      parameters[lane] = task.parameters;
+      parameters_[lane] = task.parameters;
       used[lane] = lane < std::ssize(tasks_) ? -1 : 0;
       *task.result = {};
       task.result->instance = task.number;
       task.result->method = Algorithm::cone;
     }
-    forms_.load(parameters);
+    forms_.load(parameters_);
+    used &= exchange_.load(parameters_);
     units_.run();
+    exchange_.take_scales(units_.scale.data());
     return used & system_.load();
   }
 
+  /// Returns the lanes in which the constraints over boxes seem to hold. The first iterates say little of
+  /// that.
+  Mask search_sets(Mask lanes, int iteration) {
+    if (exchange_.empty()) return lanes;
+    return iteration < first_search
+               ? Mask{}
+               : exchange_.search(lanes, at_.x.data(), at_.values.data(), at_.z.data(), goal_);
+  }
+
+  /// Returns the least target for the next step, which must not outrun the exchange.
+  Real exchange_points(Mask active, int iteration, Gap& gap) {
+    if (exchange_.empty()) return Real{};
+    if (any(active & exchange_.refuted)) search_sets(active & exchange_.refuted, iteration);
+    // A violation that shows late would block the steps, so the iterate goes back towards the start.
+    if (const Mask late = active & (exchange_.price > late_price * gap.plain); any(late)) {
+      const Real share = late ? min(exchange_.price / first_gap_, splat(1)) : Real{};
+      add_scaled(share, first_s_.data(), at_.s.data(), program_.constrained);
+      add_scaled(share, first_z_.data(), at_.z.data(), program_.constrained);
+      gap = cones_.gap(at_.s.data(), at_.z.data(), false);
+    }
+    const Mask joined = exchange_.exchange(active, gap.plain / cones_.degree(), at_.values.data(),
+                                           at_.s.data(), at_.z.data());
+    if (!any(joined)) return Real{};
+    units_.scale_forms();
+    gap = cones_.gap(at_.s.data(), at_.z.data(), false);
+    return joined ? max(exchange_.price, exchange_pace * gap.plain) : Real{};
+  }
+
   void evaluate() {
-    forms_.multiply(x_.data(), values_.data());
-    for (int r = 0; r < program_.forms(); ++r) values_[r] += forms_.constants()[r];
-    system_.take_products(values_.data(), z_.data());
+    forms_.evaluate(at_.x.data(), at_.values.data());
+    system_.take_products(at_.values.data(), at_.z.data());
   }
 
   /// In the forms' units, s and z become these multiples of the cones' identity.
@@ -123,55 +185,49 @@ class ConeMethod final : public Engine {
     cones_.perspectives().place_at_centre(primal * dual, s.data(), z.data());
   }
 
-  /// With the typical Phi, in the forms' units. Returns how many variables nearly depend on earlier ones.
-  Real factor_at_centre() {
-    place_at_centre(splat(1), typical_, direction_.ds, direction_.z);
-    cones_.scale(direction_.ds.data(), direction_.z.data());
-    return system_.factor(typical_);
-  }
-
   /// Starts from x with the present residuals, and the multipliers that the direction holds for the cones.
   void begin_direction() {
     std::fill(direction_.dx.begin(), direction_.dx.end(), Real{});
     for (int r = 0; r < program_.forms(); ++r) {
       const bool in_cone = r >= program_.equalities && r < program_.constrained;
-      direction_.ds[r] = r < program_.constrained ? values_[r] - s_[r] : Real{};
-      direction_.z[r] = in_cone ? direction_.z[r] + response_[r] : z_[r];
+      direction_.ds[r] = r < program_.constrained ? at_.values[r] - at_.s[r] : Real{};
+      direction_.z[r] = in_cone ? direction_.z[r] + response_[r] : at_.z[r];
     }
   }
 
   void find_response() {
     for (int r = program_.equalities; r < program_.constrained; ++r) {
-      dz_[r] = values_[r] - s_[r];
+      dz_[r] = at_.values[r] - at_.s[r];
       response_[r] = Real{};
     }
     cones_.subtract_response(program_.equalities, dz_.data(), response_.data());
   }
 
-  /// x has the least slacks, and the sizes of those and of the least multipliers place s and z. Nearly
-  /// dependent variables are left to the barrier method, which works in a basis that parts them.
-  Mask start() {
+  /// x has the least slacks, and the sizes of those and of the least multipliers place s and z.
+  void start() {
     const Mask all = all_lanes();
-    const Real curvature = sum_of(static_cast<int>(x_.size()), [&](int j) {
+    const Real curvature = sum_of(static_cast<int>(at_.x.size()), [&](int j) {
       return system_.curvature(j) * units_.unit[j] * units_.unit[j];
     });
     typical_ = positive_or(curvature / program_.variables, splat(1));
-    const Mask independent = factor_at_centre() <= program_.bordering;
-    for (std::vector<Real>* array : {&x_, &s_, &z_, &direction_.z})
+    place_at_centre(splat(1), typical_, at_.s, at_.z);
+    cones_.scale(at_.s.data(), at_.z.data());
+    system_.factor(typical_);
+    for (std::vector<Real>* array : {&at_.x, &at_.s, &at_.z, &direction_.z})
       std::fill(array->begin(), array->end(), Real{});
     evaluate();
     find_response();
     begin_direction();
     system_.solve(direction_, all, 2, 0);
-    x_ = direction_.dx;
+    at_.x = direction_.dx;
     evaluate();
     std::fill(direction_.ds.begin(), direction_.ds.end(), Real{});
-    direction_.z = z_;
+    direction_.z = at_.z;
     system_.solve(direction_, all, 1);
     Real primal{};
     Real dual{};
     for (int r = program_.equalities; r < program_.constrained; ++r) {
-      primal = max(abs(values_[r] * units_.scale[r]), primal);
+      primal = max(abs(at_.values[r] * units_.scale[r]), primal);
       dual = max(abs(direction_.z[r] / units_.scale[r]), dual);
     }
     Real weight{};
@@ -179,18 +235,21 @@ class ConeMethod final : public Engine {
     // Boundaries that all meet in one point give no size.
     primal = primal > vanishing_terms ? primal : positive_or(weight / dual, splat(1));
     dual = positive_or(max(dual, weight / primal), typical_ * primal);
-    place_at_centre(primal, dual, s_, z_);
+    place_at_centre(primal, dual, at_.s, at_.z);
     typical_ = dual / primal;
-    return independent;
+    first_extent_ = primal;
+    first_s_ = at_.s;
+    first_z_ = at_.z;
   }
 
   Real longest_step(double longest, int halvings) {
-    for (int r = 0; r < program_.constrained; ++r) dz_[r] = direction_.z[r] - z_[r];
-    return cones_.longest_step(s_.data(), direction_.ds.data(), z_.data(), dz_.data(), longest, halvings);
+    for (int r = 0; r < program_.constrained; ++r) dz_[r] = direction_.z[r] - at_.z[r];
+    return cones_.longest_step(at_.s.data(), direction_.ds.data(), at_.z.data(), dz_.data(), longest,
+                               halvings);
   }
 
   /// Returns the length of the step.
-  Real take_step(Mask active, const Gap& gap) {
+  Real take_step(Mask active, const Gap& gap, Real least_target) {
     find_response();
     cones_.aim_at_optimum(direction_.z.data());
     begin_direction();
@@ -202,136 +261,144 @@ class ConeMethod final : public Engine {
     for (int r = program_.equalities; r < program_.constrained; ++r) dz_[r] *= trust;
     const Real rest = 1 - predicted;
     // Near the goal the steps only centre, so that they can be whole ones, which end any infeasibility.
-    const Real target = max((gap.plain + max(gap.centring, Real{})) * rest * rest, lowest_target * goal_);
+    const Real target =
+        max((gap.plain + max(gap.centring, Real{})) * rest * rest, max(least_share_ * goal_, least_target));
     cones_.centre(target / std::max(cones_.degree(), 1.0), trust, direction_.ds.data(), dz_.data(),
                   direction_.z.data());
     begin_direction();
     system_.solve(direction_, active, 4);
     const Real boundary = longest_step(1.02, 6);
     Real step = min(boundary * (0.9 + 0.09 * min(boundary, splat(1))), splat(1));
-    step =
-        only_in(0 * dot(direction_.dx.data(), direction_.dx.data(), static_cast<int>(x_.size())) == 0, step);
+    step = only_in(0 * dot(direction_.dx.data(), direction_.dx.data(), static_cast<int>(at_.x.size())) == 0,
+                   step);
     const Mask moving = active & (step > 0);
-    for (std::size_t j = 0; j < x_.size(); ++j) x_[j] += moving ? step * direction_.dx[j] : Real{};
+    for (std::size_t j = 0; j < at_.x.size(); ++j) at_.x[j] += moving ? step * direction_.dx[j] : Real{};
     for (int r = 0; r < program_.constrained; ++r) {
-      if (r >= program_.equalities) s_[r] += moving ? step * direction_.ds[r] : Real{};
-      z_[r] += moving ? step * dz_[r] : Real{};
+      if (r >= program_.equalities) at_.s[r] += moving ? step * direction_.ds[r] : Real{};
+      at_.z[r] += moving ? step * dz_[r] : Real{};
     }
-    cones_.perspectives().follow_surface(moving, step, direction_.ds.data(), dz_.data(), s_.data(),
-                                         z_.data());
+    cones_.perspectives().follow_surface(moving, step, direction_.ds.data(), dz_.data(), at_.s.data(),
+                                         at_.z.data());
     return step;
   }
 
   [[nodiscard]] Real smooth_objective() const {
-    return forms_.data[program_.offset] + dot(forms_.costs(), x_.data(), static_cast<int>(x_.size())) +
-           certificate_.sum_products(values_);
+    return forms_.data[program_.offset] + dot(forms_.costs(), at_.x.data(), static_cast<int>(at_.x.size())) +
+           certificate_.sum_products(at_.values);
   }
 
-  /// Stores the lanes that are solved, and returns them. At their `last` iteration the promised gap will do.
-  Mask finish(Mask active, Mask last, const Gap& gap, int iteration) {
+  /// Returns the size of the objective's terms.
+  Real set_goal(const Gap& gap) {
     const Real terms =
-        sum_of(static_cast<int>(x_.size()), [&](int j) { return abs(forms_.costs()[j] * x_[j]); }) +
-        abs(certificate_.sum_products(values_)) + gap.weights;
+        sum_of(static_cast<int>(at_.x.size()), [&](int j) { return abs(forms_.costs()[j] * at_.x[j]); }) +
+        abs(certificate_.sum_products(at_.values)) + gap.weights;
     const Real size = min(at_least_one(smooth_objective() - gap.logdets),
                           positive_or(max(terms, vanishing_objective * first_gap_), splat(1)));
     goal_ = method_.tol * size;
+    return terms;
+  }
+
+  /// Stores the lanes that are solved, and returns them. At their `last` iteration the promised gap will do.
+  Mask finish(Mask active, Mask last, const Gap& gap, Real terms, int iteration) {
     const Real expected =
         gap.plain + centring_weight * max(gap.centring - definite_margin * gap.weights, Real{});
-    const Mask near = (active & ((expected < aimed_share * goal_) | (terms == 0))) | last;
+    Mask near = (active & ((expected < aimed_share * goal_) | (terms == 0))) | last;
     tests_ += flag(near & (terms > 0));
-    const Real accepted = last ? promised_gap(method_.tol, Real{}) * size : goal_;
-    Mask solved = any(near) ? certificate_.test(x_, values_, z_, near, accepted, method_.tol) : near;
-    store_results(solved, iteration, true);
-    // At a degenerate optimum round-off spoils the last system, but then the slope is small enough for any
-    // other.
-    if (const Mask again = certificate_.sloping & near; any(again)) {
-      factor_at_centre();
-      const Mask later = certificate_.test(x_, values_, z_, again, accepted, method_.tol);
-      store_results(later, iteration, true);
-      solved |= later;
-    }
-    return solved;
+    if (any(near))
+      near &=
+          last | (tests_ > aligning_steps) | (exchange_.misalignment(at_.s.data(), at_.z.data()) <= goal_);
+    const Real accepted = last ? promised_gap(1, Real{}) * goal_ : goal_;
+    if (!any(near)) return near;
+    const Mask solved = certify(near, accepted, iteration);
+    // Without an interior no step is whole, and the infeasibility only falls with the gap.
+    set(near & ~certificate_.feasible, least_share_, lowest_target * least_share_);
+    // At a degenerate optimum round-off spoils the last system, but then the slope is small enough for one
+    // that
+    // weighs the forms by their multipliers alone.
+    const Mask again = certificate_.sloping & near;
+    if (!any(again)) return solved;
+    cones_.scale(first_s_.data(), at_.z.data());
+    system_.factor(typical_);
+    return solved | certify(again, accepted, iteration);
   }
 
   /// An infeasible instance takes short steps, and by its multipliers the violations outweigh the slacks.
   Mask prove_infeasible(Mask active, Mask last, Real step, int iteration) {
-    constexpr double hindered_step = 0.6;
     Mask suspect = active & (last | (step < hindered_step));
     if (!any(suspect)) return suspect;
-    suspect &= dot(values_.data(), z_.data(), program_.constrained) < 0;
-    const Mask proved = any(suspect) ? farkas_.find(x_, s_, z_, suspect) : suspect;
+    suspect &= dot(at_.values.data(), at_.z.data(), program_.constrained) < 0;
+    if (!any(suspect)) return suspect;
+    Mask proved = farkas_.find(at_.x, at_.s, at_.z, suspect);
+    proved = tangent_.move_to(farkas_.multipliers(), proved, at_);
     for_each_lane(proved, [&](int lane) {
-      Result& result = *tasks_[lane].result;
-      result.status = Status::infeasible;
-      result.message = proof_of_infeasibility;
-      result.violation = 0;
-      for (int r = program_.equalities; r < program_.linear; ++r)
-        result.violation = std::max(result.violation, -values_[r][lane]);
-      result.residual = result.violation;
-      store_point(lane, iteration, result);
-      store_multipliers(lane, farkas_.multipliers(), result,
-                        [&](int first) { return farkas_.multipliers()[first][lane] > 0; });
+      write_point(lane, iteration, *tasks_[lane].result);
+      writer_.write_contradiction(lane, farkas_.multipliers(), *tasks_[lane].result);
     });
     return proved;
   }
 
-  void store_point(int lane, int iteration, Result& result) const {
-    result.iterations = iteration;
-    result.x.resize(program_.stated_variables);
-    for (int i = 0; i < program_.stated_variables; ++i) result.x[i] = x_[program_.elimination.place[i]][lane];
+  /// An unbounded instance takes short steps along directions that are far longer than x.
+  Mask find_ray(Mask active, Real step, int iteration) {
+    constexpr double long_direction = 10;
+    constexpr double runaway_direction = 1e6;
+    const Real ratio = recession_.extent(direction_.dx) / first_extent_;
+    const Mask suspect =
+        active & (ratio > (step > hindered_step ? splat(runaway_direction) : splat(long_direction)));
+    if (!any(suspect) || !exchange_.takes_rays()) return Mask{};
+    const Mask found = recession_.find(at_, first_extent_, suspect, direction_);
+    set(found, iterations_, splat(iteration));
+    with_ray_ |= found;
+    return found;
   }
 
-  void store_results(Mask lanes, int iteration, bool solved) const {
+  /// Returns the lanes that have come to a feasible point. Those whose ray fails between the points have no
+  /// answer.
+  Mask prove_unbounded(Mask lanes, int iteration) {
+    if (any(lanes)) lanes &= certificate_.is_feasible(at_.x, at_.values, method_.tol);
     for_each_lane(lanes, [&](int lane) {
-      Result& result = *tasks_[lane].result;
-      store_point(lane, iteration, result);
-      if (solved) store(lane, result);
-      if (!solved && iteration == method_.max_iterations) result.status = Status::iteration_limit;
+      Result result = *tasks_[lane].result;
+      write_point(lane, iteration, result);
+      *tasks_[lane].result = result;
+      writer_.write_ray(lane, recession_.ray(), certificate_.violation, result);
+      if (exchange_.prove_ray(lane, at_.z.data(), result)) *tasks_[lane].result = std::move(result);
+    });
+    return lanes;
+  }
+
+  void write_point(int lane, int iteration, Result& result) const {
+    writer_.write_point(lane, iteration + static_cast<int>(iterations_[lane]), result);
+  }
+
+  void give_up(Mask lanes, int iteration) const {
+    for_each_lane(lanes, [&](int lane) {
+      write_point(lane, iteration, *tasks_[lane].result);
+      if (iteration == method_.max_iterations) tasks_[lane].result->status = Status::iteration_limit;
     });
   }
 
-  void store(int lane, Result& result) const {
-    result.status = Status::solved;
-    result.feasibility = Feasibility::proved;
-    result.objective = (program_.maximize ? -1 : 1) * certificate_.objective[lane];
-    result.gap = certificate_.gap[lane];
-    result.violation = certificate_.violation[lane];
-    result.residual = result.gap / (10 * at_least_one(result.objective));
-    // An inactive row's multiplier has fallen with the gap, and an active row's slack has.
-    store_multipliers(lane, certificate_.multipliers.z, result, [&](int first) {
-      const double z = certificate_.multipliers.z[first][lane];
-      const double scale = units_.scale[first][lane];
-      return first >= program_.linear ? z * s_[first][lane] > 10 * result.gap / cones_.degree()
-                                      : 1e3 * z > typical_[lane] * scale * scale * s_[first][lane];
+  /// Stores the lanes that pass the certificate and the proof, and returns them.
+  Mask certify(Mask lanes, Real accepted, int iteration) {
+    lanes = certificate_.test(at_.x, at_.values, at_.z, lanes, accepted, method_.tol);
+    const Real gap_of_multipliers = certificate_.gap;
+    lanes = exchange_.prove(lanes, at_.x.data(), goal_, certificate_);
+    for_each_lane(lanes, [&](int lane) {
+      // An inactive row's multiplier has fallen with the gap, and an active row's slack has.
+      const auto is_active = [&](int first) {
+        const double z = certificate_.multipliers.z[first][lane];
+        const double scale = units_.scale[first][lane];
+        return first >= program_.linear
+                   ? z * at_.s[first][lane] > 10 * gap_of_multipliers[lane] / cones_.degree()
+                   : 1e3 * z > typical_[lane] * scale * scale * at_.s[first][lane];
+      };
+      write_point(lane, iteration, *tasks_[lane].result);
+      writer_.write_solution(lane, certificate_, is_active, *tasks_[lane].result);
     });
-  }
-
-  template <class IsActive>
-  void store_multipliers(int lane, const std::vector<Real>& multipliers, Result& result,
-                         IsActive is_active) const {
-    const auto z = [&](int form) { return multipliers[form][lane]; };
-    for (int r = 0; r < program_.equalities; ++r) result.z.push_back(-z(r));
-    for (const auto& [number, first, count, factor, point] : program_.inequalities) {
-      if (!is_active(first)) continue;
-      result.y.push_back(forms_.data[factor][lane] * (z(first) + (count == 2 ? z(first + 1) : 0)));
-      result.constraint.push_back(number);
-      result.tau.insert(result.tau.end(), point.begin(), point.end());
-      result.tau.resize(result.y.size() * program_.indices);
-    }
-    const std::size_t order = program_.order;
-    result.V.resize(order * order);
-    for (const ConeProgram::Block& block : program_.blocks) {
-      for (int i = 0, r = block.first; i < block.order && block.diagonal >= 0; ++i) {
-        double* corner = &result.V[block.diagonal * (order + 1)];
-        for (int j = i; j < block.order; ++j)
-          corner[i * order + j] = corner[j * order + i] = (i == j ? 1 : 0.5) * z(r++);
-      }
-    }
+    return lanes;
   }
 
   void report(Mask active, int iteration, const Gap& gap, Real step) const {
     Real violation{};
-    for (int r = 0; r < program_.constrained; ++r) violation = max(abs(values_[r] - s_[r]), violation);
+    for (int r = 0; r < program_.constrained; ++r) violation = max(abs(at_.values[r] - at_.s[r]), violation);
     const Real f = smooth_objective();
     for_each_lane(active, [&](int lane) {
       method_.on_iteration({.instance = tasks_[lane].number,
@@ -352,16 +419,20 @@ class ConeMethod final : public Engine {
   NewtonSystem system_;
   Certificate certificate_;
   FarkasProof farkas_;
+  TangentPoint tangent_;
+  RecessionProof recession_;
+  Iterate at_;
+  IndexExchange exchange_;
+  ResultWriter writer_;
   Direction direction_;
   std::span<const Task> tasks_;
+  std::array<const double*, lane_count> parameters_{};
   /// The forms in which the cones' identity is 1.
   std::vector<int> centre_;
-  std::vector<Real> x_;
-  /// M x + b, and the slacks that are to become equal to it.
-  std::vector<Real> values_;
-  std::vector<Real> s_;
-  std::vector<Real> z_;
   std::vector<Real> dz_;
+  /// Those of the start.
+  std::vector<Real> first_s_;
+  std::vector<Real> first_z_;
   /// -Phi (values - s)
   std::vector<Real> response_;
   /// z / s at the start, in the forms' units.
@@ -370,6 +441,13 @@ class ConeMethod final : public Engine {
   /// The gap that an instance has to reach.
   Real goal_{};
   Real tests_{};
+  /// No step aims below this share of the goal.
+  Real least_share_{};
+  /// The size of x or of the slacks at the start, in their units.
+  Real first_extent_{};
+  /// The lanes that have a ray, and the iterations that it took.
+  Mask with_ray_{};
+  Real iterations_{};
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

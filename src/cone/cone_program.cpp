@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cone/set_layout.hpp"
+
 namespace siplog {
 namespace {
 
@@ -11,8 +13,8 @@ constexpr std::size_t longest_added_row = 32;
 /// Numbers the forms, orders the variables, and lays out the data.
 class Layout {
  public:
-  Layout(const Graph& graph, const ConicForm& form, ConeProgram& program)
-      : graph_(graph), form_(form), program_(program) {}
+  Layout(Graph& graph, const ConicForm& form, ConeProgram& program)
+      : graph_(graph), form_(form), program_(program), coefficients_(program.sets.size()) {}
 
   void lay_out() {
     list_forms();
@@ -24,16 +26,41 @@ class Layout {
     for (const Coefficient value : form_.nonnegative) program_.nonnegative.push_back(store(value));
     for (std::size_t k = 0; k < form_.products.size(); ++k)
       program_.products[k].weight = store(form_.products[k].weight);
-    for (std::size_t k = 0; k < form_.blocks.size(); ++k) {
-      program_.blocks[k].weight = store(form_.blocks[k].weight);
+    for (std::size_t k = 0; k < program_.blocks.size(); ++k) {
+      program_.blocks[k].weight = store(k < form_.blocks.size() ? form_.blocks[k].weight : Coefficient{});
       sort_by_variable(program_.blocks[k]);
     }
     for (std::size_t k = 0; k < factors_.size(); ++k) program_.inequalities[k].factor = store(factors_[k]);
+    for (std::size_t q = 0; q < program_.sets.size(); ++q) {
+      IndexedSet& set = program_.sets[q];
+      for (int k = 0; k < set.points; ++k)
+        set.factors.push_back(store(form_.indexed[q].cone.factor, set.first_of(k)));
+      compile_coefficients(graph_, coefficients_[q], set);
+    }
+    describe_cones();
     program_.varying_parts = Program(graph_, roots_);
   }
 
  private:
   [[nodiscard]] int next() const { return static_cast<int>(forms_.size()); }
+
+  /// Lists the forms of all points of the sets of one kind.
+  void list_points(IndexedSet::Kind kind) {
+    for (int q = 0; q < std::ssize(program_.sets); ++q) {
+      IndexedSet& set = program_.sets[q];
+      if (set.kind != kind) continue;
+      const ConicForm::Indexed& indexed = form_.indexed[q];
+      set.first = next();
+      set_of_.resize(next(), -1);
+      for (int k = 0; k < set.points; ++k) {
+        if (kind == IndexedSet::Kind::cone) program_.cones.push_back({next(), next() + set.forms});
+        if (kind == IndexedSet::Kind::block) program_.blocks.push_back({next(), set.order, 0, -1});
+        for (const Combination& entry : indexed.block ? indexed.block->entries : indexed.cone.forms)
+          forms_.push_back(&entry);
+      }
+      set_of_.resize(next(), q);
+    }
+  }
 
   void list_forms() {
     for (const Combination& equality : form_.equalities) forms_.push_back(&equality);
@@ -53,11 +80,13 @@ class Layout {
         if ((few && is_long(row)) == bordering) add(row);
       }
     }
+    list_points(IndexedSet::Kind::row);
     program_.linear = next();
     for (const ConicForm::Cone& cone : form_.cones) {
       program_.cones.push_back({next(), next() + static_cast<int>(cone.forms.size())});
       add(cone);
     }
+    list_points(IndexedSet::Kind::cone);
     for (const ConicForm::Perspective& cone : form_.perspectives) {
       program_.perspectives.push_back({next(), cone.exponent});
       for (const Combination& entry : cone.forms) forms_.push_back(&entry);
@@ -67,12 +96,27 @@ class Layout {
       program_.order += block.stated ? block.order : 0;
       for (const Combination& entry : block.entries) forms_.push_back(&entry);
     }
+    list_points(IndexedSet::Kind::block);
     program_.constrained = next();
     for (const ConicForm::Product& product : form_.products) {
       program_.products.push_back({next(), next() + (product.q ? 1 : 0), 0});
       forms_.push_back(&product.p);
       if (product.q) forms_.push_back(&*product.q);
       program_.only_squares = program_.only_squares && !product.q;
+    }
+  }
+
+  void describe_cones() {
+    auto cone = program_.cones.begin();
+    const auto describe = [&](const ConicForm::Cone& stated, int factor) {
+      cone->heads = stated.number ? stated.heads : 0;
+      cone->factor = factor;
+      (cone++)->of_squares = stated.of_squares;
+    };
+    for (const ConicForm::Cone& stated : form_.cones) describe(stated, store(stated.factor));
+    for (std::size_t q = 0; q < program_.sets.size(); ++q) {
+      if (program_.sets[q].kind != IndexedSet::Kind::cone) continue;
+      for (const int factor : program_.sets[q].factors) describe(form_.indexed[q].cone, factor);
     }
   }
 
@@ -115,25 +159,45 @@ class Layout {
     return slot;
   }
 
+  /// A datum of a form, which may be at a set's point. A search needs it if it has a `place`: a variable's,
+  /// or -1.
+  int store(Coefficient value, int form, std::optional<int> place = {}) {
+    if (!graph_.depends(value.node, on_indices)) return store(value);
+    IndexedSet& set = program_.sets[set_of_[form]];
+    const int point = (form - set.first) / set.forms;
+    if (point == 0)
+      coefficients_[set_of_[form]].push_back(
+          {value.in(graph_), place ? form - set.first : -1, place.value_or(-1)});
+    return set.slots[point].emplace_back(store({}));
+  }
+
   [[nodiscard]] int place_of(const Combination::Part& part) const {
     return program_.elimination.place[graph_[part.atom].a];
   }
 
   void store_forms() {
-    for (const Combination* form : forms_) {
+    for (int r = 0; r < next(); ++r) {
       std::vector<std::pair<int, Coefficient>> slopes;
-      for (const Combination::Part& part : form->parts) slopes.emplace_back(place_of(part), part.coefficient);
+      for (const Combination::Part& part : forms_[r]->parts)
+        slopes.emplace_back(place_of(part), part.coefficient);
       const auto before = [](const auto& a, const auto& b) { return a.first < b.first; };
       if (!std::is_sorted(slopes.begin(), slopes.end(), before))
         std::sort(slopes.begin(), slopes.end(), before);
       for (const auto& [place, slope] : slopes) {
         program_.columns.push_back(place);
-        store(slope);
+        store(slope, r, place);
       }
       program_.starts.push_back(static_cast<int>(program_.columns.size()));
     }
+    program_.alike.assign(next(), 1);
+    for (int r = next() - 2; r >= 0; --r) {
+      const std::span<const int> own = program_.variables_of(r);
+      const std::span<const int> following = program_.variables_of(r + 1);
+      if (std::equal(own.begin(), own.end(), following.begin(), following.end()))
+        program_.alike[r] += program_.alike[r + 1];
+    }
     program_.constants = static_cast<int>(program_.data.size());
-    for (const Combination* form : forms_) store(form->constant);
+    for (int r = 0; r < next(); ++r) store(forms_[r]->constant, r, -1);
     program_.costs = static_cast<int>(program_.data.size());
     std::vector<Coefficient> costs(program_.elimination.size());
     for (const Combination::Part& part : form_.cost.parts) costs[place_of(part)] = part.coefficient;
@@ -155,18 +219,21 @@ class Layout {
     for (const int variable : block.variables) {
       for (const auto& [entry, slope] : by_variable[variable]) {
         block.entries.push_back(entry);
-        store(slope);
+        store(slope, block.first);
       }
       block.starts.push_back(static_cast<int>(block.entries.size()));
     }
   }
 
-  const Graph& graph_;
+  Graph& graph_;
   const ConicForm& form_;
   ConeProgram& program_;
   std::vector<const Combination*> forms_;
   std::vector<Coefficient> factors_;
   std::vector<NodeId> roots_;
+  /// For the forms at points, their set; and for each set, what its first point stores.
+  std::vector<int> set_of_;
+  std::vector<std::vector<IndexedCoefficient>> coefficients_;
   /// For each variable, the last call of `variables_in` that met it.
   std::vector<int> seen_in_;
   int listings_ = 0;
@@ -174,13 +241,17 @@ class Layout {
 
 }  // namespace
 
-ConeProgram cone_program_of(const Statement& statement, const ConicForm& form) {
+ConeProgram cone_program_of(Statement& statement, const ConicForm& form) {
   ConeProgram program;
   program.stated_variables = statement.variables();
   program.variables = form.variables;
   program.maximize = statement.maximize;
   program.parameters = statement.parameters;
-  program.indices = statement.row_indices();
+  program.indices = statement.cut_indices();
+  if (!form.indexed.empty()) {
+    program.indexed = std::make_shared<IndexedConstraints>(statement);
+    program.sets = plan_sets(statement, form, *program.indexed);
+  }
   Layout(statement.graph, form, program).lay_out();
   return program;
 }

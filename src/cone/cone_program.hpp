@@ -5,18 +5,19 @@
 
 #include "cone/conic_form.hpp"
 #include "cone/elimination.hpp"
-#include "model/program.hpp"
+#include "cone/index_proof.hpp"
+#include "cone/indexed_set.hpp"
 #include "model/statement.hpp"
 
 namespace siplog {
 
-/// A problem without indices, in terms of affine forms e = M x + b:
+/// A problem in terms of affine forms e = M x + b:
 ///
 ///     minimise c'x + sum w e_p e_q - sum w logdet E
 ///
 /// where some forms are 0, some are not negative, some lie in second-order, exponential or power cones, and
 /// some are the entries of semidefinite blocks E. The forms come in that order, and the factors of the
-/// products last.
+/// products last. A constraint over a box has its forms at some points.
 ///
 /// Variables are numbered by their places in the Newton system. All numbers lie in one array of `data`.
 struct ConeProgram {
@@ -25,6 +26,10 @@ struct ConeProgram {
     int first;
     int end;
     std::vector<int> variables{};
+    /// If it is one of the statement's rows: as Inequality's, and ConicForm's. Otherwise it has no heads.
+    int heads = 0;
+    int factor = 0;
+    double of_squares = 0;
   };
   /// Three forms with e_3 <= e_2 h(e_1 / e_2), for h(r) = r^exponent: a power cone. For the exponent 0 h is
   /// log, and
@@ -41,7 +46,8 @@ struct ConeProgram {
     int order;
     /// Where w is among the data.
     int weight;
-    /// Where it starts on the diagonal of V; -1 if it stands for a log in the objective.
+    /// Where it starts on the diagonal of V; -1 if it stands for a log in the objective, or is at a set's
+    /// point.
     int diagonal;
     /// The same slopes by variable: where those of each start, their entries (i, j, packed), and their data.
     std::vector<int> variables{};
@@ -77,6 +83,8 @@ struct ConeProgram {
   /// M by rows. Its values are the first of the data.
   std::vector<int> starts{0};
   std::vector<int> columns;
+  /// For each form, how many from it on have its columns. Their slopes are then a dense matrix.
+  std::vector<int> alike;
   /// Where the equalities end; the inequalities that are too long to be added into H; all linear ones; the
   /// cones' and blocks' forms.
   int equalities = 0;
@@ -88,6 +96,9 @@ struct ConeProgram {
   std::vector<Block> blocks;
   std::vector<Product> products;
   std::vector<Inequality> inequalities;
+  std::vector<IndexedSet> sets;
+  /// Null without sets.
+  std::shared_ptr<const IndexedConstraints> indexed;
 
   /// The statement's variables, then the helpers, and then the bordering forms.
   Elimination elimination;
@@ -112,6 +123,6 @@ struct ConeProgram {
   int parameters = 0;
 };
 
-ConeProgram cone_program_of(const Statement& statement, const ConicForm& form);
+ConeProgram cone_program_of(Statement& statement, const ConicForm& form);
 
 }  // namespace siplog

@@ -43,40 +43,36 @@ class Cones {
   /// Phi of a linear inequality.
   [[nodiscard]] Real ratio(int form) const { return ratios_[form]; }
 
-  /// `with_curved` false leaves out the second-order, exponential and power cones, until the next call.
-  void scale(ConstRow s, ConstRow z, bool with_curved = true) {
-    with_curved_ = with_curved;
+  /// `with_perspectives` false leaves out the exponential and power cones, until the next call.
+  void scale(ConstRow s, ConstRow z, bool with_perspectives = true) {
+    with_perspectives_ = with_perspectives;
     for (int r = program_.equalities; r < program_.linear; ++r) {
       inverses_[r] = 1 / s[r];
       ratios_[r] = z[r] * inverses_[r];
     }
-    if (with_curved_) {
-      second_order_.scale(s, z);
-      perspectives_.scale(s, z);
-    }
+    second_order_.scale(s, z);
+    if (with_perspectives_) perspectives_.scale(s, z);
     for (MatrixBlock& block : blocks_) block.scale(s, z);
   }
 
   /// += M' Phi M, without the bordering forms
   void add_hessian(NewtonMatrix& matrix) {
-    for (int r = program_.bordering; r < program_.linear; ++r) {
+    for (int r = program_.bordering, count = 0; r < program_.linear; r += count) {
       if (r % 256 == 255) checkpoint();
-      matrix.add_outer(program_.variables_of(r), forms_.slopes(r), ratios_[r]);
+      count = std::min(program_.alike[r], program_.linear - r);
+      matrix.add_gram(program_.variables_of(r), forms_.slopes(r), count,
+                      [&](int k) { return ratios_[r + k]; });
     }
-    if (with_curved_) {
-      second_order_.add_hessian(matrix);
-      perspectives_.add_hessian(matrix);
-    }
+    second_order_.add_hessian(matrix);
+    if (with_perspectives_) perspectives_.add_hessian(matrix);
     for (MatrixBlock& block : blocks_) block.add_hessian(matrix);
   }
 
   /// z -= Phi ds, for the linear forms from `first` on and all others
   void subtract_response(int first, ConstRow ds, Row z) {
     for (int r = first; r < program_.linear; ++r) z[r] -= ratios_[r] * ds[r];
-    if (with_curved_) {
-      second_order_.subtract_response(ds, z);
-      perspectives_.subtract_response(ds, z);
-    }
+    second_order_.subtract_response(ds, z);
+    if (with_perspectives_) perspectives_.subtract_response(ds, z);
     for (MatrixBlock& block : blocks_) block.subtract_response(ds, z);
   }
 
@@ -97,6 +93,14 @@ class Cones {
       block.centre(max(target, block.weight()), z);
       block.subtract_second_order(ds, dz, z);
     }
+  }
+
+  /// The multipliers whose products with the present slacks are 1. `zeros` has one for each form.
+  void invert(ConstRow zeros, Row z) {
+    for (int r = program_.equalities; r < program_.linear; ++r) z[r] = inverses_[r];
+    second_order_.centre(splat(1), zeros, zeros, z);
+    perspectives_.centre(splat(1), Real{}, zeros, zeros, z);
+    for (const MatrixBlock& block : blocks_) block.centre(splat(1), z);
   }
 
   /// The step to the boundary, up to `longest`. For the blocks it is found by trial factorisations, which
@@ -158,6 +162,9 @@ class Cones {
   /// Whether a block's multipliers are positive definite.
   Mask dual_block_holds(std::size_t b, ConstRow z) { return blocks_[b].holds(z, z, Real{}, true); }
 
+  /// The same for its slacks.
+  Mask block_holds(std::size_t b, ConstRow s) { return blocks_[b].holds(s, s, Real{}, false); }
+
   /// Whether the slacks lie in all cones but the linear ones.
   Mask hold(ConstRow s) {
     Mask inside = second_order_.hold(s) & perspectives_.hold(s);
@@ -171,7 +178,7 @@ class Cones {
   const Forms& forms_;
   const ConeProgram& program_;
   double degree_ = 0;
-  bool with_curved_ = true;
+  bool with_perspectives_ = true;
   /// z / s and 1 / s
   std::vector<Real> ratios_;
   std::vector<Real> inverses_;

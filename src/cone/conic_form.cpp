@@ -15,8 +15,20 @@ class Recogniser {
   std::optional<ConicForm> recognise() {
     form_.variables = statement_.variables();
     for (const Statement::Block& block : statement_.blocks) take(block);
-    for (const Statement::Row& row : statement_.rows) {
-      if (conic_) row.points.empty() ? take(row) : take_table(row);
+    for (int r = 0; r < std::ssize(statement_.rows) && conic_; ++r) {
+      const Statement::Row& row = statement_.rows[r];
+      if (!row.box.empty()) {
+        take_indexed(row, r);
+      } else {
+        row.points.empty() ? take(row) : take_table(row);
+      }
+    }
+    for (int q = 0; q < std::ssize(statement_.matrix_inequalities) && conic_; ++q) {
+      const auto& [set, block] = statement_.matrix_inequalities[q];
+      take(block);
+      form_.indexed.push_back({.source = q, .block = std::move(form_.blocks.back())});
+      form_.blocks.pop_back();
+      conic_ = conic_ && !set.box.empty();
     }
     if (conic_) take_objective();
     return conic_ ? std::optional(std::move(form_)) : std::nullopt;
@@ -96,6 +108,8 @@ class Recogniser {
     const NodeId sign = graph_.constant(side);
     std::erase_if(parts, [&](const Part& part) {
       if (!conic_ || needs_no_helper(part, side > 0)) return false;
+      conic_ = !at_index_;
+      if (!conic_) return false;
       if (!atoms_) atoms_.emplace(statement_, form_);
       const std::optional<Combination> bound =
           atoms_->bound({part.atom, combine_.times(part.coefficient, sign)});
@@ -144,6 +158,21 @@ class Recogniser {
     take_squares(curved, std::move(slack), row.number);
   }
 
+  void take_indexed(const Statement::Row& row, int source) {
+    const int variables = form_.variables;
+    const std::size_t rows = form_.rows.size();
+    const std::size_t cones = form_.cones.size();
+    at_index_ = true;
+    take(row);
+    at_index_ = false;
+    conic_ =
+        conic_ && form_.variables == variables && form_.rows.size() + form_.cones.size() == rows + cones + 1;
+    if (!conic_) return;
+    std::vector<ConicForm::Cone>& grown = form_.rows.size() > rows ? form_.rows : form_.cones;
+    form_.indexed.push_back({source, std::move(grown.back())});
+    grown.pop_back();
+  }
+
   void take_table(const Statement::Row& table) {
     const auto width = std::ssize(table.names);
     for (auto point = table.points.begin(); point != table.points.end() && conic_; point += width) {
@@ -173,7 +202,8 @@ class Recogniser {
       cone.forms[1].constant.number -= 1;
       cone.heads = 2;
     }
-    for (const Part& square : squares) append_root(square, graph_.constant(constant ? 1 : 2), cone.forms);
+    cone.of_squares = constant ? 1 : 2;
+    for (const Part& square : squares) append_root(square, graph_.constant(cone.of_squares), cone.forms);
     form_.cones.push_back(std::move(cone));
   }
 
@@ -213,14 +243,14 @@ class Recogniser {
   ConicForm form_;
   std::optional<AtomCones> atoms_;
   bool conic_ = true;
+  /// A row over a box would need helpers for each of its points.
+  bool at_index_ = false;
 };
 
 }  // namespace
 
 std::optional<ConicForm> conic_form_of(Statement& statement, double mu) {
-  const auto is_general = [](const Statement::Row& row) {
-    return row.callback || !row.box.empty() || !row.abs_factors.empty();
-  };
+  const auto is_general = [](const Statement::Row& row) { return row.callback || !row.abs_factors.empty(); };
   if (statement.absolute || statement.callback || statement.quartic != 0 ||
       (statement.quadratic >= 0 && statement.variables() > largest_quadratic) ||
       std::any_of(statement.rows.begin(), statement.rows.end(), is_general))

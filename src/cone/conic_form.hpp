@@ -17,6 +17,8 @@ struct ConicForm {
     std::optional<int> number{};
     int heads = 1;
     Coefficient factor{1};
+    /// For a row sum r^2 <= s, the forms after the heads are this multiple of r; for any other it is 0.
+    double of_squares = 0;
     /// Its point, if the row has a table of them.
     std::vector<double> point{};
   };
@@ -40,6 +42,14 @@ struct ConicForm {
     std::optional<Combination> q{};
   };
 
+  /// A row or a matrix inequality over a box, as one cone or block whose coefficients read the indices.
+  struct Indexed {
+    /// Its place among the statement's rows, or its matrix inequalities.
+    int source;
+    Cone cone{};
+    std::optional<Block> block{};
+  };
+
   /// The statement's, and then the helpers that bound curved terms.
   int variables = 0;
   Combination cost;
@@ -49,11 +59,14 @@ struct ConicForm {
   std::vector<Cone> cones;
   std::vector<Perspective> perspectives;
   std::vector<Block> blocks;
+  /// The rows come first.
+  std::vector<Indexed> indexed;
   /// It stands for an instance only if none of these is negative.
   std::vector<Coefficient> nonnegative;
 };
 
-/// Nothing if the statement has boxes of indices, callbacks, or a function that no cones stand for.
+/// Nothing if the statement has callbacks, a function that no cones stand for, or a row over a box that is
+/// more than one cone.
 std::optional<ConicForm> conic_form_of(Statement& statement, double mu);
 
 }  // namespace siplog

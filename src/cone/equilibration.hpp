@@ -32,11 +32,10 @@ class Equilibration {
     const Real constants = sum_of(forms, [&](int r) { return count(b[r], Real{}); });
     const Real costs = sum_of(size, [&](int j) { return count(c[j], Real{}); });
     std::fill(unit.begin(), unit.end(), splat(1));
-    for (int pass = 0;; ++pass) {
+    for (int pass = 0; pass < passes; ++pass) {
       forms_.reduce_rows(unit.data(), scale.data(), weighted_square);
       for (int r = 0; r < forms; ++r) scale[r] += b[r] * b[r];
       scale_groups();
-      if (pass == passes) break;
       const Real of_costs =
           positive_or(costs / sum_of(size, [&](int j) { return c[j] * c[j] * unit[j]; }), Real{});
       for (int j = 0; j < size; ++j) sums_[j] = c[j] * c[j] * of_costs;
@@ -47,6 +46,14 @@ class Equilibration {
         unit[j] = of_constants * positive_or(column_counts_[j] / sums_[j], splat(1));
     }
     for (Real& own : unit) own = sqrt(own);
+    scale_forms();
+  }
+
+  /// For the present data, in the units that `run` found.
+  void scale_forms() {
+    forms_.reduce_rows(unit.data(), scale.data(), [](Real entry, Real own) { return square(entry * own); });
+    for (int r = 0; r < program_.forms(); ++r) scale[r] += square(forms_.constants()[r]);
+    scale_groups();
     for (Real& own : scale) own = sqrt(own);
   }
 

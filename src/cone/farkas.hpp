@@ -7,8 +7,8 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// Turns multipliers that grow without limit into a proof of infeasibility: y in the dual cones with M'y = 0
 /// and b'y < 0. Each entry of M'y has to be the round-off of its own terms, as in the barrier method.
 ///
-/// Only the user's linear rows and blocks take part. A curved row's multiplier would need an x at which its
-/// slope cancels, and the barrier method finds that.
+/// The user's linear rows, blocks and second-order cones take part. A cone's multipliers bound its row from
+/// below by an affine function, so the sum of the rows is at least -b'y everywhere.
 class FarkasProof {
  public:
   FarkasProof(const Forms& forms, Cones& cones, const Equilibration& units, NewtonSystem& system)
@@ -23,10 +23,13 @@ class FarkasProof {
         slacks_(program_.forms()),
         terms_(program_.elimination.size()) {
     std::fill_n(may_take_part_.begin(), program_.equalities, true);
-    for (const ConeProgram::Inequality& one : program_.inequalities)
-      may_take_part_[one.first] = one.first < program_.linear;
+    for (const ConeProgram::Inequality& one : program_.inequalities) may_take_part_[one.first] = true;
+    for (const ConeProgram::Cone& cone : program_.cones)
+      std::fill_n(may_take_part_.begin() + cone.first, cone.end - cone.first, cone.heads > 0);
     for (const ConeProgram::Block& block : program_.blocks)
       std::fill_n(may_take_part_.begin() + block.first, triangle(block.order), block.diagonal >= 0);
+    for (const IndexedSet& set : program_.sets)
+      std::fill_n(may_take_part_.begin() + set.first, set.points * set.forms, true);
   }
 
   /// Returns the lanes that it proves infeasible. The cones' scaling and the system's factors are lost.
@@ -81,6 +84,12 @@ class FarkasProof {
       slacks_[r] = 1 / trial_.ds[r];
     }
     std::copy(weights_.begin() + program_.linear, weights_.end(), trial_.ds.begin() + program_.linear);
+    for (const ConeProgram::Cone& cone : program_.cones) {
+      Row z = trial_.ds.data();
+      set(z[cone.first] == 0, z[cone.first], splat(no_weight));
+      const Real share = 1 / hyperbolic(cone, z, z);
+      for (int r = cone.first; r < cone.end; ++r) slacks_[r] = (r == cone.first ? share : -share) * z[r];
+    }
     cones_.scale(slacks_.data(), trial_.ds.data(), false);
     system_.factor(splat(typical_square), false);
     std::fill(trial_.dx.begin(), trial_.dx.end(), Real{});
@@ -94,6 +103,9 @@ class FarkasProof {
       system_.correct(trial_, lanes & ~stationary);
       drop_round_off(forms_, units_, lanes & ~stationary, trial_.z);
       for (int r = program_.equalities; r < program_.linear; ++r) set(weights_[r] == 0, trial_.z[r], Real{});
+      for (const ConeProgram::Cone& cone : program_.cones) {
+        for (int r = cone.first; r < cone.end; ++r) set(weights_[cone.first] == 0, trial_.z[r], Real{});
+      }
     }
   }
 
@@ -119,13 +131,20 @@ class FarkasProof {
            (contradicting_roundings * std::numeric_limits<double>::epsilon() + round_off_share) * size;
   }
 
-  /// Takes the rows and blocks that the projection has all but removed out of the next one. Returns the lanes
-  /// in which none has left its cone.
+  /// Takes the rows, cones and blocks that the projection has all but removed out of the next one. Returns
+  /// the lanes in which none has left its cone.
   Mask drop_vanishing() {
     Mask inside = all_lanes();
     for (int r = program_.equalities; r < program_.linear; ++r) {
       inside &= trial_.z[r] >= 0;
       set(trial_.z[r] < vanishing_share * weights_[r], weights_[r], Real{});
+    }
+    for (const ConeProgram::Cone& cone : program_.cones) {
+      const Real head = trial_.z[cone.first];
+      const Mask holds = (head >= 0) & (hyperbolic(cone, trial_.z.data(), trial_.z.data()) >= 0);
+      const Mask vanishes = head < vanishing_share * weights_[cone.first];
+      inside &= holds;
+      for (int r = cone.first; r < cone.end; ++r) set(vanishes, weights_[r], Real{});
     }
     for (std::size_t b = 0; b < program_.blocks.size(); ++b) {
       const ConeProgram::Block& block = program_.blocks[b];

@@ -29,10 +29,22 @@ class Forms {
   template <class Product>
   [[gnu::always_inline]] void reduce_rows(ConstRow x, Row out, Product product) const {
     const int* starts = program.starts.data();
-    for (int r = 0, count = program.forms(); r < count; ++r) {
+    for (int r = 0, count = program.forms(); r < count;) {
       const int* columns = program.columns.data() + starts[r];
+      const int length = starts[r + 1] - starts[r];
       ConstRow own = data.data() + starts[r];
-      out[r] = sum_of(starts[r + 1] - starts[r], [=](int k) { return product(own[k], x[columns[k]]); });
+      if (program.alike[r] < together) {
+        out[r++] = sum_of(length, [=](int k) { return product(own[k], x[columns[k]]); });
+        continue;
+      }
+      Real sums[together]{};
+      for (int k = 0; k < length; ++k) {
+        const Real factor = x[columns[k]];
+        SIPLOG_UNROLL
+        for (int i = 0; i < together; ++i) sums[i] += product(own[i * length + k], factor);
+      }
+      SIPLOG_UNROLL
+      for (const Real sum : sums) out[r++] = sum;
     }
   }
 
@@ -40,17 +52,35 @@ class Forms {
   template <class Product>
   [[gnu::always_inline]] void reduce_columns(int first, int end, ConstRow y, Row out, Product product) const {
     const int* starts = program.starts.data();
-    const int* columns = program.columns.data();
-    ConstRow all = data.data();
-    for (int r = first; r < end; ++r) {
-      const Real factor = y[r];
-      for (int e = starts[r], last = starts[r + 1]; e < last; ++e) out[columns[e]] += product(all[e], factor);
+    for (int r = first; r < end;) {
+      const int* columns = program.columns.data() + starts[r];
+      const int length = starts[r + 1] - starts[r];
+      ConstRow own = data.data() + starts[r];
+      if (std::min(program.alike[r], end - r) < together) {
+        const Real factor = y[r++];
+        for (int k = 0; k < length; ++k) out[columns[k]] += product(own[k], factor);
+        continue;
+      }
+      Real factors[together];
+      SIPLOG_UNROLL
+      for (Real& factor : factors) factor = y[r++];
+      for (int k = 0; k < length; ++k) {
+        Real sum = out[columns[k]];
+        SIPLOG_UNROLL
+        for (int i = 0; i < together; ++i) sum += product(own[i * length + k], factors[i]);
+        out[columns[k]] = sum;
+      }
     }
   }
 
   /// out = M x
   [[gnu::noinline]] void multiply(ConstRow x, Row out) const {
     reduce_rows(x, out, [](Real a, Real b) { return a * b; });
+  }
+  /// out = M x + b
+  void evaluate(ConstRow x, Row out) const {
+    multiply(x, out);
+    for (int r = 0; r < program.forms(); ++r) out[r] += constants()[r];
   }
   /// out += M'y, over some forms
   [[gnu::noinline]] void add_transposed(int first, int end, ConstRow y, Row out) const {
@@ -61,6 +91,9 @@ class Forms {
   std::vector<Real> data;
 
  private:
+  /// Forms that have the same columns share their loads and stores.
+  static constexpr int together = 4;
+
   TileEvaluator varying_;
 };
 

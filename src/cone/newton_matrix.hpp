@@ -69,6 +69,23 @@ class NewtonMatrix {
     }
   }
 
+  /// += sum_k weight(k) v_k v_k', for `count` vectors that follow each other
+  template <class Weight>
+  void add_gram(std::span<const int> unknowns, ConstRow v, int count, Weight weight) {
+    const int length = static_cast<int>(unknowns.size());
+    if (count < panel || length < panel || unknowns[0] < sparse_) {
+      for (int k = 0; k < count; ++k) add_outer(unknowns, v + k * length, weight(k));
+      return;
+    }
+    for (int first = 0; first < count; first += cached_vectors) {
+      checkpoint_at_order(length);
+      Real weights[cached_vectors];
+      const int taken = std::min(cached_vectors, count - first);
+      for (int k = 0; k < taken; ++k) weights[k] = weight(first + k);
+      add_dense_gram(unknowns, v + std::ptrdiff_t{first} * length, {weights, weights + taken});
+    }
+  }
+
   /// pivot(k, value) returns the pivot to use.
   template <class Pivot>
   void factor(Pivot pivot) {
@@ -121,12 +138,49 @@ class NewtonMatrix {
 
  private:
   static constexpr int panel = 4;
+  static constexpr int cached_vectors = 32;
 
   static std::ptrdiff_t triangle_size(std::ptrdiff_t order) { return order * (order + 1) / 2; }
   [[nodiscard]] std::ptrdiff_t dense_row(int row) const {
     return starts_[sparse_] + triangle_size(row - sparse_);
   }
   Row dense(int i) { return &values[dense_row(sparse_ + i)]; }
+
+  /// In blocks that stay in registers. The last ones overlap those before them.
+  [[gnu::noinline]] void add_dense_gram(std::span<const int> unknowns, ConstRow v,
+                                        std::span<const Real> weights) {
+    constexpr int width = many_registers ? panel : 2;
+    const int length = static_cast<int>(unknowns.size());
+    Real left[cached_vectors][panel];
+    for (int next_row = 0; next_row < length; next_row += panel) {
+      const int a = std::min(next_row, length - panel);
+      for (std::size_t k = 0; k < weights.size(); ++k) {
+        SIPLOG_UNROLL
+        for (int i = 0; i < panel; ++i) left[k][i] = weights[k] * v[k * length + a + i];
+      }
+      for (int next_column = 0; next_column < a + panel; next_column += width) {
+        const int b = std::min(next_column, a + panel - width);
+        Real sums[panel][width]{};
+        for (std::size_t k = 0; k < weights.size(); ++k) {
+          Real right[width];
+          SIPLOG_UNROLL
+          for (int j = 0; j < width; ++j) right[j] = in_register(v[k * length + b + j]);
+          SIPLOG_UNROLL
+          for (int e = 0; e < panel * width; ++e)
+            sums[e / width][e % width] += left[k][e / width] * right[e % width];
+        }
+        SIPLOG_UNROLL
+        for (int i = 0; i < panel; ++i) {
+          Row row = &values[dense_row(unknowns[a + i])];
+          SIPLOG_UNROLL
+          for (int j = 0; j < width; ++j) {
+            if (a + i >= next_row && b + j >= next_column && b + j <= a + i)
+              row[unknowns[b + j] - sparse_] += sums[i][j];
+          }
+        }
+      }
+    }
+  }
 
   /// Eliminates from the rows of a whole panel three columns at a time, and returns how many that were.
   [[gnu::noinline]] int eliminate_panel(int first, int end) {

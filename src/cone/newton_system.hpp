@@ -38,6 +38,7 @@ class NewtonSystem {
         size_(program_.elimination.size()),
         is_variable_(size_, true),
         sizes_(size_),
+
         right_(size_),
         change_(program_.forms()) {
     for (int r = 0; r < program_.bordering; ++r) is_variable_[place_of(r)] = false;
@@ -64,8 +65,8 @@ class NewtonSystem {
   [[nodiscard]] Real curvature(int place) const { return fixed_[matrix_.position(place, place)]; }
 
   /// A pivot that is lost in round-off gives way to a small one, and refinement makes up for that. `typical`
-  /// is the size of Phi at the start. Returns how many variables nearly depend on earlier ones.
-  Real factor(Real typical, bool with_objective = true) {
+  /// is the size of Phi at the start. `proximal` is added to the diagonal.
+  void factor(Real typical, bool with_objective = true, ConstRow proximal = nullptr) {
     with_objective_ = with_objective;
     if (with_objective) {
       matrix_.values = fixed_;
@@ -74,7 +75,11 @@ class NewtonSystem {
       write_border(matrix_.values);
     }
     cones_.add_hessian(matrix_);
-    for (int j = 0; j < size_; ++j) sizes_[j] = matrix_.values[matrix_.position(j, j)];
+    for (int j = 0; j < size_; ++j) {
+      Real& diagonal = matrix_.values[matrix_.position(j, j)];
+      if (proximal != nullptr && is_variable_[j]) diagonal += proximal[j] + dependent_pivot * diagonal;
+      sizes_[j] = diagonal;
+    }
     const auto least = [&](int j) { return small_pivot * typical / (units_.unit[j] * units_.unit[j]); };
     for (int j = 0; j < size_ && program_.bordering > 0; ++j)
       right_[j] = 1 / positive_or(sizes_[j], least(j));
@@ -86,17 +91,14 @@ class NewtonSystem {
       if (r >= program_.equalities)
         matrix_.values[matrix_.position(place_of(r), place_of(r))] = -1 / cones_.ratio(r);
     }
-    Real dependent{};
     matrix_.factor([&](int k, Real pivot) {
       const Real size = sizes_[k];
       if (!is_variable_[k])
         return -pivot > lost_pivot * size ? pivot : -positive_or(small_pivot * size, splat(1));
-      const Mask weak = ~(pivot > dependent_pivot * size);
-      if (!any(weak)) return pivot;
-      dependent += flag(weak & (size > 0));
-      return pivot > lost_pivot * size ? pivot : max(small_pivot * size, least(k));
+      const Mask kept = pivot > lost_pivot * size;
+      if (!any(~kept)) return pivot;
+      return kept ? pivot : max(small_pivot * size, least(k));
     });
-    return dependent;
   }
 
   /// Sets the multipliers of the products' factors from the forms' values.
@@ -130,6 +132,19 @@ class NewtonSystem {
     for (int r = 0; r < program_.bordering; ++r) direction.z[r] -= right_[place_of(r)];
     cones_.subtract_response(program_.bordering, change_.data(), direction.z.data());
     if (with_objective_) subtract_products(change_.data(), direction.z.data());
+  }
+
+  /// Takes out of a direction of x what the system resists more than its proximal term does. `direction` is
+  /// work space.
+  void damp(std::vector<Real>& ray, Direction& direction) {
+    forms_.multiply(ray.data(), direction.ds.data());
+    std::fill(direction.z.begin(), direction.z.end(), Real{});
+    cones_.subtract_response(program_.bordering, direction.ds.data(), direction.z.data());
+    subtract_products(direction.ds.data(), direction.z.data());
+    find_residual(direction, 0);
+    for (int r = program_.equalities; r < program_.bordering; ++r) right_[place_of(r)] = -direction.ds[r];
+    matrix_.solve(right_.data());
+    for (int j = 0; j < size_; ++j) ray[j] += is_variable_[j] ? right_[j] : Real{};
   }
 
   /// Corrects until the residuals are small beside the first ones, at most `passes` times.

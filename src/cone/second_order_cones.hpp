@@ -5,8 +5,17 @@
 
 namespace siplog::SIPLOG_TARGET::cone {
 
+inline Real tail_product(const ConeProgram::Cone& cone, ConstRow a, ConstRow b) {
+  return dot(a + cone.first + 1, b + cone.first + 1, cone.end - cone.first - 1);
+}
+
+/// a'J b, where J is diag(1, -I)
+inline Real hyperbolic(const ConeProgram::Cone& cone, ConstRow a, ConstRow b) {
+  return a[cone.first] * b[cone.first] - tail_product(cone, a, b);
+}
+
 /// Nesterov and Todd's scaling W = eta [w0, w1'; w1, I + w1 w1' / (1 + w0)], for which W z = W^-1 s, and
-/// Phi = W^-2. J is diag(1, -I). Cones says what each member does.
+/// Phi = W^-2. Cones says what each member does.
 class SecondOrderCones {
  public:
   explicit SecondOrderCones(const Forms& forms)
@@ -41,10 +50,11 @@ class SecondOrderCones {
     for (std::size_t c = 0; c < cones_.size(); ++c) {
       const Cone& cone = cones_[c];
       const Real weight = 1 / (eta_[c] * eta_[c]);
-      for (int r = cone.first; r < cone.end; ++r) {
-        first_[r] = r == cone.first ? w_[r] : -w_[r];
-        matrix.add_outer(forms_.program.variables_of(r), forms_.slopes(r),
-                         r == cone.first ? -weight : weight);
+      for (int r = cone.first; r < cone.end; ++r) first_[r] = r == cone.first ? w_[r] : -w_[r];
+      for (int r = cone.first, count = 0; r < cone.end; r += count) {
+        count = std::min(forms_.program.alike[r], cone.end - r);
+        matrix.add_gram(forms_.program.variables_of(r), forms_.slopes(r), count,
+                        [&](int k) { return r + k == cone.first ? -weight : weight; });
       }
       forms_.add_transposed(cone.first, cone.end, first_.data(), by_place_.data());
       for (std::size_t k = 0; k < cone.variables.size(); ++k)
@@ -103,14 +113,6 @@ class SecondOrderCones {
 
  private:
   using Cone = ConeProgram::Cone;
-
-  static Real tail_product(const Cone& cone, ConstRow a, ConstRow b) {
-    return dot(a + cone.first + 1, b + cone.first + 1, cone.end - cone.first - 1);
-  }
-  /// a'J b
-  static Real hyperbolic(const Cone& cone, ConstRow a, ConstRow b) {
-    return a[cone.first] * b[cone.first] - tail_product(cone, a, b);
-  }
 
   /// out = factor (W / eta)^sign v
   void boost(const Cone& cone, double sign, Real factor, ConstRow v, Row out) const {

@@ -32,6 +32,8 @@ inline constexpr const char* data_not_finite = "the data hold NaN or infinity";
 /// The messages of instances that were solved by a rescue.
 inline constexpr const char* by_primal_dual_steps = "by primal-dual steps";
 inline constexpr const char* by_general_loop = "by the general loop";
+inline constexpr const char* by_cone_method = "by the cone method";
+inline constexpr const char* by_rounds_of_exchange = "by rounds of exchange";
 inline constexpr const char* by_barrier_method = "by the barrier method";
 
 inline void note_rescue(const std::string& rescuer, Result& result) {

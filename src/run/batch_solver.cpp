@@ -155,6 +155,7 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
   };
   with_parameters(chunk, unanswered(chunk.tasks), [&](std::span<const Task> tasks) {
     if (method_.trace_row >= 0) try_again(primal_dual_, tasks, by_primal_dual_steps);
+    if (chunk.in_lanes) chunk.in_lanes(unanswered(tasks));
     if (method_.lockstep.qp) try_again(general_, unanswered(tasks), by_general_loop);
     rescue_.run(tasks, [&] { waiting(0); });
   });

@@ -18,6 +18,8 @@ struct Chunk {
   std::function<void(std::int64_t instance, std::vector<double>& parameters)> draw_on_host{};
   /// Work for the calling thread, which is done once, and while a GPU solves if it can be.
   std::function<void()> meanwhile{};
+  /// Gets the tasks that the loop leaves, before the host's code does.
+  std::function<void(std::span<const Task>)> in_lanes{};
 };
 
 /// Solves tasks of one model on the device that the settings name, with everything that surrounds the loop:

@@ -52,15 +52,22 @@ void write_out(Statement& statement) {
 }  // namespace
 
 Dispatcher::Dispatcher(Statement statement, const Method& method, const Settings& settings, ThreadPool& pool)
+    : Dispatcher(std::move(statement), std::nullopt, method, settings, pool) {}
+
+Dispatcher::Dispatcher(Statement&& statement, std::optional<Plan> plan, const Method& method,
+                       const Settings& settings, ThreadPool& pool)
     : statement_(std::move(statement)),
       method_(method),
       settings_(settings),
       pool_(pool),
       variables_(statement_.variables()),
-      helpers_(statement_.helpers) {
-  naming_place(statement_.objective_place, [&] { plan_ = plan_engines(statement_, method); });
+      helpers_(statement_.helpers),
+      has_matrix_inequalities_(!statement_.matrix_inequalities.empty()) {
+  naming_place(statement_.objective_place,
+               [&] { plan_ = plan ? std::move(*plan) : plan_engines(statement_, method); });
   method_.skips_loop = plan_.skips_loop;
   if (!plan_.cone_program) {
+    if (plan_.cone_after_loop) after_loop_.emplace(statement_, method, settings, pool);
     compile_loop(settings);
     return;
   }
@@ -138,7 +145,7 @@ void Dispatcher::take_over(std::vector<Task> tasks) {
     refuse_instance(task, data_not_finite);
     return true;
   });
-  if (tasks.empty()) return;
+  if (tasks.empty() || has_matrix_inequalities_) return;
   const bool has_loop = model() != nullptr;
   std::vector<int> iterations;
   for (const Task& task : tasks) {
@@ -157,6 +164,13 @@ void Dispatcher::take_over(std::vector<Task> tasks) {
 }
 
 double Dispatcher::solve(const Chunk& chunk) {
+  if (after_loop_) {
+    Chunk offered = chunk;
+    offered.in_lanes = [this](std::span<const Task> tasks) { after_loop_->attempt(tasks); };
+    const double seconds = solve_by_loop(offered);
+    after_loop_->deliver();
+    return seconds;
+  }
   if (!cone_method_) return solve_by_loop(chunk);
   const Stopwatch watch;
   if (chunk.meanwhile) chunk.meanwhile();

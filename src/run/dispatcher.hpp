@@ -1,6 +1,7 @@
 #pragma once
 
 #include "run/batch_solver.hpp"
+#include "run/cone_rescue.hpp"
 #include "run/plan.hpp"
 #include "run/trimming.hpp"
 
@@ -10,8 +11,12 @@ namespace siplog {
 /// there, to the loop. Results have the statement's own variables and blocks, helpers included.
 class Dispatcher {
  public:
-  /// The statement's matrix inequalities and conditions are left to the caller.
+  /// The statement's conditions are left to the caller.
   Dispatcher(Statement statement, const Method& method, const Settings& settings, ThreadPool& pool);
+  /// With matrix inequalities the plan must start with the cone method, and what that leaves is left to the
+  /// caller.
+  Dispatcher(Statement&& statement, std::optional<Plan> plan, const Method& method, const Settings& settings,
+             ThreadPool& pool);
 
   void expect(std::int64_t count);
   /// Returns the seconds that solving took. A task's start has no helpers.
@@ -36,10 +41,12 @@ class Dispatcher {
   ThreadPool& pool_;
   int variables_;
   int helpers_;
+  bool has_matrix_inequalities_;
   /// Where the statement's blocks lie on the diagonal of the model's F, if that is not all of it.
   std::vector<DiagonalPart> blocks_;
   Plan plan_;
   std::optional<EnginePool> cone_method_;
+  std::optional<ConeRescue> after_loop_;
   std::unique_ptr<Model> model_;
   std::optional<BatchSolver> loop_;
   /// Why the loop cannot take over.

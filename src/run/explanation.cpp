@@ -13,6 +13,11 @@ std::string counted(std::ptrdiff_t count, const char* one, const char* many = nu
   return fmt::format("{} {}", count, count == 1 ? one : (many != nullptr ? many : one + std::string("s")));
 }
 
+const char* kind_of_proof(const RowTable& row) {
+  return !row.has_rest && row.features <= largest_bernstein_degree ? "Bernstein's bounds"
+                                                                   : "interval subdivision";
+}
+
 std::string describe_row(const Model& model, int r) {
   const RowTable& row = model.rows[r];
   std::string text = model.source_of(r).label +
@@ -21,8 +26,7 @@ std::string describe_row(const Model& model, int r) {
   if (row.finite) return text + fmt::format("; it is checked at its {}", counted(row.points, "point"));
   text += fmt::format("; it is searched from {} and ", counted(row.points, "grid point"));
   if (row.slope.callback >= 0) return text + "only sampled, since it is a callback";
-  const bool by_bernstein = !row.has_rest && row.features <= largest_bernstein_degree;
-  return text + (by_bernstein ? "proved by Bernstein's bounds" : "proved by interval subdivision");
+  return text + "proved by " + kind_of_proof(row);
 }
 
 const char* describe_step(StepKind step) {
@@ -73,6 +77,15 @@ void explain_cones(const ConeProgram& program, Explanation& lines) {
                                           counted(std::ssize(program.cones), "second-order cone"),
                                           counted(std::ssize(program.blocks), "semidefinite block"),
                                           counted(std::ssize(program.products), "product")));
+  for (std::size_t q = 0; q < std::min<std::size_t>(program.sets.size(), most_listed_rows); ++q) {
+    const IndexedSet& set = program.sets[q];
+    lines.emplace_back(
+        "found",
+        fmt::format("{} is held at {} points that move; it is searched from {} and proved by {}", set.label,
+                    set.points, counted(set.grid_points, "grid point"),
+                    set.kind == IndexedSet::Kind::block ? "interval subdivision"
+                                                        : kind_of_proof(program.indexed->rows->rows[q])));
+  }
   if (!program.perspectives.empty())
     lines.emplace_back("found", counted(std::ssize(program.perspectives), "exponential or power cone"));
   lines.emplace_back(
@@ -94,7 +107,7 @@ Explanation explain(StatementSolver& solver) {
                               counted(shape.equalities, "equality", "equalities"), shape.order)},
       {"method", name_of(plan.first)},
       {"reason", plan.reason}};
-  if (solver.has_matrix_exchange())
+  if (solver.has_matrix_exchange() && (!plan.cone_program || plan.cone_program->sets.empty()))
     lines.emplace_back("found",
                        "matrix inequalities over an index, which that method solves at ever more points");
   plan.cone_program ? explain_cones(*plan.cone_program, lines)

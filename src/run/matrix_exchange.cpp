@@ -5,8 +5,9 @@
 #include <bit>
 
 #include "algebra/dense.hpp"
-#include "algebra/eigenvalues.hpp"
 #include "certify/allowances.hpp"
+#include "certify/matrix_allowance.hpp"
+#include "cone/cuts.hpp"
 #include "run/cut_rows.hpp"
 #include "support/stopwatch.hpp"
 
@@ -18,24 +19,6 @@ constexpr int most_rounds = 40;
 constexpr int settling_capacity = 16;
 /// Past this total order, points without a multiplier give way to new ones.
 constexpr int roomy_order = 512;
-/// Cuts whose multipliers are below this share of the largest are not listed.
-constexpr double faintest_cut = 1e-12;
-
-double trace_of(const std::vector<double>& square) {
-  double sum = 0;
-  for (std::size_t e = 0; e < square.size(); e += order_of(square) + 1) sum += square[e];
-  return sum;
-}
-
-/// What each diagonal entry may gain. A row without terms is held to a share of the others'.
-std::vector<double> allowances(std::vector<double> terms, double tol, double round_off) {
-  const double largest = largest_magnitude(terms.data(), std::ssize(terms));
-  for (double& own : terms) {
-    const double size = own > 0 && std::isfinite(own) ? own : (largest > 0 ? vanishing_terms * largest : 1);
-    own = std::max(tol * std::min(1.0, size), round_off * static_cast<double>(terms.size()) * size);
-  }
-  return terms;
-}
 
 }  // namespace
 
@@ -47,13 +30,12 @@ MatrixExchange::MatrixExchange(Statement statement, const Method& method, const 
       quiet_(settings),
       pool_(pool),
       row_indices_(statement_.row_indices()),
-      indices_(row_indices_) {
+      indices_(statement_.cut_indices()) {
   quiet_.on_progress = {};
   for (const Statement::Block& block : statement_.blocks) order_ += block.order;
   for (const Statement::MatrixInequality& inequality : statement_.matrix_inequalities) {
     naming_place(inequality.set.place, [&] { functions_.emplace_back(statement_, inequality); });
     added_order_ += inequality.block.order;
-    indices_ = std::max(indices_, functions_.back().indices + inequality.block.order);
     if (inequality.set.box.size() > 1)
       first_capacity_ = std::max(first_capacity_, 2 << inequality.set.box.size());
   }
@@ -62,7 +44,10 @@ MatrixExchange::MatrixExchange(Statement statement, const Method& method, const 
   };
   largest_capacity_ =
       std::max({first_capacity_, fitting(roomy_order), std::min(32, fitting(max_order - order_))});
-  solver(first_capacity_);
+  Statement whole = statement_;
+  Plan plan = plan_engines(whole, method);
+  if (plan.cone_program) in_lanes_.emplace(std::move(whole), std::move(plan), method, settings, pool);
+  if (!in_lanes_) solver(first_capacity_);
   // The later solvers would only repeat the first one's warnings.
   quiet_.on_warning = [](const std::string& /*message*/) {};
 }
@@ -80,6 +65,7 @@ Dispatcher& MatrixExchange::solver(int capacity) {
         naming_place(set.place, [&] { entry.value = graph.substitute(entry.value, at_point); });
     }
   }
+  finite.matrix_inequalities.clear();
   auto made = std::make_unique<Dispatcher>(std::move(finite), method_, quiet_, pool_);
   made->expect(1);
   return *(solvers_[capacity] = std::move(made));
@@ -147,21 +133,13 @@ bool MatrixExchange::test(Progress& instance, std::size_t inequality, double bud
   const MatrixFunction& function = functions_[inequality];
   MatrixBound bound(function, instance.task->parameters);
   const std::vector<double> terms = bound.take(result.x);
-  const std::vector<std::vector<double>> multipliers = duals(instance, inequality);
-  const auto cost = [&](const std::vector<double>& allowed) {
-    double sum = 0;
-    for (const std::vector<double>& V : multipliers) {
-      for (std::size_t i = 0; i < allowed.size(); ++i)
-        sum += price_of_multiplier * std::abs(V[i * (allowed.size() + 1)]) * allowed[i];
-    }
-    return sum;
-  };
-  const double price = cost(allowances(terms, method_.tol, 0));
-  const double share =
-      budget > 0 && price > unpriced_share * budget ? std::min(1.0, budget / price) : unpriced_share;
-  const std::vector<double> allowed = allowances(terms, share * method_.tol, round_off_share / 4);
-  MatrixBound::Outcome outcome = bound.test(allowed);
-  result.gap += cost(allowed);
+  std::vector<double> prices(function.order);
+  for (const std::vector<double>& V : duals(instance, inequality)) {
+    for (std::size_t i = 0; i < prices.size(); ++i) prices[i] += std::abs(V[i * (prices.size() + 1)]);
+  }
+  const MatrixAllowance allowance(terms, prices, method_.tol, budget);
+  MatrixBound::Outcome outcome = bound.test(allowance.allowed);
+  result.gap += allowance.cost;
   result.violation = std::max(result.violation, outcome.violation);
   if (!outcome.proved) result.feasibility = Feasibility::sampled;
   if (!outcome.undefined.empty()) refuse_instance(*instance.task, outcome.undefined);
@@ -212,7 +190,6 @@ void MatrixExchange::review(Progress& instance, bool last) const {
   conclude(instance);
 }
 
-// V = sum y v v' turns the dual matrix of a point into the multipliers of its cuts.
 void MatrixExchange::conclude(Progress& instance) const {
   Result& result = *instance.task->result;
   instance.done = true;
@@ -221,26 +198,16 @@ void MatrixExchange::conclude(Progress& instance) const {
   std::vector<double> tau(result.y.size() * indices_);
   for (std::size_t j = 0; j < result.y.size(); ++j)
     std::copy_n(result.tau.data() + j * row_indices_, row_indices_, &tau[j * indices_]);
+  result.tau = std::move(tau);
   for (std::size_t q = 0; q < functions_.size(); ++q) {
     const MatrixFunction& function = functions_[q];
-    std::vector<std::vector<double>> all = duals(instance, q);
-    double largest = 0;
-    for (const std::vector<double>& V : all) largest = std::max(largest, trace_of(V));
-    for (std::size_t k = 0; k < all.size(); ++k) {
-      if (!(trace_of(all[k]) > faintest_cut * largest)) continue;
-      const std::vector<double> values = eigendecompose(all[k], function.order);
-      for (int i = 0; i < function.order; ++i) {
-        if (!(values[i] > faintest_cut * largest)) continue;
-        result.y.push_back(values[i]);
-        result.constraint.push_back(statement_.constraint_of(function.set.number));
-        tau.insert(tau.end(), instance.points[q][k].begin(),
-                   instance.points[q][k].begin() + function.indices);
-        tau.insert(tau.end(), all[k].begin() + i * function.order, all[k].begin() + (i + 1) * function.order);
-        tau.resize(result.y.size() * indices_);
-      }
-    }
+    std::vector<PointMultiplier> points;
+    for (std::vector<double>& V : duals(instance, q))
+      points.push_back({instance.points[q][points.size()], std::move(V)});
+    list_cuts(points,
+              {statement_.constraint_of(function.set.number), function.indices, function.order, indices_},
+              result);
   }
-  result.tau = std::move(tau);
   result.V = diagonal_parts(result.V, std::array{DiagonalPart{0, order_}});
 }
 
@@ -249,6 +216,7 @@ void MatrixExchange::rescue(std::span<Progress* const> instances) {
   if (!barrier_) {
     Statement cuts = statement_;
     add_cut_rows(cuts, functions_, first_number);
+    cuts.matrix_inequalities.clear();
     Settings on_host = quiet_;
     on_host.device = "cpu";
     barrier_ = std::make_unique<Dispatcher>(std::move(cuts), method_, on_host, pool_);
@@ -277,11 +245,14 @@ void MatrixExchange::rescue(std::span<Progress* const> instances) {
 double MatrixExchange::solve(const Chunk& chunk) {
   const Stopwatch watch;
   std::vector<Progress> instances;
+  if (in_lanes_) in_lanes_->solve(chunk);
   for (const Task& task : chunk.tasks) {
+    if (in_lanes_ && !needs_rescue(method_, *task.result)) continue;
     Progress& instance =
         instances.emplace_back(Progress{.task = &task,
                                         .peaks = std::vector<std::vector<Index>>(functions_.size()),
-                                        .capacity = first_capacity_});
+                                        .capacity = first_capacity_,
+                                        .iterations = in_lanes_ ? task.result->iterations : 0});
     for (const MatrixFunction& function : functions_) {
       if (!MatrixBound(function, task.parameters).is_empty()) continue;
       instance.done = true;
@@ -307,6 +278,11 @@ double MatrixExchange::solve(const Chunk& chunk) {
     if (instance.unsettled) left.push_back(&instance);
   }
   if (!left.empty()) rescue(left);
+  for (const Progress& instance : instances) {
+    Result& result = *instance.task->result;
+    if (!in_lanes_ || std::exchange(result.rescued, true)) continue;
+    if (result.status == Status::solved) note_rescue(by_rounds_of_exchange, result);
+  }
   return watch.seconds();
 }
 

@@ -19,8 +19,8 @@ class MatrixExchange {
 
   /// As Dispatcher's. The cuts are appended to `y` and `constraint`, and to `tau` as t and then v.
   double solve(const Chunk& chunk);
-  /// The solver of the first round.
-  Dispatcher& first_solver() { return *solvers_.begin()->second; }
+  /// The solver that starts the instances.
+  Dispatcher& first_solver() { return in_lanes_ ? *in_lanes_ : *solvers_.begin()->second; }
   /// How many numbers each tau has.
   [[nodiscard]] int indices() const { return indices_; }
 
@@ -67,6 +67,8 @@ class MatrixExchange {
   int indices_ = 0;
   int first_capacity_ = 4;
   int largest_capacity_ = 0;
+  /// The cone method with points of its own, which leaves few instances to the rounds.
+  std::optional<Dispatcher> in_lanes_;
   std::map<int, std::unique_ptr<Dispatcher>> solvers_;
   std::unique_ptr<Dispatcher> barrier_;
 };

@@ -16,8 +16,16 @@ constexpr double most_rescued_hessian_terms = 3e5;
 /// The cone method pays for every point of a table in each iteration, and the exchange only for the active
 /// ones.
 constexpr std::size_t most_conic_points = 256;
+/// Over a box, the loop is the faster up to about these sizes.
+constexpr int most_loop_variables = 24;
+constexpr int most_loop_helpers = 4;
+/// Past this, a tile of the cone method takes too much memory to be made for a few instances that the loop
+/// leaves.
+constexpr int most_variables_after_loop = 700;
 /// The QP's stage costs the cube of its constraints at each pass.
 constexpr int most_lockstep_equalities = 8;
+
+bool has_box(const Statement::Row& row) { return !row.box.empty(); }
 
 std::size_t listed_points(const Statement& statement) {
   std::size_t count = 0;
@@ -26,10 +34,9 @@ std::size_t listed_points(const Statement& statement) {
   return count;
 }
 
-/// Whether x is one matrix variable under linear rows, with a linear f.
+/// Whether x is one matrix variable under linear rows.
 bool is_one_matrix(const Graph& graph, const ConicForm& form) {
-  if (form.blocks.size() != 1 || !form.cones.empty() || !form.products.empty() || !form.perspectives.empty())
-    return false;
+  if (form.blocks.size() != 1 || !form.cones.empty() || !form.perspectives.empty()) return false;
   const ConicForm::Block& block = form.blocks[0];
   if (!block.stated || triangle(block.order) != form.variables || !block.weight.is_constant()) return false;
   for (int k = 0; k < form.variables; ++k) {
@@ -59,20 +66,34 @@ bool has_only_positive_squares(const ConicForm& form) {
 
 /// Empty if there is none.
 std::string reason_for_loop(const Statement& statement, const Method& method) {
-  const auto has_box = [](const Statement::Row& row) { return !row.box.empty(); };
   if (method.engine == Algorithm::sqp) return "the caller asks for it";
   if (method.paper) return "the preset 'paper' asks for Algorithm 1";
   if (method.spectral) return "the step 'spectral' is one of Algorithm 1";
-  if (std::any_of(statement.rows.begin(), statement.rows.end(), has_box))
-    return "a constraint holds over a continuous index set";
+
   if (listed_points(statement) > most_conic_points)
     return "the constraints hold at many listed points, of which few are active";
   return {};
 }
 
+/// The loop takes few iterations while its QPs are small and its rows linear. The cone method's cost neither
+/// grows with the active points, nor with the helpers and cones that it eliminates.
+std::string reason_for_loop_over_boxes(const Statement& statement, const Method& method,
+                                       const ConicForm& form) {
+  if (!statement.matrix_inequalities.empty()) return {};
+  if (method.warm) return "the cone method cannot use a warm start";
+  if (method.scaling != Scaling::nt) return "the cone method has no choice of scaling";
+  const auto is_linear = [](const ConicForm::Indexed& one) { return one.cone.forms.size() == 1; };
+  const bool linear = std::all_of(form.indexed.begin(), form.indexed.end(), is_linear);
+  const bool small = form.variables <= most_loop_variables || is_one_matrix(statement.graph, form);
+  const bool smooth = form.cones.empty() && statement.helpers <= most_loop_helpers;
+  return linear && small && smooth ? "linear constraints hold over a box, with few active points" : "";
+}
+
 std::string reason_for_loop(const Statement& statement, const Method& method, const ConicForm& form) {
+  if (!form.indexed.empty()) return reason_for_loop_over_boxes(statement, method, form);
   const auto rows = std::ssize(form.rows) + std::ssize(form.equalities);
-  if (is_one_matrix(statement.graph, form) && rows <= plan_model(statement, method).most_reduced_features)
+  if (form.products.empty() && is_one_matrix(statement.graph, form) &&
+      rows <= plan_model(statement, method).most_reduced_features)
     return "one matrix variable under few rows costs its step m^3, and the cone method's m^6";
   const bool small =
       form.rows.size() <= most_loop_inequalities && hessian_terms(form) <= most_loop_hessian_terms;
@@ -131,7 +152,18 @@ Lockstep lockstep_for(const Model& model, const Method& method) {
           .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
 }
 
+std::optional<ConeProgram> convex_program_of(Statement& statement, const ConicForm& form) {
+  ConeProgram program = cone_program_of(statement, form);
+  return program.indexed && program.indexed->is_never_proved_convex() ? std::nullopt
+                                                                      : std::optional(std::move(program));
+}
+
 }  // namespace
+
+std::optional<ConeProgram> plan_cone_program(Statement& statement, const Method& method) {
+  const std::optional<ConicForm> form = conic_form_of(statement, method.mu);
+  return form ? convex_program_of(statement, *form) : std::nullopt;
+}
 
 // The reduced step scales every feature, at O(m^3) each, so it pays while they are few. AHO has no such step.
 ModelOptions plan_model(const Statement& statement, const Method& method) {
@@ -148,12 +180,23 @@ Plan plan_engines(Statement& statement, const Method& method) {
 
   const std::optional<ConicForm> form = conic_form_of(statement, method.mu);
   plan.reason = form ? reason_for_loop(statement, method, *form)
-                     : "the problem has a function that no cone here stands for";
-  if (!plan.reason.empty()) return plan;
+                : std::any_of(statement.rows.begin(), statement.rows.end(), has_box)
+                    ? "a constraint holds over a continuous index set"
+                    : "the problem has a function that no cone here stands for";
+  if (!plan.reason.empty()) {
+    plan.cone_after_loop = form && form->variables <= most_variables_after_loop && method.confirm &&
+                           statement.matrix_inequalities.empty();
+    return plan;
+  }
 
+  plan.cone_program = convex_program_of(statement, *form);
+  if (!plan.cone_program)
+    return {.reason = "a constraint over a box is not proved convex", .model = plan.model};
   plan.first = Algorithm::cone;
-  plan.reason = "the problem has a conic form, with finitely many constraints";
-  plan.cone_program = cone_program_of(statement, *form);
+  plan.reason =
+      form->indexed.empty()
+          ? "the problem has a conic form, with finitely many constraints"
+          : "the problem has a conic form at each index, and is too large or curved for the loop's QPs";
   plan.skips_loop = has_only_positive_squares(*form) && hessian_terms(*form) > most_rescued_hessian_terms;
   plan.model.hessians = !plan.skips_loop;
   return plan;

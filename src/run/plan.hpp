@@ -10,7 +10,8 @@
 // settings, never its spelling or the device.
 namespace siplog {
 
-/// Instances go from the cone method to the loop and on to the barrier method, until one has an answer.
+/// Instances go to the cone method and the loop, in either order, and on to the barrier method, until one has
+/// an answer.
 struct Plan {
   /// The engine that starts them, and why.
   Algorithm first = Algorithm::sqp;
@@ -19,9 +20,14 @@ struct Plan {
   std::optional<ConeProgram> cone_program{};
   bool skips_loop = false;
   ModelOptions model{};
+  /// The loop comes first, but the problem has a conic form too.
+  bool cone_after_loop = false;
 };
 
 Plan plan_engines(Statement& statement, const Method& method);
+
+/// For a plan with `cone_after_loop`. Nothing if the program is of no use after all.
+std::optional<ConeProgram> plan_cone_program(Statement& statement, const Method& method);
 
 ModelOptions plan_model(const Statement& statement, const Method& method);
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <span>
 
+#include "algebra/dense.hpp"
 #include "siplog/result.hpp"
 
 // Takes out of a result what only the solver's own form of the problem has.
@@ -13,10 +14,6 @@ struct DiagonalPart {
   int first;
   int order;
 };
-
-inline std::size_t order_of(const std::vector<double>& square) {
-  return std::lround(std::sqrt(square.size()));
-}
 
 /// The block diagonal matrix of these parts of V.
 inline std::vector<double> diagonal_parts(const std::vector<double>& V, std::span<const DiagonalPart> parts) {

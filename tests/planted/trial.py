@@ -22,14 +22,14 @@ CLAIMS = ("solved", "infeasible", "unbounded")
 
 
 def attempt(case, *, warm=False, tol=1e-6, form="scalar", **options):
-    """The verdict on a problem, its reason, and whether it was rescued. Odd seeds go as arrays."""
+    """The verdict on a problem, its reason, and the counts of its rescues. Odd seeds go as arrays."""
     is_curved = case[0] in CURVED_KINDS
     problem = Curved(*case) if is_curved else planted(*case)
     arrays = problem.as_arrays() if case[2] % 2 and form == "scalar" and not is_curved else None
     stated, constant = arrays or ({"problem": problem.as_file() if is_curved else FORMS[form](problem)}, 0)
     start = problem.warm_start if warm and not is_curved else None
     result = siplog.solve(**stated, warm_start=start, tol=tol, threads=1, **options)
-    rescued = result.summary["rescued"]
+    rescued = {"rescued": result.summary["rescued"], "barrier": int(result.method[0] == "barrier")}
     if result.status[0] not in CLAIMS:
         return "unanswered", f"{result.status[0]}: {result.message[0]}", rescued
     fault = problem.false_claim(result, tol) if is_curved else false_claim(problem, result, constant, tol)
@@ -82,11 +82,11 @@ def main():
             chosen, pool.map(solve, chosen, chunksize=8), strict=True
         ):
             for group in (case[:2], ("all", "")):
-                counts[group].update({verdict: 1, "rescued": rescued})
+                counts[group].update({verdict: 1, **rescued})
             if verdict == "false" or (given.verbose and reason):
                 print(verdict, *case, reason, file=sys.stderr)
     counts["all", ""] = counts.pop(("all", ""))
-    columns = ("right", "false", "unanswered", "rescued")
+    columns = ("right", "false", "unanswered", "rescued", "barrier")
     print(f"{'kind':<28}", *(f"{column:>10}" for column in columns))
     for group, count in counts.items():
         print(f"{' '.join(group):<28}", *(f"{count[column]:>10}" for column in columns))

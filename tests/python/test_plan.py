@@ -35,7 +35,7 @@ def test_the_spelling_does_not_choose_the_engine(spelling):
     [
         ("lsiplog", "sqp", "polynomial of degree 9"),
         (ROOT / "examples/inscribed_ellipsoid.toml", "cone", "second-order cones"),
-        (ROOT / "examples/fir_filter.toml", "sqp", "interval subdivision"),
+        (ROOT / "examples/fir_filter.toml", "cone", "interval subdivision"),
     ],
 )
 def test_explain_names_the_engine_that_then_answers(source, method, fact):
@@ -49,7 +49,7 @@ def test_explain_names_the_engine_that_then_answers(source, method, fact):
 def test_files_and_resumed_summaries_name_the_engines(suffix):
     pathlib.Path("p.toml").write_text(
         "variables = ['x']\nparameters.a.uniform = [-1, 1]\nminimize = 'x'\n"
-        "constraint = [{ require = 'x^2 + t <= a + 1', for_all = { t = [0, 1] } }]"
+        "constraint = [{ require = 'exp(x) + x^4 + t <= a + 2', for_all = { t = [0, 1] } }]"
     )
     command = ["solve", "p.toml", "--count", 12, "--json", "--out", "r" + suffix]
     first = json.loads(run(*command, code=1).stdout)

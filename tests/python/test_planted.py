@@ -108,8 +108,8 @@ def test_a_sample_on_cuda():
     command = [sys.executable, trial.__file__, "--count", "104", "--device", "cuda"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    right, _, _, rescued = map(int, done.stdout.split()[-4:])
-    assert right >= 102 and rescued < 75
+    right, _, _, _, by_barrier = map(int, done.stdout.split()[-5:])
+    assert right >= 102 and by_barrier < 30
 
 
 @pytest.mark.parametrize(

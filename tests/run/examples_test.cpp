@@ -12,7 +12,7 @@ TEST(Examples, TheFilterEquioscillates) {
   settings.tol = 1e-9;
   const Result result = solve_one(example("fir_filter.toml"), settings);
   ASSERT_EQ(result.status, Status::solved);
-  EXPECT_TRUE(answered_by(Algorithm::sqp, result));
+  EXPECT_TRUE(answered_by(Algorithm::cone, result));
   const double ripple = result.objective;
   EXPECT_TRUE(ripple > 5e-5 && ripple < 2e-4) << ripple;
   int alternations = 0;
@@ -41,7 +41,7 @@ TEST(Examples, TheEllipseAroundPoints) {
 TEST(Examples, TheEllipsoidAroundACurve) {
   const Result result = solve_one(example("ellipsoid_curve.toml"));
   ASSERT_EQ(result.status, Status::solved);
-  EXPECT_TRUE(answered_by(Algorithm::sqp, result));
+  EXPECT_TRUE(answered_by(Algorithm::cone, result));
   const Eigen::Matrix3d A = reference::unpack(reference::vector_of(result.x).head(6));
   const Eigen::Vector3d b = reference::vector_of(result.x).tail(3);
   const auto image = [&](double t) -> Eigen::Vector3d {

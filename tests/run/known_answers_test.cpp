@@ -37,7 +37,7 @@ TEST_P(KnownProgram, HasItsValueInAnyUnits) {
     SCOPED_TRACE(testing::Message() << "rows times " << row << ", objective times " << objective);
     const Result result = solve_toml(known.toml(row, objective));
     ASSERT_EQ(result.status, Status::solved);
-    EXPECT_TRUE(answered_by(Algorithm::sqp, result));
+    EXPECT_TRUE(answered_by(plain.method, result));
     EXPECT_LT(result.residual, 1e-6);
     EXPECT_LT(result.violation, 1e-6 * row);
     EXPECT_NEAR(result.objective / objective, known.value, 5e-6 * std::max(1.0, std::abs(known.value)));

@@ -74,7 +74,7 @@ TEST(Lockstep, AgreesWithTheGeneralCodeInAnyUnits) {
 }
 
 // The cubic falls from t = 0, and has its bump inside the first cell of the grid.
-TEST(Lockstep, WhatTheStagesCannotSettleGoesToTheGeneralLoopAndIsCounted) {
+TEST(Lockstep, WhatTheStagesCannotSettleIsRescuedAndCounted) {
   const Results results = solve(Problem::from_toml(R"toml(
 variables.X.symmetric = 1
 maximize = "X[1,1]"
@@ -85,7 +85,7 @@ constraint = { require = "X[1,1] - 1 - 1e7*(t^3 - 0.009*t^2 + 0.000018*t) <= 0",
                                 on_cpu(0));
   ASSERT_TRUE(results.summary.all_solved());
   EXPECT_NEAR(results.instances[0].objective, 1 - 1e7 * 2 * std::pow(0.003, 3) / std::pow(3, 1.5), 1e-5);
-  EXPECT_EQ(results.instances[0].message, "by the general loop");
+  EXPECT_EQ(results.instances[0].message, "by the cone method");
   EXPECT_EQ(results.summary.rescued, 1);
 }
 
