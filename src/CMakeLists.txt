@@ -22,7 +22,8 @@ siplog_add_folder(condition LIBRARIES Eigen3::Eigen
 siplog_add_folder(search
   SOURCES branch_and_bound.cpp matrix_bound.cpp quadratic_bound.cpp row_bound.cpp sampling.cpp)
 siplog_add_folder(certify
-  SOURCES atom_tangent.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_allowance.cpp tangent.cpp)
+  SOURCES atom_tangent.cpp diagnosis.cpp duality_gap.cpp feasibility.cpp matrix_allowance.cpp
+          scalar_balance.cpp tangent.cpp)
 siplog_add_folder(barrier LIBRARIES Eigen3::Eigen
   SOURCES barrier_function.cpp barrier_method.cpp central_path.cpp certificates.cpp finite_problem.cpp multipliers.cpp
     point_checks.cpp ray.cpp violations.cpp

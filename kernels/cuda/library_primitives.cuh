@@ -61,8 +61,12 @@ class LibraryPrimitives {
     const Tables& tables = layout_.tables;
     const int m = tables.order;
     const int count = tables.feature_count + 1;
-    for_each_warp(CopyFeaturesToSquares{
-        tables.feature_values, count - 1, job.gradient, layout_.control.fresh, {features_, m}});
+    for_each_warp(CopyFeaturesToSquares{tables.feature_values + tables.matrix_start,
+                                        tables.n,
+                                        count - 1,
+                                        job.gradient + tables.matrix_start,
+                                        layout_.control.fresh,
+                                        {features_, m}});
     gemm({features_, m, true}, job.basis, count * m, m, m, half_products_);
     gemm(job.basis.transpose(), {half_products_, m}, m, count * m, m, products_);
     for_each_warp(WeighProducts{products_, count, job});

@@ -106,6 +106,7 @@ struct FinishEigenvalues {
 /// change only with the instance.
 struct CopyFeaturesToSquares {
   int features;
+  int stride;
   int count;
   int gradient;
   int fresh;
@@ -114,7 +115,7 @@ struct CopyFeaturesToSquares {
   SIPLOG_STAGE void operator()(double* slot, std::ptrdiff_t /*k*/, int lane) const {
     const int m = first.order;
     for (int f = slot[fresh] > 0 ? 0 : count; f <= count; ++f) {
-      const double* from = slot + (f < count ? features + f * triangle(m) : gradient);
+      const double* from = slot + (f < count ? features + f * stride : gradient);
       for (int j = lane; j < m; j += warp) {
         double* to = slot + first.at + f * m * m + j;
         for (int i = 0, e = j; i < m; e += i < j ? m - i - 1 : 1, ++i)

@@ -47,9 +47,10 @@ SIPLOG_STAGE void scale_by_basis(const Slot& slot, FeatureScaling& job, Row work
                                              tables.feature_count, slot + job.entry_scale, tables.order,
                                              slot + job.Z, job.height, work, slot + job.float_work);
   }
-  congruences<InDoubles, triangular>(slot + job.basis.at, slot + tables.feature_values, slot + job.gradient,
-                                     tables.feature_count + 1, slot + job.entry_scale, tables.order,
-                                     slot + job.Z, job.height, work);
+  congruences<InDoubles, triangular>(slot + job.basis.at,
+                                     slot + (tables.feature_values + tables.matrix_start), tables.n,
+                                     slot + (job.gradient + tables.matrix_start), tables.feature_count + 1,
+                                     slot + job.entry_scale, tables.order, slot + job.Z, job.height, work);
 }
 
 /// R, packed, and 1 / R_kk.

@@ -105,13 +105,13 @@ SIPLOG_SHARED_STAGE void congruent_group(ConstRow U, const ConstRow* A, ConstRow
   for (; i0 < m; ++i0) congruent_rows<Precision, triangular, 1, group>(U, A, scale, m, i0, out, height, half);
 }
 
-/// (U A U') .* scale, packed, for `count` - 1 matrices that follow each other and then one more. Each A is
+/// (U A U') .* scale, packed, for `count` - 1 matrices that lie `stride` apart and then one more. Each A is
 /// packed with its off-diagonal entries doubled, as the gradient of A . X is. The results lie `height` apart.
 template <class Precision, bool triangular>
-SIPLOG_STAGE void congruences(ConstRow U, ConstRow matrices, ConstRow last, int count, ConstRow scale, int m,
-                              Row out, int height, Row half) {
+SIPLOG_STAGE void congruences(ConstRow U, ConstRow matrices, int stride, ConstRow last, int count,
+                              ConstRow scale, int m, Row out, int height, Row half) {
   constexpr int size = Precision::group;
-  const auto matrix = [&](int f) { return f + 1 < count ? matrices + f * triangle(m) : last; };
+  const auto matrix = [&](int f) { return f + 1 < count ? matrices + f * stride : last; };
   for (int f = 0; f < count;) {
     // A last group that overlaps the one before costs less than two matrices on their own.
     const bool whole = count >= size && count - f > 1;
@@ -140,7 +140,7 @@ SIPLOG_STAGE void congruences_in_floats(ConstRow U, ConstRow matrices, int count
     const ConstRow second = 2 * f + 1 < count ? first + n : first;
     for (int e = 0; e < n; ++e) A[f * n + e] = std::bit_cast<Real>(pair_of(first[e], second[e]));
   }
-  congruences<InFloats, triangular>(pairs, A, A + (halved - 1) * n, halved, scale, m, out, height, half);
+  congruences<InFloats, triangular>(pairs, A, n, A + (halved - 1) * n, halved, scale, m, out, height, half);
 }
 
 constexpr double root_two = 1.4142135623730951;

@@ -4,6 +4,7 @@
 #include "algebra/dense.hpp"
 #include "certify/feasibility.hpp"
 #include "certify/matrix_variable_gap.hpp"
+#include "certify/scalar_balance.hpp"
 #include "siplog/result.hpp"
 
 namespace siplog {
@@ -319,6 +320,22 @@ double DualityGap::complementarity(Instance& instance, std::span<const Multiplie
   return sum;
 }
 
+double DualityGap::gap_of_one_matrix(Instance& instance, std::span<const Multiplier> multipliers, double mu,
+                                     double logdet_term) {
+  const Tables& tables = instance.model().tables;
+  if (tables.scalars > 0) {
+    balanced_.assign(multipliers.begin(), multipliers.end());
+    if (!balance_scalars(instance, balanced_)) return not_a_number;
+    multipliers = balanced_;
+  }
+  take_slope(instance, multipliers, slope_);
+  double rest = logdet_term;
+  for (std::size_t j = 0; j < multipliers.size(); ++j) rest += multipliers[j].value * g_[j];
+  V_.resize(tables.squares + host::strip);
+  return host::gap_of_matrix_variable({tables, &instance[0], nullptr}, instance.x().data(), slope_.data(),
+                                      rest, tables.blocks[0].logdet ? mu : 0, V_.data());
+}
+
 double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipliers, double mu,
                          double logdet_term, double scale) {
   const Tables& tables = instance.model().tables;
@@ -326,15 +343,9 @@ double DualityGap::bound(Instance& instance, std::span<const Multiplier> multipl
   tangents_.clear();
   convex_ = instance.unproved().empty();
   if (convex_ && is_past_pole(instance)) return not_a_number;
-  if (tables.only_matrices && tables.block_count == 1) {
-    take_slope(instance, multipliers, slope_);
-    double rest = logdet_term;
-    for (std::size_t j = 0; j < multipliers.size(); ++j) rest += multipliers[j].value * g_[j];
-    V_.resize(tables.squares + host::strip);
-    const double gap =
-        host::gap_of_matrix_variable({tables, &instance[0], nullptr}, instance.x().data(), slope_.data(),
-                                     rest, tables.blocks[0].logdet ? mu : 0, V_.data());
-    if (tables.reduced || std::isfinite(gap)) return gap;
+  if (tables.reduced || (tables.only_matrices && tables.block_count == 1)) {
+    const double gap = gap_of_one_matrix(instance, multipliers, mu, logdet_term);
+    if ((tables.reduced && tables.scalars == 0) || std::isfinite(gap)) return gap;
   }
   if (convex_ && !instance.model().convexity->proofs().empty()) take_tangents(instance, multipliers, scale);
   take_multipliers(instance, multipliers);

@@ -33,6 +33,8 @@ class DualityGap {
                double scale);
 
  private:
+  double gap_of_one_matrix(Instance& instance, std::span<const Multiplier> multipliers, double mu,
+                           double logdet_term);
   void take_slope(Instance& instance, std::span<const Multiplier> multipliers, std::vector<double>& slope);
   void take_tangents(Instance& instance, std::span<const Multiplier> multipliers, double scale);
   void take_multipliers(Instance& instance, std::span<const Multiplier> multipliers);
@@ -53,6 +55,7 @@ class DualityGap {
 
   std::ptrdiff_t n_ = 0;
   bool convex_ = false;
+  std::vector<Multiplier> balanced_;
   /// For each multiplier, and then for the objective; null where the function is affine or has none.
   std::vector<std::unique_ptr<Tangent>> tangents_;
   /// The Lagrangian's gradient without those, and the sizes of all its terms.

@@ -11,24 +11,26 @@ SIPLOG_STAGE Real weighted_logdet(Row matrix, int m, double mu) {
   return mu * logdet_of_factors(matrix, m, factor_definite(matrix, m, matrix));
 }
 
-/// If x is the one matrix variable, the whole gradient of f + sum y g is a V for which the Lagrangian is
-/// flat. Then the gap is F . V - mu (m + logdet(V / mu)) - `rest`, where `rest` is sum y g + mu logdet F.
+/// If x is the one matrix variable, but for scalars in which f + sum y g has no slope, its gradient is a V
+/// for which the Lagrangian is flat. Then the gap is F . V - mu (m + logdet(V / mu)) - `rest`, where `rest`
+/// is sum y g + mu logdet F.
 SIPLOG_STAGE Real gap_of_matrix_variable(const Registers& slot, ConstRow x, ConstRow gradient, Real rest,
                                          double mu, Row V) {
   const Tables& tables = slot.tables;
   const BlockTable& block = tables.blocks[0];
   const int m = block.order;
+  const ConstRow slopes = gradient + tables.matrix_start;
   Real product = dot(gradient, x, tables.n);
   const int* starts = slot.list(block.starts);
   for (int e = starts[block.variable_count]; e < starts[block.variable_count + 1]; ++e) {
     const int* pair = slot.list(block.pairs) + 2 * e;
-    product += slot[block.values + e] * gradient[packed(pair[0], pair[1], m)];
+    product += slot[block.values + e] * slopes[packed(pair[0], pair[1], m)];
   }
   // The families have an optimum whatever their data.
   const double kept = mu > 0 && !tables.absolute ? 1 - definite_margin : 1;
   for (int i = 0, e = 0; i < m; ++i) {
-    V[i * m + i] = kept * gradient[e++];
-    for (int j = i + 1; j < m; ++j) V[i * m + j] = 0.5 * gradient[e++];
+    V[i * m + i] = kept * slopes[e++];
+    for (int j = i + 1; j < m; ++j) V[i * m + j] = 0.5 * slopes[e++];
   }
   const Real conjugate = -weighted_logdet(V, m, mu) - (mu > 0 ? mu * m * (1 - std::log(mu)) : 0);
   const Real terms = sum_of(tables.n, [&](int e) { return abs(gradient[e] * x[e]); });

@@ -11,6 +11,30 @@ void keep_largest(double& largest, double value) {
   if (std::isfinite(value)) largest = std::max(largest, std::abs(value));
 }
 
+/// Whether the units come from the matrix variables' own entries, and nothing is whitened.
+bool has_units_of_matrices(const Tables& tables) { return tables.only_matrices || tables.reduced; }
+
+/// For a reduced model: the least change of a scalar that outweighs the matrix in one of its features, or
+/// else the largest that outweighs a constant.
+double unit_of_scalar(const Instance& instance, int variable) {
+  const Tables& tables = instance.model().tables;
+  double beside_matrix = HUGE_VAL;
+  double beside_constant = 0;
+  for (int k = 0; k < tables.feature_count; ++k) {
+    const int first = tables.feature_values + k * tables.n;
+    const double slope = std::abs(instance[first + variable]);
+    if (slope == 0) continue;
+    double size = 0;
+    for (int e = tables.matrix_start; e < tables.matrix_start + triangle(tables.order); ++e)
+      keep_largest(size, instance[first + e] * instance[tables.record.unit + e]);
+    const double constant = std::abs(instance[tables.feature_constants + k]);
+    if (size > 0) beside_matrix = std::min(beside_matrix, std::max(size, constant) / slope);
+    keep_largest(beside_constant, constant / slope);
+  }
+  if (std::isnormal(beside_matrix)) return beside_matrix;
+  return beside_constant > 0 ? beside_constant : 1;
+}
+
 }  // namespace
 
 void Units::measure_row(Instance& instance, const RowTable& row) {
@@ -19,7 +43,7 @@ void Units::measure_row(Instance& instance, const RowTable& row) {
   Group group{.affine = row.affine};
   slopes_.assign(row.features, 0.0);
   // Where x is made of matrices, a polynomial's size needs none of its values.
-  const int samples = row.polynomial && tables.only_matrices ? 0 : sample_count(row);
+  const int samples = row.polynomial && has_units_of_matrices(tables) ? 0 : sample_count(row);
   for (int k = 0; k < samples; ++k) {
     const double value = instance.constraint(row, instance.grid_point(row, sample_point(row, k)));
     keep_largest(group.offset, value);
@@ -76,6 +100,8 @@ void Units::take_units_from_matrices(Instance& instance) {
       for (int j = i; j < m; ++j) unit[e++] = work_[i] * work_[j];
     }
   }
+  for (int s = 0; s < tables.scalars; ++s)
+    unit[tables.scalar(s)] = unit_of_scalar(instance, tables.scalar(s));
 }
 
 // In the variables' units: to the farthest boundary that must be crossed, or else to the median one.
@@ -114,7 +140,7 @@ void Units::measure(Instance& instance, double mu) {
   const Tables& tables = instance.model().tables;
   const std::span<double> unit(&instance[tables.record.unit], instance.model().declared_variables());
   std::fill_n(unit.data(), tables.n, 1.0);
-  const Conditioning* shared = tables.only_matrices ? nullptr : &conditioner_.condition(instance);
+  const Conditioning* shared = has_units_of_matrices(tables) ? nullptr : &conditioner_.condition(instance);
   if (shared != nullptr) std::copy(shared->unit.begin(), shared->unit.end(), unit.begin());
   if (shared == nullptr && !tables.absolute) take_units_from_matrices(instance);
   uniform_ = tables.absolute || std::count(unit.begin(), unit.end(), unit[0]) == std::ssize(unit);

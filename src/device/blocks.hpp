@@ -15,7 +15,8 @@ SIPLOG_STAGE void assemble_matrix(const Slot& slot, const Iterate& iterate, Row 
 /// For one matrix variable, dx is the upper triangle of dF.
 SIPLOG_STAGE void pack_matrix_step(const Slot& slot, ConstRow dF, Row dx) {
   const int m = slot.tables.order;
-  for (int i = 0; i < m; ++i) copy(dF + (i * m + i), m - i, dx + packed(i, i, m));
+  for (int i = 0; i < m; ++i)
+    copy(dF + (i * m + i), m - i, dx + (slot.tables.matrix_start + packed(i, i, m)));
 }
 
 /// F_k . S for the block's k-th variable. S need not be symmetric.

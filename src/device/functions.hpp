@@ -23,6 +23,11 @@ SIPLOG_STAGE void for_rows_of_point(const Slot& slot, const PointList& points, i
   }
 }
 
+/// The largest |t| of a polynomial's interval, and 0 for a row without an index.
+SIPLOG_STAGE Real farthest_end(const Slot& slot, const RowTable& row) {
+  return row.polynomial ? max(abs(slot[row.box]), abs(slot[row.box + 1])) : splat(0);
+}
+
 /// Sets `weights` to sum y dg/dxi over the support and the equalities, and returns sum y g.
 SIPLOG_STAGE Real weigh_features(const Slot& slot, const Multipliers& multipliers, Row weights) {
   const PointList& support = multipliers.support;

@@ -10,7 +10,8 @@
 // The arguments of a device's primitives. kernels/lanes/primitives.hpp says what each primitive means.
 namespace siplog {
 
-/// Z_k = (P'A_k P) .* entry_scale, packed, for each feature's A_k and then for the gradient.
+/// Z_k = (P'A_k P) .* entry_scale, packed, for each feature's A_k and then for the gradient. Slopes in the
+/// scalars beside the matrix are left out.
 struct FeatureScaling {
   /// P', which may be known to be upper triangular.
   Square basis;
@@ -20,7 +21,8 @@ struct FeatureScaling {
   /// The columns of Z lie `height` apart.
   Offset Z;
   int height = 0;
-  /// If floats will do: room for a square and half of the features. The gradient is then left out.
+  /// If floats will do: room for a square and half of the features. The gradient is then left out, and
+  /// there are no scalars.
   Offset float_work{-1};
 };
 

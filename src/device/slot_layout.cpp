@@ -13,6 +13,12 @@ constexpr int most_listed_points = 256;
 constexpr int places_for_points = 16;
 constexpr int proposed_peaks = 4;
 
+/// Each inequality without an index has a place of its own. Two polynomials share the places of one.
+int places_of_support(const Tables& tables) {
+  const int polynomials = tables.row_count - tables.first_indexed;
+  return tables.first_indexed - tables.equalities + std::max(2, polynomials) * places_for_points / 2;
+}
+
 /// The points that a round of exchange may add. A QP has at most `dimension` active ones, and each takes
 /// memory for a column, which counts when n is large.
 int points_in_a_round(int dimension, int n) { return std::clamp(dimension + 2, 8, n > 200 ? 16 : 64); }
@@ -52,7 +58,7 @@ SlotLayout::SlotLayout(const Tables& model_tables, double logdet_weight, Lockste
   take_each(1, answer.objective, answer.gap, answer.fingerprint);
   evaluation.row_peak = take(tables.row_count);
   multipliers = {take(tables.equalities), take(1),
-                 take_points(lockstep.qp ? places_for_points : dimension + 1)};
+                 take_points(lockstep.qp ? places_of_support(tables) : dimension + 1)};
   outcome = {orders.verdict, next_};
 
   control.active = orders.active;

@@ -15,8 +15,11 @@ struct Lockstep {
 };
 
 /// How an iteration ended. `blocked`: it goes on, but the line search has turned down nearly all of the step.
-/// `converged`: it is worth a stopping test.
-enum class Verdict { go_on, blocked, converged, stalled, out_of_iterations, solved };
+/// `converged`: it is worth a stopping test. `diverged`: the multipliers are worth a test of infeasibility.
+enum class Verdict { go_on, blocked, converged, diverged, stalled, out_of_iterations, solved, infeasible };
+
+/// Points slide on at most so many rows, whose places are then the bits of one word.
+constexpr int most_sliding_rows = 4;
 
 /// What the host tells a slot when it loads an instance, or lets one go on.
 struct Orders {

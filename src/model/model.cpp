@@ -31,6 +31,10 @@ class Compiler {
     describe_rows();
     const std::optional<AffineForm> linear = affine_form(graph_, statement_.objective);
     tables_.reduced = linear && has_reduced_form();
+    if (tables_.reduced) {
+      tables_.scalars = tables_.n - triangle(tables_.order);
+      tables_.matrix_start = first_variable_of(0);
+    }
     lay_registers();
     store_features();
     naming_place(
@@ -67,17 +71,26 @@ class Compiler {
     std::vector<bool> in_matrix(model_.declared_variables());
     for (int b = 0; b < tables_.block_count; ++b) {
       if (!model_.blocks[b].matrix_variable) continue;
-      const int first =
-          affine_form(graph_, statement_.blocks[b].entries[0].value)->coefficients.begin()->first;
-      std::fill_n(in_matrix.begin() + first, triangle(model_.blocks[b].order), true);
+      std::fill_n(in_matrix.begin() + first_variable_of(b), triangle(model_.blocks[b].order), true);
     }
     tables_.only_matrices = std::find(in_matrix.begin(), in_matrix.end(), false) == in_matrix.end();
+  }
+
+  int first_variable_of(int matrix_variable) {
+    return affine_form(graph_, statement_.blocks[matrix_variable].entries[0].value)
+        ->coefficients.begin()
+        ->first;
   }
 
   void describe_rows() {
     std::vector<int> order(statement_.rows.size());
     std::iota(order.begin(), order.end(), 0);
-    std::stable_partition(order.begin(), order.end(), [&](int r) { return statement_.rows[r].equality; });
+    const auto inequalities =
+        std::stable_partition(order.begin(), order.end(), [&](int r) { return statement_.rows[r].equality; });
+    const auto indexed = std::stable_partition(inequalities, order.end(), [&](int r) {
+      return statement_.rows[r].box.empty() && statement_.rows[r].points.empty();
+    });
+    tables_.first_indexed = static_cast<int>(indexed - order.begin());
     for (const int r : order) {
       const Statement::Row& source = statement_.rows[r];
       RowStructure found;
@@ -108,7 +121,8 @@ class Compiler {
     const bool affine =
         std::all_of(model_.rows.begin(), model_.rows.end(), [](auto& row) { return row.affine; });
     const bool one_matrix = tables_.block_count == 1 && model_.blocks[0].matrix_variable;
-    return !curved && affine && one_matrix && triangle(tables_.order) == tables_.n &&
+    return !curved && affine && one_matrix &&
+           are_few_beside_matrix(tables_.n - triangle(tables_.order), tables_.order) &&
            tables_.feature_count <= model_.options.most_reduced_features;
   }
 
@@ -123,7 +137,8 @@ class Compiler {
     record.unit = assembler_.reserve(tables_.n);
     record.row_norm = assembler_.reserve(tables_.row_count);
     record.proximal_weight = assembler_.reserve(1);
-    const bool whitened = !tables_.only_matrices && model_.declared_variables() <= most_whitened_variables;
+    const bool whitened =
+        !tables_.only_matrices && !tables_.reduced && model_.declared_variables() <= most_whitened_variables;
     record.metric = whitened ? assembler_.reserve(triangle(model_.declared_variables())) : -1;
     record.objective_unit = assembler_.reserve(1);
     record.instance = assembler_.reserve(1);

@@ -31,6 +31,12 @@ struct ModelOptions {
   bool hessians = true;
 };
 
+/// Whether so many other variables are few enough for the reduced step, beside a matrix of this order.
+constexpr bool are_few_beside_matrix(int scalars, int order) {
+  constexpr int most_scalars = 16;
+  return scalars <= most_scalars && 2 * scalars <= triangle(order);
+}
+
 /// A Statement with its structure found and its derivatives compiled. It is shared by all instances.
 class Model : public TableStorage, Immovable {
  public:

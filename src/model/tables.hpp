@@ -113,6 +113,8 @@ struct Tables {
   int row_count = 0;
   /// The equalities are the first rows.
   int equalities = 0;
+  /// The rows with indices are the last ones.
+  int first_indexed = 0;
   int block_count = 0;
   /// The sums of the blocks' orders and of their squares, and the largest order.
   int order = 0;
@@ -125,6 +127,9 @@ struct Tables {
   bool only_matrices = false;
   /// F is one matrix variable, f is linear and g has few terms, so no n by n matrix is needed.
   bool reduced = false;
+  /// In that case: the variables beside the matrix, and where the matrix starts among them.
+  int scalars = 0;
+  int matrix_start = 0;
 
   int temporaries = 0;
   int feature_count = 0;
@@ -151,6 +156,8 @@ struct Tables {
   [[nodiscard]] SIPLOG_ANYWHERE bool has_curved_objective() const {
     return quadratic >= 0 || objective_curvature.routine.output_count > 0;
   }
+  /// The variable that is the s-th of the scalars.
+  [[nodiscard]] SIPLOG_ANYWHERE int scalar(int s) const { return s < matrix_start ? s : s + n - scalars; }
 };
 
 }  // namespace siplog

@@ -18,11 +18,6 @@ constexpr std::size_t rechecked_per_chunk = 8;
 /// A large card wants about this many threads.
 constexpr std::int64_t largest_gpu_chunk = 49'152;
 
-Method primal_dual(Method method) {
-  method.trace_row = -1;
-  return method;
-}
-
 Method generalised(Method method) {
   method.trace_row = -1;
   method.lockstep = {};
@@ -54,7 +49,7 @@ BatchSolver::BatchSolver(const Model& model, const Method& method, const Setting
       settings_(settings),
       pool_(pool),
       cpu_(cpu_hardware(model, method_, settings), pool_),
-      primal_dual_(cpu_hardware(model, primal_dual(method_), settings), pool_),
+      primal_dual_(cpu_hardware(model, plan_primal_dual_loop(model, method), settings), pool_),
       general_(cpu_hardware(model, generalised(method_), settings), pool_),
       rescue_(model, method, pool_) {}
 
@@ -154,9 +149,11 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
     }
   };
   with_parameters(chunk, unanswered(chunk.tasks), [&](std::span<const Task> tasks) {
+    // The general loop is the primal-dual one, unless that has stages of its own.
+    const bool has_own_stages = plan_primal_dual_loop(model_, method_).lockstep.qp;
     if (method_.trace_row >= 0) try_again(primal_dual_, tasks, by_primal_dual_steps);
     if (chunk.in_lanes) chunk.in_lanes(unanswered(tasks));
-    if (method_.lockstep.qp) try_again(general_, unanswered(tasks), by_general_loop);
+    if (has_own_stages) try_again(general_, unanswered(tasks), by_general_loop);
     rescue_.run(tasks, [&] { waiting(0); });
   });
 }

@@ -62,7 +62,9 @@ void explain_loop(const Model& model, const Method& method, Explanation& lines) 
   if (method.trace_row >= 0)
     lines.emplace_back("scheme",
                        "Newton's method on the multipliers, with points that slide, since the trace of the "
-                       "one matrix is fixed");
+                       "one matrix is bounded");
+  if (model.tables.scalars > 0)
+    lines.emplace_back("found", counted(model.tables.scalars, "scalar") + " beside the one matrix");
   lines.emplace_back("step", describe_step(method.step));
   const auto where = [](bool is_stage) { return is_stage ? "in lockstep" : "on the host"; };
   lines.emplace_back(

@@ -34,14 +34,19 @@ std::size_t listed_points(const Statement& statement) {
   return count;
 }
 
-/// Whether x is one matrix variable under linear rows.
+/// Whether x is one matrix variable under linear rows. With a linear f, a few scalars may stand beside it.
 bool is_one_matrix(const Graph& graph, const ConicForm& form) {
   if (form.blocks.size() != 1 || !form.cones.empty() || !form.perspectives.empty()) return false;
   const ConicForm::Block& block = form.blocks[0];
-  if (!block.stated || triangle(block.order) != form.variables || !block.weight.is_constant()) return false;
-  for (int k = 0; k < form.variables; ++k) {
+  if (!block.stated || !block.weight.is_constant()) return false;
+  const int scalars = form.variables - triangle(block.order);
+  const bool takes_scalars = form.products.empty() && form.variables > most_loop_variables;
+  if (scalars != 0 && !(takes_scalars && are_few_beside_matrix(scalars, block.order))) return false;
+  for (int k = 0, first = 0; k < triangle(block.order); ++k) {
     const std::vector<Combination::Part>& parts = block.entries[k].parts;
-    if (parts.size() != 1 || graph[parts[0].atom].a != k) return false;
+    if (parts.size() != 1) return false;
+    if (k == 0) first = graph[parts[0].atom].a;
+    if (graph[parts[0].atom].a != first + k) return false;
     if (parts[0].coefficient.number != 1 || !parts[0].coefficient.is_constant()) return false;
   }
   return true;
@@ -102,20 +107,21 @@ std::string reason_for_loop(const Statement& statement, const Method& method, co
   return {};
 }
 
-/// The first equality whose slopes are constants of one sign, on the whole diagonal and nowhere else; or -1.
+/// The first row without an index whose slopes are constants of one sign, on the whole diagonal and nowhere
+/// else, and which bounds X; or -1.
 int find_trace_row(const Model& model) {
   const Tables& tables = model.tables;
   const BlockTable& block = model.blocks[0];
   const int* starts = tables.integers + block.starts;
   if (starts[block.variable_count + 1] > starts[block.variable_count]) return -1;
-  std::vector<double> slopes(std::size_t{1} * tables.equalities * tables.n, not_a_number);
+  std::vector<double> slopes(std::size_t{1} * tables.first_indexed * tables.n, not_a_number);
   for (const auto& [at, value] : model.setup.fixed) {
     if (at >= tables.feature_values && at < tables.feature_values + std::ssize(slopes))
       slopes[at - tables.feature_values] = value;
   }
-  for (int r = 0; r < tables.equalities; ++r) {
+  for (int r = 0; r < tables.first_indexed; ++r) {
     const double* own = &slopes[std::size_t{1} * r * tables.n];
-    bool is_trace = true;
+    bool is_trace = r < tables.equalities || own[0] > 0;
     for (int i = 0, e = 0; i < tables.order; ++i) {
       for (int j = i; j < tables.order; ++j, ++e)
         is_trace = is_trace && (i == j ? own[e] * own[0] > 0 : own[e] == 0);
@@ -125,19 +131,37 @@ int find_trace_row(const Model& model) {
   return -1;
 }
 
+/// Whether x is one matrix variable, each row without an index is its one feature, and the others are
+/// polynomials.
+bool has_plain_rows(const Model& model) {
+  const Tables& tables = model.tables;
+  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
+  const auto is_one_feature = [&](const RowTable& row) {
+    return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
+  };
+  const auto indexed = model.rows.begin() + tables.first_indexed;
+  return one_matrix && model.callbacks.empty() && indexed != model.rows.end() &&
+         std::all_of(model.rows.begin(), indexed, is_one_feature) &&
+         std::all_of(indexed, model.rows.end(), [](const RowTable& row) { return row.polynomial; });
+}
+
+/// For plain rows: whether the stopping test can be a stage.
+bool is_proved_in_lockstep(const Model& model, const Method& method) {
+  const auto has_bernstein_bound = [](const RowTable& row) {
+    return !row.has_rest && row.features <= largest_bernstein_degree;
+  };
+  return model.tables.reduced && method.confirm && !method.paper &&
+         std::all_of(model.rows.begin() + model.tables.first_indexed, model.rows.end(), has_bernstein_bound);
+}
+
 // One matrix variable, under a few equalities and one polynomial in t, has few active points and needs no
 // conditioning.
 Lockstep lockstep_for(const Model& model, const Method& method) {
   const Tables& tables = model.tables;
-  const bool one_matrix = tables.only_matrices && tables.block_count == 1 && tables.lift < 0;
-  if (!one_matrix || !model.callbacks.empty() || tables.equalities > most_lockstep_equalities) return {};
-  if (tables.row_count != tables.equalities + 1 || !model.rows.back().polynomial) return {};
-  const auto is_one_feature = [&](const RowTable& row) {
-    return row.features == 1 && model.output(row.slope, 0) == tables.features + row.first_feature;
-  };
-  if (!std::all_of(model.rows.begin(), model.rows.end() - 1, is_one_feature)) return {};
+  if (!has_plain_rows(model) || tables.equalities > most_lockstep_equalities) return {};
+  if (tables.row_count != tables.equalities + 1) return {};
 
-  // With a fixed trace the optimum is unique or the path ends in its middle, so a start has nothing to
+  // With a bounded trace the optimum is unique or the path ends in its middle, so a start has nothing to
   // choose.
   const bool needs_start = !tables.reduced || find_trace_row(model) < 0;
   const auto is_given = [&](const Statement::Hint& hint) {
@@ -145,11 +169,15 @@ Lockstep lockstep_for(const Model& model, const Method& method) {
   };
   const bool hinted = std::any_of(model.hints.begin(), model.hints.end(), is_given);
   const bool plain_start = tables.absolute || (tables.reduced && !hinted && model.asymmetries.empty());
-  const RowTable& polynomial = model.rows.back();
-  const bool has_bernstein_bound = !polynomial.has_rest && polynomial.features <= largest_bernstein_degree;
   return {.start = plain_start && !method.warm && !method.paper,
           .qp = true,
-          .stopping_test = tables.reduced && has_bernstein_bound && method.confirm && !method.paper};
+          .stopping_test = is_proved_in_lockstep(model, method)};
+}
+
+bool suits_dual_scheme(const Model& model, const Method& method) {
+  const int polynomials = model.tables.row_count - model.tables.first_indexed;
+  return has_plain_rows(model) && polynomials <= most_sliding_rows && is_proved_in_lockstep(model, method) &&
+         !method.warm && model.asymmetries.empty();
 }
 
 std::optional<ConeProgram> convex_program_of(Statement& statement, const ConicForm& form) {
@@ -202,12 +230,19 @@ Plan plan_engines(Statement& statement, const Method& method) {
   return plan;
 }
 
-Method plan_loop(const Model& model, Method method) {
+Method plan_primal_dual_loop(const Model& model, Method method) {
   const bool averages = method.scaling == Scaling::nt && !method.paper && !method.spectral;
   method.step = averages ? StepKind::triangular : StepKind::reduced;
   if (!model.tables.reduced) method.step = StepKind::dense;
   method.lockstep = method.skips_loop ? Lockstep{} : lockstep_for(model, method);
-  method.trace_row = method.lockstep.start && method.lockstep.stopping_test ? find_trace_row(model) : -1;
+  method.trace_row = -1;
+  return method;
+}
+
+Method plan_loop(const Model& model, Method method) {
+  method = plan_primal_dual_loop(model, method);
+  if (!method.skips_loop && suits_dual_scheme(model, method)) method.trace_row = find_trace_row(model);
+  if (method.trace_row >= 0) method.lockstep = {.start = true, .qp = true, .stopping_test = true};
   return method;
 }
 

@@ -33,5 +33,7 @@ ModelOptions plan_model(const Statement& statement, const Method& method);
 
 /// The method, with the loop's step and the parts of an instance's life that are stages.
 Method plan_loop(const Model& model, Method method);
+/// The same without the dual scheme.
+Method plan_primal_dual_loop(const Model& model, Method method);
 
 }  // namespace siplog

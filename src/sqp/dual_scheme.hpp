@@ -4,14 +4,16 @@
 
 #include "sqp/exchange/sliding_controller.hpp"
 #include "sqp/scheme.hpp"
+#include "sqp/stages/contradiction_stage.hpp"
 #include "sqp/stages/dual_review.hpp"
 #include "sqp/stages/reduced_qp.hpp"
 #include "sqp/stages/sliding_qp.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
-/// Algorithm 1 with iterates that are always central, for one matrix variable with a fixed trace, a linear f
-/// and one polynomial row. The SQP step is then Newton's step on the multipliers alone.
+/// Algorithm 1 with iterates that are always central, for one matrix variable with a bounded trace, a linear
+/// f, and rows that are polynomials or have no index. The SQP step is then Newton's step on the multipliers
+/// alone.
 template <class Device>
 class DualScheme final : public Scheme<Device> {
  public:
@@ -53,6 +55,11 @@ class DualScheme final : public Scheme<Device> {
     device.template map<take_dual_step>(state_, schur_, at_.multipliers, at_.packet, at_.control, at_.report,
                                         at_.scratch.features);
     device.template map<correct_primal>(state_, central_, point_, at_.iterate, Z_);
+  }
+
+  void test_divergence(Device& device) override {
+    device.template map<test_for_contradiction>(state_, at_.multipliers, at_.iterate, at_.orders, at_.scratch,
+                                                point_.factors, state_.survey.row_peak);
   }
 
  private:

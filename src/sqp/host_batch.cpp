@@ -74,6 +74,11 @@ bool HostBatch::due() const {
   return static_cast<double>(idle_) > (brief ? long_wait : short_wait) * static_cast<double>(slots_.size());
 }
 
+bool HostBatch::has_diverged() const {
+  return std::any_of(waiting_.begin(), waiting_.end(),
+                     [this](int slot) { return slots_[slot].verdict() == Verdict::diverged; });
+}
+
 void HostBatch::retire(Job& job) {
   const bool in_lockstep = layout_.lockstep.stopping_test;
   memory_.read(waiting_, context_->point(), Work::light,

@@ -29,6 +29,8 @@ class HostBatch : Immovable {
   void take_verdicts();
   /// Whether it is time to retire and refill.
   [[nodiscard]] bool due() const;
+  /// Whether an instance waits with that verdict.
+  [[nodiscard]] bool has_diverged() const;
   /// Stores the results of the instances that wait, or lets them go on.
   void retire(Job& job);
   /// Fills the free slots. If there are new instances, it leaves them in focus and returns true.

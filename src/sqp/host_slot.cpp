@@ -162,6 +162,11 @@ bool HostSlot::take_judgement(Strided slot, Result& result) const {
   if (verdict_ == Verdict::go_on) return false;
   result.objective = (context_->model.statement.maximize ? -1 : 1) * slot[answer.objective];
   result.gap = slot[answer.gap];
+  if (verdict_ == Verdict::infeasible) {
+    result.status = Status::infeasible;
+    result.message = proof_of_infeasibility;
+    result.objective = not_a_number;
+  }
   if (verdict_ != Verdict::solved) return true;
   result.status = Status::solved;
   result.feasibility = Feasibility::proved;

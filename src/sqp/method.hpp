@@ -66,7 +66,7 @@ struct Method {
   /// The plan sets these for a model: the step, the parts that are stages, and whether the loop runs at all.
   StepKind step = StepKind::dense;
   Lockstep lockstep;
-  /// The equality that fixes a weighted trace, if the loop is to take the dual scheme; or -1.
+  /// The row that fixes or bounds a weighted trace, if the loop is to take the dual scheme; or -1.
   int trace_row = -1;
   bool skips_loop = false;
   /// For tests: starts with the loop or the barrier method, whatever the plan would choose.

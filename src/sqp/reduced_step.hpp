@@ -27,6 +27,10 @@ class ReducedStep final : public SpectralStep<Device> {
                            features_.entry_scale,
                            features_.Z,
                            features_.height});
+    if (at.tables.scalars > 0) {
+      device.template map<scale_scalar_slopes>(Offset{at.tables.linear}, features_.entry_scale, features_.Z,
+                                               features_.height);
+    }
     device.template map<factor_features>(features_, at.qp);
   }
 
@@ -41,7 +45,7 @@ class ReducedStep final : public SpectralStep<Device> {
   // dF = P D P' passes through E, which is found last.
   void recover_direction(Device& device) override {
     const Offset dF = E;
-    device.template map<expand_reduced_step>(at.qp, features_, D, at.direction.decrement);
+    device.template map<expand_reduced_step>(at.qp, features_, D, at.direction);
     this->transform_block(device, blocks[0], dF, square_of(Pt, blocks[0]).transpose(), D);
     device.template map<pack_matrix_step>(dF, at.direction.dx);
     device.template map<write_dual_target>(scaling, lambda, D, E, roots);

@@ -19,6 +19,8 @@ class Scheme : Immovable {
   virtual void start(Device& device) = 0;
   /// One iteration, which leaves a verdict and these slots in focus.
   virtual void iterate(Device& device, SlotMemory::Slots stepping, StageClock& clock) = 0;
+  /// For a scheme that gives the verdict `diverged`: settles it, for the slots in focus.
+  virtual void test_divergence(Device& /*device*/) {}
 };
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -40,6 +40,8 @@ class TriangularStep final : public Step<Device> {
     device.template map<write_barrier_gradient>(at_.qp.dimension, factored_.F_inverse, pull_, gradient_,
                                                 entry_scale_);
     device.scale_features({square(U_), true, gradient_, entry_scale_, Z_, at_.tables.n});
+    if (at_.tables.scalars > 0)
+      device.template map<scale_scalar_slopes>(gradient_, entry_scale_, Z_, at_.tables.n);
     device.template map<factor_feature_products>(Z_, pull_.weights, products_, at_.qp, at_.report.broken);
   }
 
@@ -53,8 +55,8 @@ class TriangularStep final : public Step<Device> {
 
   // dF = U'D U
   void recover_direction(Device& device) override {
-    device.template map<expand_triangular_step>(at_.qp, products_, at_.multipliers, at_.iterate, Z_, pull_,
-                                                D_, at_.direction, at_.scratch);
+    device.template map<expand_triangular_step>(at_.qp, products_, at_.multipliers, at_.iterate, entry_scale_,
+                                                Z_, pull_, D_, at_.direction, at_.scratch);
     device.multiply(square(half_), square(D_), square(U_), Form::upper_right);
     device.multiply(square(dF_), square(U_).transpose(), square(half_), Form::symmetric);
     device.template map<pack_matrix_step>(dF_, at_.direction.dx);

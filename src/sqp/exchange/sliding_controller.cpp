@@ -21,7 +21,16 @@ void SlidingController::begin(Slots slots) {
   }
 }
 
-// As in the paper, points without multipliers leave, and the peak takes the first free place.
+int SlidingController::free_place(const Members& members) const {
+  const Tables& tables = layout.tables;
+  const int places = layout.multipliers.support.capacity - (tables.first_indexed - tables.equalities);
+  for (int j = members.row - tables.first_indexed; j < places; j += tables.row_count - tables.first_indexed) {
+    if ((members.places & 1U << static_cast<unsigned>(j)) == 0) return j;
+  }
+  return -1;
+}
+
+// As in the paper, points without multipliers leave, and the peak takes the first free place of its row.
 void SlidingController::decide(Slots slots) {
   const ExchangePacket& packet = layout.packet;
   memory.read(slots, {packet.proposing, packet.peaks.first(1).end}, SlotMemory::Work::light,
@@ -30,9 +39,9 @@ void SlidingController::decide(Slots slots) {
                 if (asks_[slot] == 0) return;
                 Members& members = members_[slot];
                 members.places &= static_cast<std::uint32_t>(own[packet.held]);
-                const int place = std::countr_one(members.places);
-                const bool joins = own[packet.peaks.count] > 0 &&
-                                   place < layout.multipliers.support.capacity && count_round(slot);
+                members.row = static_cast<int>(own[packet.peaks.row(0)]);
+                const int place = free_place(members);
+                const bool joins = own[packet.peaks.count] > 0 && place >= 0 && count_round(slot);
                 members.joining = joins ? place : -1;
                 members.t = own[packet.peaks.index(0)];
                 if (joins) members.places |= 1U << static_cast<unsigned>(place);
@@ -46,7 +55,7 @@ void SlidingController::decide(Slots slots) {
                  const Members& members = members_[slot];
                  own[packet.members] = members.places;
                  own[packet.requests.count] = members.joining < 0 ? 0 : 1;
-                 own[packet.requests.row(0)] = layout.tables.equalities;
+                 own[packet.requests.row(0)] = members.row;
                  own[packet.requests.value(0)] = members.joining;
                  own[packet.requests.index(0)] = members.t;
                });
@@ -57,7 +66,7 @@ void SlidingController::decide(Slots slots) {
 Points SlidingController::support(int slot) const {
   Points points(1);
   for (int k = std::popcount(members_[slot].places); k > 0; --k)
-    points.add(layout.tables.equalities, 0, &members_[slot].t);
+    points.add(layout.tables.first_indexed, 0, &members_[slot].t);
   return points;
 }
 

@@ -25,8 +25,12 @@ class SlidingController final : public ExchangeController {
     bool has_begun = false;
     /// The place that the proposed peak gets, or -1; and where that is.
     int joining = -1;
+    int row = 0;
     double t = 0;
   };
+
+  /// For the proposed peak; or -1.
+  [[nodiscard]] int free_place(const Members& members) const;
 
   std::vector<Members> members_;
   std::vector<int> asking_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "device/functions.hpp"
 #include "sqp/method.hpp"
 #include "sqp/stages/dual_state.hpp"
 #include "sqp/stages/trace_centre.hpp"
@@ -39,10 +40,9 @@ SIPLOG_STAGE Mask measure_in_trace_units(const Slot& slot, DualState& state, Sca
   for (int i = 0, e = 0; i < m; ++i) {
     for (int j = i; j < m; ++j) unit[e++] = S[i] * S[j];
   }
-  const RowTable& polynomial = tables.rows[tables.equalities];
-  const Real end = max(abs(slot[polynomial.box]), abs(slot[polynomial.box + 1]));
   for (int r = 0; r < tables.row_count; ++r) {
     const RowTable& row = tables.rows[r];
+    const Real end = farthest_end(slot, row);
     Real size = splat(0);
     for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k)
       size = max(noted(size_in_units(slot + (tables.feature_values + k * tables.n), unit, tables.n)),
@@ -55,7 +55,12 @@ SIPLOG_STAGE Mask measure_in_trace_units(const Slot& slot, DualState& state, Sca
   return widest < widest_for_floats;
 }
 
-/// Step 0: no multipliers but the trace's, and a barrier at which the polynomial can still bend the path.
+/// The multiplier of an inequality cannot be negative.
+SIPLOG_STAGE Real allowed_shift(const Slot& slot, const DualState& state, Real z) {
+  return state.trace_row < slot.tables.equalities ? z : select(z < 0, splat(0), z);
+}
+
+/// Step 0: no multipliers but the trace's, and a barrier at which the rows can still bend the path.
 SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, Scales& scales,
                              Orders& orders, Control& control, Report& report, Multipliers& multipliers,
                              ExchangePacket& packet) {
@@ -80,8 +85,9 @@ SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, 
   const Real mean_of_V = m * barrier + variance / (m * barrier);
   const Row w = slot + state.w;
   for (int k = 0; k < tables.feature_count; ++k) set(loaded, w[k], splat(0));
-  set(loaded, w[state.trace_row], (mean - mean_of_V) / slot[tables.feature_constants + state.trace_row]);
-  const Mask outweighs = m * square(barrier) > variance;
+  const Real z = (mean - mean_of_V) / slot[tables.feature_constants + state.trace_row];
+  set(loaded, w[state.trace_row], z);
+  const Mask outweighs = m * square(barrier) > variance && allowed_shift(slot, state, z) == z;
   set(loaded, slot[state.needs_shift], flag(!outweighs));
   set(loaded, slot[state.has_plain_schur], spectral ? splat(0) : flag(outweighs));
   set(loaded, slot[control.barrier], barrier);
@@ -91,9 +97,10 @@ SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, 
   set(loaded, slot[state.best_error], splat(huge));
   slot[report.shift] = splat(0);
   SlidingPoints(slot, Mask{}, multipliers.support, packet).clear(loaded);
-  const RowTable& polynomial = tables.rows[tables.equalities];
-  set(loaded && !(slot[polynomial.box] <= slot[polynomial.box + 1]), slot[orders.verdict],
-      splat(Verdict::stalled));
+  for (int r = tables.first_indexed; r < tables.row_count; ++r) {
+    const int box = tables.rows[r].box;
+    set(loaded && !(slot[box] <= slot[box + 1]), slot[orders.verdict], splat(Verdict::stalled));
+  }
 }
 
 /// The barrier nu for which X V = nu I, and logdet V.
@@ -160,7 +167,8 @@ SIPLOG_STAGE DualPoint place_dual_point(const Slot& slot, DualState& state, Dual
   Mask shifting = slot.stepping() && slot.is(state.needs_shift);
   Mask definite = shifting;
   for (int pass = 0; pass == 0 || (pass == 1 && any(shifting)); ++pass) {
-    if (any(shifting)) set(shifting, z, shift_of_trace(slot, state, pull, slot + arrays.factors));
+    if (any(shifting))
+      set(shifting, z, allowed_shift(slot, state, shift_of_trace(slot, state, pull, slot + arrays.factors)));
     for (int i = 0; i < m; ++i) V[i * m + i] = pull[packed(i, i, m)] + z * weights[packed(i, i, m)];
     definite = factor_definite(V, m, slot + arrays.factors);
     shifting = slot.stepping() && !definite && !shifting;
@@ -170,7 +178,9 @@ SIPLOG_STAGE DualPoint place_dual_point(const Slot& slot, DualState& state, Dual
   const Row inverse = slot + arrays.inverse;
   invert_definite(slot + arrays.factors, m, inverse);
   const Real trace = sum_of(m, [&](int i) { return weights[packed(i, i, m)] * inverse[i * m + i]; });
-  const Real barrier = only_in(definite, -slot[tables.feature_constants + state.trace_row] / trace);
+  Real barrier = only_in(definite, -slot[tables.feature_constants + state.trace_row] / trace);
+  // Without a multiplier, X may stay below its bound.
+  if (state.trace_row >= tables.equalities) set(z == 0, barrier, min(slot[slot.control.barrier], barrier));
   const Row x = slot + iterate.x;
   const Mask is_central = !slot.is(state.corrected);
   for (int i = 0, e = 0; i < m; ++i) {

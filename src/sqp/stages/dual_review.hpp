@@ -28,9 +28,14 @@ class DualReview {
   /// Reports f, R and the rows' violations. The error is the same in the rows' own units.
   SIPLOG_STAGE void measure(const SlidingPoints::Survey& survey, ConstRow x, Row row_peak, Row z) {
     const int equalities = tables_.equalities;
-    const Real violation = at_least(survey.highest, 0);
+    Real violation = splat(0);
+    for (int r = equalities; r < tables_.row_count; ++r) {
+      const Real own = at_least(slot_[state_.survey.row_peak + r], 0);
+      set(lanes_, row_peak[r], own);
+      violation = max(own, violation);
+    }
     Real squared = square(violation) + square(survey.weighted) + tables_.order * square(point_.barrier - mu_);
-    error_ = (violation + survey.slack) * slot_[tables_.record.row_norm + equalities];
+    error_ = at_least(survey.highest, 0) + survey.slack;
     for (int r = 0; r < equalities; ++r) {
       const Real miss = slot_[tables_.features + r];
       squared += square(miss);
@@ -39,7 +44,6 @@ class DualReview {
       set(lanes_, z[r], slot_[state_.w + r]);
     }
     residual_ = sqrt(squared);
-    set(lanes_, row_peak[equalities], violation);
     set(lanes_, slot_[report_.violation], violation);
     set(lanes_, slot_[report_.residual], residual_);
     set(lanes_, slot_[report_.infeasibility], error_);
@@ -73,6 +77,7 @@ class DualReview {
     Real verdict = select(lost, splat(Verdict::stalled), splat(Verdict::go_on));
     set(iterations >= rule_.max_iterations, verdict, splat(Verdict::out_of_iterations));
     set(whole_step_ && at_target && polished && small && !refused, verdict, splat(Verdict::converged));
+    set(whole_step_ && has_diverged(), verdict, splat(Verdict::diverged));
     set(lanes_, slot_[control_.verdict], verdict);
     set(lanes_, slot_[report_.iterations], iterations);
     set(lanes_, slot_[report_.refusable], flag(slot_[state_.strictness] > least_strictness));
@@ -96,6 +101,13 @@ class DualReview {
   /// Past these, the primal-dual scheme does better.
   static constexpr double most_iterations = 60;
   static constexpr double patience = 12;
+
+  /// By weak duality b'w is at most C . X for every feasible X, and the bound on the trace keeps that below
+  /// half of this level.
+  [[nodiscard]] SIPLOG_STAGE Mask has_diverged() const {
+    return dot(slot_ + tables_.feature_constants, slot_ + state_.w, tables_.feature_count) >
+           unit_ * sqrt(splat(tables_.n));
+  }
 
   /// The dual objective is barrier logdet V + b'w. A step that only follows the barrier down gains nothing
   /// here.
@@ -158,7 +170,9 @@ class DualReview {
   /// below the barrier.
   [[nodiscard]] SIPLOG_STAGE Real gamma_for(Real aim) const {
     constexpr double gamma_share = 0.035;
-    const Real least_norm = at_most(slot_[tables_.record.row_norm + tables_.equalities], 1);
+    Real least_norm = splat(1);
+    for (int r = tables_.equalities; r < tables_.row_count; ++r)
+      least_norm = min(slot_[tables_.record.row_norm + r], least_norm);
     const Real finest = square(splat(error_share_of_tol)) * rule_.tol * slot_[state_.strictness] * least_norm;
     return max(gamma_share * min(error_ + (barrier_ - aim) / unit_, sqrt(aim / unit_)), finest);
   }
@@ -234,15 +248,16 @@ SIPLOG_STAGE void review_dual_point(const Slot& slot, const ControlRule& rule, D
   central[0] = point.barrier;
   run(slot, tables.objective, slot.active());
   const SlidingPoints points(slot, slot.stepping(), multipliers.support, packet);
+  if (state.trace_row >= tables.equalities)
+    set(slot.stepping(), points.y_of_bound(state.trace_row - tables.equalities),
+        slot[state.w + state.trace_row]);
   const SlidingPoints::Survey survey =
       points.survey(slot + (tables.features + tables.equalities), state.survey);
   DualReview review(slot, rule, state, control, report, point);
   review.measure(survey, slot + iterate.x, slot + evaluation.row_peak, slot + multipliers.z);
   const Mask accepted = review.judge(anew, refused);
   slot[packet.exchanging] = slot[state.accepted] = flag(accepted);
-  points.propose(accepted,
-                 survey.free.value * slot[tables.record.row_norm + tables.equalities] > slot[control.gamma],
-                 survey.free.t);
+  points.propose(accepted, survey.free.value > slot[control.gamma], survey);
 }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -4,14 +4,15 @@
 
 // What the stages of the dual scheme share.
 //
-// Its unknowns are the multipliers w of the features xi = A x + b: z for the equalities, and the moments
-// sum y t^k for the polynomial. They give V = C + sum w_k A_k, and X is the multiple of V^-1 that has the
-// right trace. So X V = nu I at every iterate, and there NT's, HKM's and AHO's directions are one and the
-// same.
+// Its unknowns are the multipliers w of the features xi = A x + b: z for the equalities, y for the bounds,
+// and the moments sum y t^k for each polynomial. They give V = C + sum w_k A_k, and X is the multiple of V^-1
+// that has the right trace. So X V = nu I at every iterate, and there NT's, HKM's and AHO's directions are
+// one and the same.
 namespace siplog::SIPLOG_TARGET {
 
 struct DualState {
-  /// The equality that fixes a weighted trace of X. With X = S Y S for a diagonal S, it is trace Y = 1.
+  /// The row that fixes or bounds a weighted trace of X. With X = S Y S for a diagonal S, it is trace Y = 1
+  /// or trace Y <= 1. Its multiplier is called z in both cases.
   int trace_row = 0;
   Offset S;
   /// The multipliers on trial, the last ones that were accepted, and Newton's step from those.
@@ -49,7 +50,8 @@ inline DualState take_dual_state(SlotLayout& layout, int trace_row) {
         &state.in_doubles, &state.suits_floats, &state.has_plain_schur, &state.strictness,
         &state.without_progress, &state.best_error, &state.accepted, &state.rounds})
     *one = layout.take(1);
-  state.survey = {layout.take(layout.multipliers.support.capacity), layout.grid.values};
+  state.survey = {layout.take(layout.multipliers.support.capacity), layout.grid.values,
+                  layout.take(layout.tables.row_count)};
   return state;
 }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "device/slot.hpp"
+#include "sqp/stages/scalar_slopes.hpp"
 
 // The O(m^3) step for a matrix variable. With D = P^-1 dF P^-T, dx'B dx = sum w_ij D_ij^2 = |U|^2, where U
 // holds the upper triangle of D, scaled. Feature k changes by Z_k . U, and Z = Q R leaves a QP in u = Q'U
@@ -83,15 +83,16 @@ SIPLOG_STAGE void factor_features(const Slot& slot, ScaledFeatures& scaled, Smal
 
 /// D from the QP's solution: U = Q (u, -rest of the scaled gradient), which takes that column's place.
 SIPLOG_STAGE void expand_reduced_step(const Slot& slot, const SmallQp& qp, ScaledFeatures& scaled, Row D,
-                                      Row decrement) {
+                                      Direction& direction) {
   const int height = scaled.height;
   const int m = slot.tables.order;
   const Row U = slot + scaled.Z + qp.dimension * height;
   copy(slot + qp.u, qp.dimension, U);
   for (int i = qp.dimension; i < height; ++i) U[i] = -U[i];
-  decrement[0] = dot(U, U, height);
+  slot[direction.decrement] = dot(U, U, height);
   for (int k = qp.dimension - 1; k >= 0; --k)
     reflect_one(slot + (scaled.Z + k * height + k), slot[scaled.reflections + k], height - k, U + k);
+  unscale_scalar_step(slot, 1, U, slot + scaled.entry_scale, slot + direction.dx);
   for (int i = 0, e = 0; i < m; ++i) {
     for (int j = i; j < m; ++j, ++e)
       D[i * m + j] = D[j * m + i] = (i == j ? 1 : 0.5) * U[e] * slot[scaled.entry_scale + e];

@@ -8,19 +8,23 @@
 #include "search/bernstein.hpp"
 #include "sqp/method.hpp"
 
-// StoppingTest as a stage, for one matrix variable and a linear f, under equalities and a polynomial. It
-// makes the same promise. What it can neither prove nor mend by more iterations stalls, and goes to the host.
+// StoppingTest as a stage, for one matrix variable and a linear f, under rows without an index and
+// polynomials. It makes the same promise. What it can neither prove nor mend by more iterations stalls, and
+// goes to the host.
 namespace siplog::SIPLOG_TARGET {
 
 struct StoppingArrays {
   Offset square, slope, weights, proof;
+  /// For each row, the sum of the magnitudes of its multipliers.
+  Offset row_multipliers;
 };
 
 inline StoppingArrays take_stopping_arrays(SlotLayout& layout) {
   if (!layout.lockstep.stopping_test) return {};
-  const int terms = layout.tables.rows[layout.tables.equalities].features;
+  int terms = 0;
+  for (int r = 0; r < layout.tables.row_count; ++r) terms = std::max(terms, layout.tables.rows[r].features);
   return {layout.take_squares(), layout.scratch.variables, layout.scratch.features,
-          layout.take(BernsteinProof::work_size(terms))};
+          layout.take(BernsteinProof::work_size(terms)), layout.take(layout.tables.row_count)};
 }
 
 SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& multipliers, double mu,
@@ -38,7 +42,7 @@ SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& mul
 /// The sum of the magnitudes of a row's terms, at the end of its box where that is largest.
 SIPLOG_STAGE Real largest_terms(const Slot& slot, const RowTable& row, ConstRow x) {
   const Tables& tables = slot.tables;
-  const Real end = row.polynomial ? max(abs(slot[row.box]), abs(slot[row.box + 1])) : splat(0);
+  const Real end = farthest_end(slot, row);
   Real terms = splat(0);
   for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k) {
     const ConstRow values = slot + (tables.feature_values + k * tables.n);
@@ -49,22 +53,32 @@ SIPLOG_STAGE Real largest_terms(const Slot& slot, const RowTable& row, ConstRow 
   return terms;
 }
 
+/// The support starts with one entry for each inequality without an index.
+SIPLOG_STAGE void sum_row_multipliers(const Slot& slot, const Multipliers& multipliers, Row sums) {
+  const Tables& tables = slot.tables;
+  const PointList& support = multipliers.support;
+  const int bounds = tables.first_indexed - tables.equalities;
+  for (int r = 0; r < tables.equalities; ++r) sums[r] = abs(slot[multipliers.z + r]);
+  for (int b = 0; b < bounds; ++b) sums[tables.equalities + b] = slot[support.value(b)];
+  for (int r = tables.first_indexed; r < tables.row_count; ++r) {
+    sums[r] = splat(0);
+    for (int j = bounds; any(slot.active() && slot[support.count] > j); ++j)
+      sums[r] +=
+          select(slot[support.count] > j && slot[support.row(j)] == r, slot[support.value(j)], splat(0));
+  }
+}
+
 /// What each row's violation costs the objective, and how large it may be.
 class RowAllowances {
  public:
-  SIPLOG_STAGE RowAllowances(const Slot& slot, const Multipliers& multipliers, Real tol, Real budget)
-      : slot_(slot), multipliers_(multipliers), tol_(tol), points_(splat(0)) {
-    const PointList& support = multipliers.support;
-    for (int j = 0; any(slot.active() && slot[support.count] > j); ++j)
-      points_ += select(slot[support.count] > j, slot[support.value(j)], splat(0));
+  SIPLOG_STAGE RowAllowances(const Slot& slot, ConstRow row_multipliers, Real tol, Real budget)
+      : slot_(slot), row_multipliers_(row_multipliers), tol_(tol) {
     Real priced_rows = splat(0);
     for (int r = 0; r < slot.tables.row_count; ++r) priced_rows += flag(price(r) > 0);
     budget_ = budget / priced_rows;
   }
 
-  [[nodiscard]] SIPLOG_STAGE Real price(int r) const {
-    return price_of_multiplier * (r < slot_.tables.equalities ? abs(slot_[multipliers_.z + r]) : points_);
-  }
+  [[nodiscard]] SIPLOG_STAGE Real price(int r) const { return price_of_multiplier * row_multipliers_[r]; }
 
   [[nodiscard]] SIPLOG_STAGE Real allowed(int r, Real terms) const {
     if (slot_.tables.absolute) return select(price(r) > 0, min(budget_ / price(r), tol_), tol_);
@@ -74,10 +88,8 @@ class RowAllowances {
 
  private:
   const Slot& slot_;
-  const Multipliers& multipliers_;
+  ConstRow row_multipliers_;
   Real tol_;
-  /// The sum of the points' multipliers.
-  Real points_;
   Real budget_;
 };
 
@@ -109,34 +121,43 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
   const Real seen = slot[report.violation];
   const Real rest_squared = at_least(square(slot[report.residual]) - square(seen), 0);
   const Real room = tables.absolute ? sqrt(tol * tol - rest_squared) : splat(tol);
-  const RowAllowances rows(slot, multipliers, room, goal - gap);
+  sum_row_multipliers(slot, multipliers, slot + arrays.row_multipliers);
+  const RowAllowances rows(slot, slot + arrays.row_multipliers, room, goal - gap);
   const auto terms_of = [&](int r) {
     return tables.absolute ? splat(0) : largest_terms(slot, tables.rows[r], x);
   };
-  for (int r = 0; r < tables.equalities; ++r) {
+  Mask proved = testing;
+  Real violation = splat(0);
+  for (int r = 0; r < tables.first_indexed; ++r) {
     const Real terms = terms_of(r);
     holds = holds && row_peak[r] <= max(rows.allowed(r, terms), round_off_share * terms);
     gap += rows.price(r) * row_peak[r];
+    if (r >= tables.equalities) violation = max(row_peak[r], violation);
   }
-  const RowTable& row = tables.rows[tables.equalities];
-  const Real terms = terms_of(tables.equalities);
-  const Real allowed = rows.allowed(tables.equalities, terms);
-  const Real slack = tables.absolute ? at_most(slack_of_room * (room - seen), slack_of_tol * tol)
-                                     : slack_of_allowed * allowed;
-  const Real limit = allowed - slacks_below_allowed * slack;
-  // Where round-off decides what is allowed, the host tests the box in pieces.
-  const Mask sharp = round_off_share * terms <= allowed;
-  holds = holds && (seen <= limit || !sharp);
+  for (int r = tables.first_indexed; r < tables.row_count; ++r) {
+    const RowTable& row = tables.rows[r];
+    const Real peak = at_least(row_peak[r], 0);
+    const Real terms = terms_of(r);
+    const Real allowed = rows.allowed(r, terms);
+    const Real slack = tables.absolute ? at_most(slack_of_room * (room - peak), slack_of_tol * tol)
+                                       : slack_of_allowed * allowed;
+    const Real limit = allowed - slacks_below_allowed * slack;
+    // Where round-off decides what is allowed, the host tests the box in pieces.
+    const Mask sharp = round_off_share * terms <= allowed;
+    holds = holds && (peak <= limit || !sharp);
 
-  BernsteinProof proof(slot + (tables.features + row.first_feature), row.features, slot[row.box],
-                       slot[row.box + 1], seen, slack, slot + arrays.proof);
-  const Mask bounded = proof.run(holds && sharp);
-  gap += rows.price(tables.equalities) * proof.bound();
-  const Mask solved = bounded && proof.value() <= limit && gap <= promised;
+    BernsteinProof proof(slot + (tables.features + row.first_feature), row.features, slot[row.box],
+                         slot[row.box + 1], peak, slack, slot + arrays.proof);
+    proved = proof.run(proved && holds && sharp);
+    proved = proved && proof.value() <= limit;
+    gap += rows.price(r) * proof.bound();
+    violation = max(proof.value(), violation);
+  }
+  const Mask solved = proved && gap <= promised;
   const Mask goes_on = testing && !holds && !last && slot.is(report.refusable);
   slot[answer.gap] = select(testing, gap, splat(not_a_number));
-  set(solved, slot[report.violation], proof.value());
-  set(solved, slot[report.residual], sqrt(rest_squared + square(proof.value())));
+  set(solved, slot[report.violation], violation);
+  set(solved, slot[report.residual], sqrt(rest_squared + square(violation)));
   set(goes_on, slot[orders.refused], splat(1));
   Real& verdict = slot[orders.verdict];
   set(testing, verdict, select(last && !holds, splat(Verdict::out_of_iterations), splat(Verdict::stalled)));

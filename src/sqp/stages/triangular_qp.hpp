@@ -4,6 +4,7 @@
 #include "algebra/definite.hpp"
 #include "device/blocks.hpp"
 #include "device/functions.hpp"
+#include "sqp/stages/scalar_slopes.hpp"
 
 // The reduced step for NT without an eigendecomposition. With W V W = F and W = U'U for a triangular U,
 // dx'B dx = |D|^2 where dF = U'D U, and feature k changes by Z_k . D where Z_k = U A_k U'.
@@ -56,8 +57,9 @@ SIPLOG_STAGE void factor_feature_products(const Slot& slot, ConstRow Z, ConstRow
 
 /// D from the change of w that gives the QP's u. The multipliers give V + dV = pull. Z's last column is lost.
 SIPLOG_STAGE void expand_triangular_step(const Slot& slot, const SmallQp& qp, ConstRow R,
-                                         const Multipliers& multipliers, const Iterate& iterate, Row Z,
-                                         Pull& pull, Row D, Direction& direction, Scratch& scratch) {
+                                         const Multipliers& multipliers, const Iterate& iterate,
+                                         ConstRow entry_scale, Row Z, Pull& pull, Row D, Direction& direction,
+                                         Scratch& scratch) {
   const Tables& tables = slot.tables;
   const int count = qp.dimension;
   const int m = tables.order;
@@ -71,19 +73,21 @@ SIPLOG_STAGE void expand_triangular_step(const Slot& slot, const SmallQp& qp, Co
   const Row minus_D = Z + count * tables.n;
   add_columns(change, Z, tables.n, count, minus_D);
   slot[direction.decrement] = dot(minus_D, minus_D, tables.n);
+  unscale_scalar_step(slot, -1, minus_D, entry_scale, slot + direction.dx);
 
   const Row pulled = slot + pull.gradient;
   weigh_features(slot, multipliers, slot + pull.weights);
   copy(slot + tables.linear, tables.n, pulled);
   add_weighted_features(slot, slot + pull.weights, pulled);
+  const ConstRow next_V = pulled + tables.matrix_start;
   const ConstRow V = slot + iterate.V;
   const Row dV = slot + direction.dV;
   for (int i = 0, e = 0; i < m; ++i) {
     D[i * m + i] = -minus_D[e];
-    dV[i * m + i] = pulled[e++] - V[i * m + i];
+    dV[i * m + i] = next_V[e++] - V[i * m + i];
     for (int j = i + 1; j < m; ++j, ++e) {
       D[i * m + j] = D[j * m + i] = -0.5 * root_two * minus_D[e];
-      dV[i * m + j] = dV[j * m + i] = 0.5 * pulled[e] - V[i * m + j];
+      dV[i * m + j] = dV[j * m + i] = 0.5 * next_V[e] - V[i * m + j];
     }
   }
 }
