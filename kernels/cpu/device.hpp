@@ -7,6 +7,7 @@
 #include "device/slot_memory.hpp"
 #include "lanes/primitives.hpp"
 #include "model/table_storage.hpp"
+#include "model/tile_evaluator.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
@@ -16,6 +17,7 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
  public:
   CpuDevice(const TableStorage& storage, SlotLayout& layout)
       : LanePrimitives(*this, layout, !layout.tables.reduced && !in_panels(layout.tables)),
+        setup_(storage.setup),
         memory_(layout.size()),
         slot_{{layout.tables, memory_.data() + layout.tables.temporaries, &storage.callbacks},
               layout.control,
@@ -34,6 +36,25 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
   void write_list(Slots slots, int /*first*/, const PointList& /*list*/, FunctionRef<int(int)> /*points*/,
                   Visit fill) override {
     visit(slots, fill);
+  }
+
+  void fill_records(std::span<const Setup::Destination> instances) override {
+    if (setup_.only_copies()) return setup_.fill_together(instances);
+    std::array<const double*, lane_count> parameters{};
+    parameters.fill(instances[0].parameters);
+    Mask lanes{};
+    for (const Setup::Destination& one : instances) {
+      parameters[one.slot] = one.parameters;
+      lanes[one.slot] = -1;
+    }
+    if (!evaluator_) evaluator_.emplace(setup_.program);
+    evaluator_->bind(parameters);
+    const ConstRow inputs = evaluator_->registers();
+    int k = 0;
+    for (const Setup::Run& run : setup_.runs) {
+      for (Row to = row(run.to); k < run.end; ++k, ++to)
+        set(lanes, *to, setup_.factors[k] * inputs[setup_.from[k]]);
+    }
   }
 
   template <auto stage, class... Arguments>
@@ -79,6 +100,8 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
     for (const int slot : slots) action(slot, lane(slot_.registers, slot), 0);
   }
 
+  const Setup& setup_;
+  std::optional<TileEvaluator> evaluator_;
   std::vector<Real> memory_;
   Slot slot_;
   std::optional<HessianFactors> panels_;

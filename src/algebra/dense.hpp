@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <span>
+#include <vector>
 
 #include "algebra/cloned.hpp"
 #include "algebra/sizes.hpp"

@@ -57,18 +57,18 @@ Affine tangent_at(const Composition& g, const WideVector& x) {
   return tangent;
 }
 
-WideVector FiniteProblem::Block::at(const Wide* x, bool direction) const {
+WideVector FiniteProblem::Block::at(const Wide* point, bool direction) const {
   WideVector square(std::size_t{1} * order * order);
   for (const auto& [i, j, form] : entries)
-    square[i * order + j] = square[j * order + i] += direction ? form.rate(x) : form.at(x);
+    square[i * order + j] = square[j * order + i] += direction ? form.rate(point) : form.at(point);
   return square;
 }
 
-WideVector FiniteProblem::Block::terms(const Wide* x, bool direction) const {
+WideVector FiniteProblem::Block::terms(const Wide* point, bool direction) const {
   WideVector square(std::size_t{1} * order * order);
   for (const auto& [i, j, form] : entries)
     square[i * order + j] = square[j * order + i] +=
-        form.terms(x) + (direction ? 0 : std::abs(form.constant));
+        form.terms(point) + (direction ? 0 : std::abs(form.constant));
   return square;
 }
 

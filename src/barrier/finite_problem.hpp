@@ -38,10 +38,10 @@ struct FiniteProblem {
     /// What theta adds to the diagonal.
     std::vector<double> sizes{};
 
-    /// The whole square at x; without its constant part if x is a direction.
-    [[nodiscard]] WideVector at(const Wide* x, bool direction = false) const;
+    /// The whole square at a point; without its constant part if that is a direction.
+    [[nodiscard]] WideVector at(const Wide* point, bool direction = false) const;
     /// The sums of the magnitudes of its entries' terms.
-    [[nodiscard]] WideVector terms(const Wide* x, bool direction = false) const;
+    [[nodiscard]] WideVector terms(const Wide* point, bool direction = false) const;
   };
 
   /// Takes a few indices of each row, and the `peaks`. It starts from the instance's x, moved to the

@@ -82,6 +82,7 @@ SlotLayout::SlotLayout(const Tables& model_tables, double logdet_weight, Lockste
   grid.steps = {tables.steps};
   grid.candidates = take_points(std::max(round, std::min(dimension + 2, most_listed_points)));
   grid.values = take(grid_points);
+  grid.terms = take(tables.own_terms);
   grid.coefficients = scratch.features = take(tables.feature_count);
   take_each(tables.n, evaluation.gradient, direction.dx, search.x, search.Qx, search.Qdx, scratch.variables);
   direction.dV = take_squares();

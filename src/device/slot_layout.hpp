@@ -99,6 +99,8 @@ struct GridArrays {
   PointList candidates;
   Offset values;
   Offset coefficients;
+  /// The rows' own tables.
+  Offset terms;
 };
 
 /// minimise |u|^2 / 2 + d'u subject to the linearised rows

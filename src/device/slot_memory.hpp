@@ -6,6 +6,7 @@
 #include "algebra/strided.hpp"
 #include "device/engine.hpp"
 #include "device/offsets.hpp"
+#include "model/table_storage.hpp"
 #include "support/function_ref.hpp"
 #include "support/immovable.hpp"
 
@@ -36,6 +37,10 @@ class SlotMemory : Immovable {
   /// The same from `first` to the end of the list, which holds `points(slot)` points.
   virtual void write_list(Slots slots, int first, const PointList& list, FunctionRef<int(int slot)> points,
                           Visit fill) = 0;
+  /// For one tile: writes the data of these instances, all at once.
+  virtual void fill_records(std::span<const Setup::Destination> /*instances*/) {
+    throw std::logic_error("this device is not one tile");
+  }
   /// Fills the data of the slots in focus with the instances whose numbers their orders give.
   virtual void draw(const LsiplogStream& /*stream*/) { throw std::logic_error("this device does not draw"); }
 };

@@ -16,6 +16,10 @@ namespace {
 
 /// Past this many variables, the proximal term has a diagonal metric.
 constexpr int most_whitened_variables = 400;
+/// A row tabulates at most so many terms for each instance, and so many numbers if its points are listed.
+/// That keeps the table within about a megabyte.
+constexpr std::size_t most_own_terms = 64;
+constexpr std::size_t most_listed_terms = 1U << 17U;
 
 class Compiler {
  public:
@@ -227,6 +231,34 @@ class Compiler {
     checks.over_box = Program(graph_, derivatives);
   }
 
+  /// Splits an affine g into terms without x. It leaves a row alone whose own table would be too large.
+  void compile_terms(NodeId g, std::size_t listed, std::vector<NodeId>* table, RowTable& row) {
+    std::map<int, NodeId> terms = graph_.gradient(g, Op::feature);
+    terms[-1] =
+        graph_.substitute(g, [&](NodeId id) { return graph_[id].op == Op::feature ? Graph::zero : -1; });
+    std::erase_if(terms, [](const auto& term) { return term.second == Graph::zero; });
+    const auto is_shared = [&](NodeId id) {
+      return table != nullptr && (graph_[id].depends & ~on_indices) == 0;
+    };
+    std::vector<int> features;
+    std::vector<NodeId> own;
+    for (const auto& [feature, term] : terms) {
+      if (graph_.depends(term, on_variables)) return;
+      if (is_shared(term)) continue;
+      features.push_back(feature);
+      own.push_back(term);
+    }
+    if (own.size() > most_own_terms || own.size() * listed > most_listed_terms) return;
+    for (const auto& [feature, term] : terms) {
+      if (!is_shared(term)) continue;
+      features.insert(features.begin() + row.shared_terms++, feature);
+      table->push_back(term);
+    }
+    row.in_terms = true;
+    row.term_features = assembler_.list(features);
+    row.on_grid = assembler_.routine(own, table);
+  }
+
   void compile_row(int r) {
     RowTable& row = model_.rows[r];
     const Statement::Row& source = model_.source_of(r);
@@ -241,7 +273,9 @@ class Compiler {
       assemble_row_callback(assembler_, source.callback, tables_, row);
     } else {
       const NodeId line = linearisation(found);
-      row.on_grid = assembler_.routine({line}, has_fixed_points(graph_, source) ? &tabulated : nullptr);
+      std::vector<NodeId>* table = has_fixed_points(graph_, source) ? &tabulated : nullptr;
+      if (row.affine && row.indices > 0) compile_terms(found.g, source.points.size(), table, row);
+      if (!row.in_terms) row.on_grid = assembler_.routine({line}, table);
       row.local = assembler_.routine(derivatives_in_t(graph_, line, row.finite ? 0 : row.indices));
       if (!source.box.empty()) compile_enclosure(found.g, row.indices, model_.checks[r]);
       std::vector<NodeId> slope{found.g};
@@ -253,6 +287,8 @@ class Compiler {
       model_.checks[r].abs_factors = assembler_.routine(source.abs_factors);
     }
     lay_grid(model_, source, tabulated, row);
+    row.own_table = tables_.own_terms;
+    if (row.in_terms) tables_.own_terms += row.points * row.on_grid.output_count;
   }
 
   void compile_block(int b) {

@@ -17,6 +17,7 @@ struct Setup {
 
   struct Destination {
     const double* parameters;
+    int slot;
     Strided registers;
   };
 

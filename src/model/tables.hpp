@@ -57,7 +57,14 @@ struct RowTable {
   /// In Tables::reals: the terms in t alone, `table_width` for each grid point.
   int table = 0;
   int table_width = 0;
-  /// l at a grid point.
+  /// An affine row with an index is a sum of terms without x, each times a feature or 1. Their features, or
+  /// -1, are listed in Tables::integers. The first terms are the first columns of the table. The others
+  /// depend on the instance, which tabulates them from `own_table` on.
+  bool in_terms = false;
+  int term_features = 0;
+  int shared_terms = 0;
+  int own_table = 0;
+  /// At a grid point: the instance's own terms, or else l.
   Routine on_grid;
   /// l, its gradient in t, and the upper triangle of its Hessian in t.
   Routine local;
@@ -132,6 +139,8 @@ struct Tables {
   int matrix_start = 0;
 
   int temporaries = 0;
+  /// The numbers in the rows' own tables.
+  int own_terms = 0;
   int feature_count = 0;
   int features = 0;
   int steps = 0;

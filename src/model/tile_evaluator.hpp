@@ -36,6 +36,7 @@ class TileEvaluator {
   }
 
   [[nodiscard]] Real output(std::size_t k) const { return registers_[program_.outputs[k]]; }
+  [[nodiscard]] ConstRow registers() const { return registers_.data(); }
 
  private:
   void run(const std::vector<Instruction>& code) {

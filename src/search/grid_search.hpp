@@ -1,8 +1,8 @@
 #pragma once
 
 #include "device/functions.hpp"
+#include "search/grid_values.hpp"
 #include "search/peak_refinement.hpp"
-#include "search/polynomial_peaks.hpp"
 
 // The search for max over t of a linearised row: a grid, then Newton's method from its local maxima.
 namespace siplog::SIPLOG_TARGET {
@@ -52,7 +52,7 @@ class GridSearch {
       const int feature = row_.first_feature + k;
       coefficients_[k] = slot_[slot_.tables.features + feature] + slot_[arrays_.steps + feature];
     }
-    evaluate_grid();
+    evaluate_grid(slot_, row_, wanted_, coefficients_, arrays_);
     // Only the merit function asks for the value.
     const Real poison =
         peaks_ != nullptr ? splat(0) : 0 * dot(slot_ + arrays_.values, slot_ + arrays_.values, row_.points);
@@ -73,38 +73,6 @@ class GridSearch {
   [[nodiscard]] SIPLOG_STAGE Real upper(int i) const { return slot_[row_.box + 2 * i + 1]; }
   [[nodiscard]] SIPLOG_STAGE double grid(int k) const { return slot_.tables.reals[row_.grid + k]; }
 
-  SIPLOG_STAGE void move_to(int point) const {
-    for (int i = 0, rest = point; i < row_.indices; ++i, rest /= row_.side) {
-      t_[i] = row_.finite ? splat(grid(point * row_.indices + i))
-                          : between(lower(i), upper(i), splat(grid(rest % row_.side)));
-    }
-  }
-
-  SIPLOG_STAGE void evaluate_grid() const {
-    const Row values = slot_ + arrays_.values;
-    if (row_.polynomial) polynomial_on_grid(slot_, row_, coefficients_, values);
-    if (!row_.has_rest) return;
-    if (const Routine& rest = row_.on_grid; row_.polynomial && rest.last == rest.first + 1) {
-      // The commonest rest depends on t alone, and is one column of the table.
-      const Instruction only = slot_.tables.code[rest.first];
-      const double* column = slot_.tables.reals + row_.table + only.a;
-      for (int point = 0; point < row_.points && only.op == Op::lookup; ++point)
-        values[point] += column[point * row_.table_width];
-      if (only.op == Op::lookup) return;
-    }
-    run_prelude(slot_, row_.on_grid);
-    for (int point = 0; point < row_.points; ++point) {
-      if (row_.table_width == 0 || row_.indices > 1 || row_.finite) {
-        move_to(point);
-      } else {
-        t_[0] = between(lower(0), upper(0), splat(grid(point)));
-      }
-      run_body(slot_, row_.on_grid, wanted_, row_.table + point * row_.table_width);
-      values[point] =
-          row_.polynomial ? values[point] + slot_.output(row_.on_grid, 0) : slot_.output(row_.on_grid, 0);
-    }
-  }
-
   /// Takes note of the value at t.
   SIPLOG_STAGE void found(Mask lanes, Real value) {
     highest_ = select(lanes && value > highest_, value, highest_);
@@ -124,7 +92,7 @@ class GridSearch {
   SIPLOG_STAGE void take_points() {
     for (int point = 0; point < row_.points; ++point) {
       const Real value = slot_[arrays_.values + point];
-      if (peaks_ != nullptr && any(wanted_ && value > floor_)) move_to(point);
+      if (peaks_ != nullptr && any(wanted_ && value > floor_)) move_to_grid_point(slot_, row_, point);
       found(wanted_, value);
     }
   }
@@ -135,8 +103,12 @@ class GridSearch {
     PointList& candidates = arrays_.candidates;
     const ConstRow values = slot_ + arrays_.values;
     slot_[candidates.count] = splat(0);
-    for (int point = 0; point < row_.points; ++point) {
+    for (int point = 0, along = 0; point < row_.points;
+         ++point, along = along + 1 < row_.side ? along + 1 : 0) {
       const Real value = values[point];
+      // Most points are not even the highest along the first axis.
+      const bool inner = along > 0 && along + 1 < row_.side;
+      if (inner && !any(value > values[point - 1] && value >= values[point + 1])) continue;
       Mask peak = wanted_;
       Real promise = value;
       for (int i = 0, stride = 1; i < indices; ++i, stride *= row_.side) {

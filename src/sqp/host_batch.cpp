@@ -29,7 +29,7 @@ HostBatch::HostBatch(const Model& model, const Method& method, const SlotLayout&
   slots_.reserve(memory.slots());
   for (int slot = 0; slot < memory.slots(); ++slot) slots_.emplace_back(*context_, slot);
   for (int worker = 0; worker < memory.workers(); ++worker) scratch_.emplace_back(model);
-  if (memory.is_one_tile() && model.setup.only_copies()) scratch_[0].unfilled.emplace();
+  if (memory.is_one_tile()) scratch_[0].unfilled.emplace();
   std::iota(free_.begin(), free_.end(), 0);
 }
 
@@ -108,8 +108,8 @@ bool HostBatch::refill(Job& job) {
   memory_.write(offered, {job.stream == nullptr ? range.first : layout_.orders.number, range.end},
                 layout_.lockstep.start ? Work::light : Work::heavy,
                 [&](int slot, Strided own, int worker) { slots_[slot].load(job, own, scratch_[worker]); });
-  if (auto& unfilled = scratch_[0].unfilled) {
-    context_->model.setup.fill_together(*unfilled);
+  if (auto& unfilled = scratch_[0].unfilled; unfilled && !unfilled->empty()) {
+    memory_.fill_records(*unfilled);
     unfilled->clear();
   }
   const auto occupied = [this](int slot) { return slots_[slot].occupied(); };

@@ -8,6 +8,8 @@ namespace {
 
 /// After this many rounds of pins, a peak that is still there is one that the search knows of and leaves.
 constexpr int most_confirmations = 2;
+/// After this many, new pins no longer count as progress.
+constexpr int most_restarts = 12;
 
 Verdict verdict_of(Strided slot, const Orders& orders) {
   return static_cast<Verdict>(static_cast<int>(slot[orders.verdict]));
@@ -27,7 +29,7 @@ bool HostSlot::prepare(const Task& task, Strided slot, HostScratch& scratch) {
   if (!instance_) {
     slot[record.instance] = static_cast<double>(task.number);
     for (const auto& [at, value] : model.setup.fixed) slot[at] = value;
-    if (scratch.unfilled) scratch.unfilled->push_back({task.parameters, slot});
+    if (scratch.unfilled) scratch.unfilled->push_back({task.parameters, number_, slot});
     if (!scratch.unfilled) model.setup.fill(task.parameters, scratch.setup, slot);
     return true;
   }
@@ -153,7 +155,8 @@ bool HostSlot::judge(StoppingTest& test, Strided slot, Result& result) {
   Points points(layout.tables.indices);
   for (const FeasibilityTest::Peak& peak : peaks) points.add(peak.row, peak.radius, peak.t.data());
   controller.pin(number_, points);
-  orders_.pinned = orders_.restarted = true;
+  orders_.pinned = true;
+  orders_.restarted = confirmations_ <= most_restarts;
   return false;
 }
 

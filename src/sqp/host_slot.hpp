@@ -16,7 +16,7 @@ struct HostScratch {
   StartingPoint start;
   StoppingTest test;
   Evaluator<> setup;
-  /// On a tile: the instances whose data have yet to be copied, which is faster for several at once.
+  /// On a tile: the instances whose data have yet to be written, which is faster for several at once.
   std::optional<std::vector<Setup::Destination>> unfilled;
 };
 

@@ -29,7 +29,9 @@ SIPLOG_SHARED_STAGE void evaluate_iterate(const Slot& slot, const Iterate& itera
 /// Evaluates the instances that are new or have new pins. For the others it changes nothing.
 SIPLOG_STAGE void evaluate_fresh(const Slot& slot, const Iterate& iterate, GridArrays& grid,
                                  FunctionValues& out) {
-  if (any(slot.fresh())) evaluate_iterate(slot, iterate, grid, out);
+  if (!any(slot.fresh())) return;
+  tabulate_own_terms(slot, grid);
+  evaluate_iterate(slot, iterate, grid, out);
 }
 
 }  // namespace siplog::SIPLOG_TARGET
