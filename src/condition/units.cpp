@@ -14,11 +14,11 @@ void keep_largest(double& largest, double value) {
 /// Whether the units come from the matrix variables' own entries, and nothing is whitened.
 bool has_units_of_matrices(const Tables& tables) { return tables.only_matrices || tables.reduced; }
 
-/// For a reduced model: the least change of a scalar that outweighs the matrix in one of its features, or
-/// else the largest that outweighs a constant.
-double unit_of_scalar(const Instance& instance, int variable) {
+/// For a reduced model: the median change of a scalar that outweighs the matrix in a feature, or else the
+/// largest that outweighs a constant.
+double unit_of_scalar(const Instance& instance, int variable, std::vector<double>& changes) {
   const Tables& tables = instance.model().tables;
-  double beside_matrix = HUGE_VAL;
+  changes.clear();
   double beside_constant = 0;
   for (int k = 0; k < tables.feature_count; ++k) {
     const int first = tables.feature_values + k * tables.n;
@@ -28,11 +28,14 @@ double unit_of_scalar(const Instance& instance, int variable) {
     for (int e = tables.matrix_start; e < tables.matrix_start + triangle(tables.order); ++e)
       keep_largest(size, instance[first + e] * instance[tables.record.unit + e]);
     const double constant = std::abs(instance[tables.feature_constants + k]);
-    if (size > 0) beside_matrix = std::min(beside_matrix, std::max(size, constant) / slope);
+    if (const double change = std::max(size, constant) / slope; size > 0 && std::isnormal(change))
+      changes.push_back(change);
     keep_largest(beside_constant, constant / slope);
   }
-  if (std::isnormal(beside_matrix)) return beside_matrix;
-  return beside_constant > 0 ? beside_constant : 1;
+  if (changes.empty()) return beside_constant > 0 ? beside_constant : 1;
+  const auto median = changes.begin() + std::ssize(changes) / 2;
+  std::nth_element(changes.begin(), median, changes.end());
+  return *median;
 }
 
 }  // namespace
@@ -101,7 +104,7 @@ void Units::take_units_from_matrices(Instance& instance) {
     }
   }
   for (int s = 0; s < tables.scalars; ++s)
-    unit[tables.scalar(s)] = unit_of_scalar(instance, tables.scalar(s));
+    unit[tables.scalar(s)] = unit_of_scalar(instance, tables.scalar(s), work_);
 }
 
 // In the variables' units: to the farthest boundary that must be crossed, or else to the median one.

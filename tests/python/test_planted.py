@@ -99,6 +99,10 @@ def test_a_row_without_a_multiplier_buys_no_objective():
     assert trial.attempt(("semi_infinite_1", "solved", 1063), device="cpu", tol=1e-3)[0] == "right"
 
 
+def test_multipliers_that_diverge_at_once_come_with_a_point():
+    assert trial.attempt(("matrix_polynomial", "infeasible", 10), device="cpu")[0] == "right"
+
+
 def test_a_sample_on_cuda():
     environment = dict(os.environ)
     if not json.loads(run("info", "--json").stdout)["cuda_cards"]:

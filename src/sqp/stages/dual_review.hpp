@@ -77,7 +77,7 @@ class DualReview {
     Real verdict = select(lost, splat(Verdict::stalled), splat(Verdict::go_on));
     set(iterations >= rule_.max_iterations, verdict, splat(Verdict::out_of_iterations));
     set(whole_step_ && at_target && polished && small && !refused, verdict, splat(Verdict::converged));
-    set(whole_step_ && has_diverged(), verdict, splat(Verdict::diverged));
+    set(whole_step_ && is_finite(residual_) && has_diverged(), verdict, splat(Verdict::diverged));
     set(lanes_, slot_[control_.verdict], verdict);
     set(lanes_, slot_[report_.iterations], iterations);
     set(lanes_, slot_[report_.refusable], flag(slot_[state_.strictness] > least_strictness));

@@ -9,7 +9,7 @@ namespace siplog::SIPLOG_TARGET {
 SIPLOG_STAGE void scale_scalar_slopes(const Slot& slot, ConstRow gradient, Row entry_scale, Row Z,
                                       int height) {
   // In the objective's unit. A scalar's part of Z'Z grows as its inverse, and takes digits from the matrix's.
-  constexpr double least_prox = 1e-7;
+  constexpr double least_prox = 1e-5;
   const Tables& tables = slot.tables;
   const Real reach =
       inverse_sqrt(max(slot[slot.control.prox], least_prox * slot[tables.record.objective_unit]));
