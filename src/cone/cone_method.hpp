@@ -104,9 +104,9 @@ class ConeMethod final : public Engine {
       const bool limited =
           iteration ==
           std::min(method_.max_iterations, exchange_.empty() ? most_iterations : most_iterations_with_sets);
-      const Mask last =
-          limited ? active
-                  : active & ((short_steps >= most_short_steps) | (tests_ >= most_tests) | ~(step > 0));
+      const Mask last = limited ? active
+                                : active & ((short_steps >= most_short_steps) | (tests_ >= most_tests) |
+                                            ~(exchange_.empty() ? step > 0 : step >= 0));
       const Real terms = set_goal(gap);
       const Mask clear = search_sets(active, iteration);
       active &= along_ray ? ~prove_unbounded(active & clear, iteration)
@@ -116,7 +116,8 @@ class ConeMethod final : public Engine {
       give_up(active & (last | exchange_.undefined), iteration);
       active &= ~(last | exchange_.undefined);
       if (!any(active)) return;
-      const Real least_target = exchange_points(active, iteration, gap);
+      const Real least_target =
+          exchange_points(active, clear & (gap.plain < goal_), step == 0, iteration, gap);
       cones_.scale(at_.s.data(), at_.z.data());
       system_.factor(typical_);
       step = take_step(active, gap, least_target);
@@ -151,12 +152,15 @@ class ConeMethod final : public Engine {
   }
 
   /// Returns the least target for the next step, which must not outrun the exchange.
-  Real exchange_points(Mask active, int iteration, Gap& gap) {
+  /// `settled` lanes keep their points, since each new one leaves a residual that only a whole step ends.
+  Real exchange_points(Mask active, Mask settled, Mask blocked, int iteration, Gap& gap) {
     if (exchange_.empty()) return Real{};
+    active &= ~settled | exchange_.refuted | blocked;
     if (any(active & exchange_.refuted)) search_sets(active & exchange_.refuted, iteration);
     // A violation that shows late would block the steps, so the iterate goes back towards the start.
-    if (const Mask late = active & (exchange_.price > late_price * gap.plain); any(late)) {
-      const Real share = late ? min(exchange_.price / first_gap_, splat(1)) : Real{};
+    if (const Mask late = active & (blocked | (exchange_.price > late_price * gap.plain)); any(late)) {
+      const Real share =
+          late ? min(max(exchange_.price, late_price * gap.plain) / first_gap_, splat(1)) : Real{};
       add_scaled(share, first_s_.data(), at_.s.data(), program_.constrained);
       add_scaled(share, first_z_.data(), at_.z.data(), program_.constrained);
       gap = cones_.gap(at_.s.data(), at_.z.data(), false);

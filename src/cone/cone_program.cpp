@@ -7,8 +7,10 @@
 namespace siplog {
 namespace {
 
-/// A few rows that are longer than this would fill H, and so border it.
+/// A few long rows would fill H, and so border it. Among many variables, shorter ones do if they overlap.
 constexpr std::size_t longest_added_row = 32;
+constexpr std::size_t longest_added_row_among_many = 8;
+constexpr int many_variables = 64;
 
 /// Numbers the forms, orders the variables, and lays out the data.
 class Layout {
@@ -65,10 +67,13 @@ class Layout {
   void list_forms() {
     for (const Combination& equality : form_.equalities) forms_.push_back(&equality);
     program_.equalities = next();
-    const auto is_long = [](const ConicForm::Cone& row) {
-      return row.forms[0].parts.size() > longest_added_row;
+    std::size_t longest = form_.variables > many_variables ? longest_added_row_among_many : longest_added_row;
+    const auto is_long = [&](const ConicForm::Cone& row) { return row.forms[0].parts.size() > longest; };
+    const auto are_few = [&] {
+      return 4 * std::count_if(form_.rows.begin(), form_.rows.end(), is_long) < form_.variables;
     };
-    const bool few = 4 * std::count_if(form_.rows.begin(), form_.rows.end(), is_long) < form_.variables;
+    if (!are_few()) longest = longest_added_row;
+    const bool few = are_few();
     const auto add = [&](const ConicForm::Cone& cone) {
       if (cone.number) program_.inequalities.push_back({*cone.number, next(), cone.heads, 0, cone.point});
       if (cone.number) factors_.push_back(cone.factor);

@@ -16,14 +16,23 @@ struct Direction {
   std::vector<Real> z;
 };
 
-/// An equality's multiplier that is the round-off of the largest becomes 0. If it is a slope's only term,
-/// nothing else would cancel it.
+/// A multiplier that may have either sign becomes 0 if it is the round-off of the largest. If it is a slope's
+/// only term, nothing else would cancel it.
 inline void drop_round_off(const Forms& forms, const Equilibration& units, Mask lanes, std::vector<Real>& z) {
   constexpr double negligible_share = 1e-14;
   Real largest{};
   for (int r = 0; r < forms.program.constrained; ++r) largest = max(abs(z[r] / units.scale[r]), largest);
-  for (int r = 0; r < forms.program.equalities; ++r)
-    set(lanes & (abs(z[r]) < negligible_share * largest * units.scale[r]), z[r], Real{});
+  const auto drop = [&](int first, int end) {
+    for (int r = first; r < end; ++r)
+      set(lanes & (abs(z[r]) < negligible_share * largest * units.scale[r]), z[r], Real{});
+  };
+  drop(0, forms.program.equalities);
+  for (const ConeProgram::Cone& cone : forms.program.cones)
+    drop(cone.first + std::max(cone.heads, 2), cone.end);
+  for (const ConeProgram::Block& block : forms.program.blocks) {
+    for (int i = 0; i + 1 < block.order; ++i)
+      drop(block.first + packed(i, i + 1, block.order), block.first + packed(i + 1, i + 1, block.order));
+  }
 }
 
 /// Solves [H, A'; A, -D] for the change that takes the gradient, and the slacks of the equalities, to 0.
@@ -167,7 +176,7 @@ class NewtonSystem {
  private:
   /// Shares of a diagonal entry: the round-off of its pivot, what stands in for less, and what the
   /// conditioning of the loop calls nearly dependent.
-  static constexpr double lost_pivot = 1e-15;
+  static constexpr double lost_pivot = 1e-13;
   static constexpr double small_pivot = 1e-10;
   static constexpr double dependent_pivot = 1e-12;
   static constexpr double refined = 1e-10;

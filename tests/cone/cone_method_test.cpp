@@ -1,3 +1,5 @@
+#include <numbers>
+
 #include "cpu/backend.hpp"
 #include "support/helpers.hpp"
 
@@ -46,6 +48,42 @@ TEST(ConeMethod, ProvesLinearRowsAndBlocksInfeasibleBesideCurvedTerms) {
   EXPECT_NEAR(V[0] / V[3], 1, 1e-13);
   EXPECT_LE(V[1] * V[1], V[0] * V[3]);
   EXPECT_LT(4 * V[1] + V[3], 0);
+}
+
+// y (|x| - 1) + y' (2 - x1 - x2) is positive everywhere if y is sqrt(2) times y'.
+TEST(ConeMethod, ProvesASecondOrderConeInfeasible) {
+  const Result result = solve_toml(
+      "variables.x.size = 2\nminimize = 'x[1]'\n"
+      "constraint = [{ require = 'norm(x) <= 1' }, { require = 'x[1] + x[2] >= 2' }]");
+  EXPECT_TRUE(answered_by(Algorithm::cone, result));
+  ASSERT_EQ(result.status, Status::infeasible);
+  ASSERT_EQ(result.y.size(), 2);
+  const double ratio = result.y[result.constraint[0]] / result.y[result.constraint[1]];
+  EXPECT_GE(ratio, std::numbers::sqrt2 * (1 - 1e-12));
+  EXPECT_LT(ratio, 2);
+}
+
+TEST(ConeMethod, FindsARayAndAFeasiblePointOnIt) {
+  const Result result = solve_toml(over_three("x[1] - x[3]", "norm(x[1:2] - 5) <= 2*x[3] - 40"));
+  EXPECT_TRUE(answered_by(Algorithm::cone, result));
+  ASSERT_EQ(result.status, Status::unbounded);
+  EXPECT_LE(std::hypot(result.x[0] - 5, result.x[1] - 5), 2 * result.x[2] - 40 + 1e-6);
+  EXPECT_LE(std::hypot(result.ray[0], result.ray[1]), 2 * result.ray[2]);
+  EXPECT_LT(result.ray[0], result.ray[2]);
+}
+
+// The least circle round an arc of 2 radians has the chord as its diameter, and the eigenvalues are u +-
+// that.
+TEST(ConeMethod, HoldsNormsAndMatricesOverABox) {
+  for (const std::string constraint : {"norm([cos(t) - a, sin(t) - b]) <= u",
+                                       "[[u + cos(t) - a, sin(t) - b], [sin(t) - b, u - cos(t) + a]] >> 0"}) {
+    const Result result =
+        solve_toml("variables = ['a', 'b', 'u']\nminimize = 'u'\nconstraint = { require = '" + constraint +
+                   "', for_all = { t = [0.3, 2.3] } }");
+    EXPECT_TRUE(answered_by(Algorithm::cone, result)) << constraint;
+    EXPECT_TRUE(has_value(result, std::sin(1.0))) << constraint;
+    EXPECT_EQ(result.feasibility, Feasibility::proved);
+  }
 }
 
 TEST(ConeMethod, KeepsEqualitiesAloneAndSetsWithoutAnInterior) {
