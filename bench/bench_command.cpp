@@ -11,6 +11,7 @@
 #include "report/html.hpp"
 #include "report/plot.hpp"
 #include "run/gpu.hpp"
+#include "suite.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -58,10 +59,19 @@ void sweep(std::vector<BenchCase>& cases, const std::vector<Value>& given, const
   cases = std::move(all);
 }
 
-std::vector<BenchCase> cases_of(const Options& options, const Settings& settings) {
+std::vector<BenchCase> cases_of_suite(const Options& options, const Settings& settings) {
+  constexpr int order_of_yardstick = 10;
   const BenchOptions& bench = options.bench;
-  if (!(bench.seconds > 0) || bench.seconds > 3600)
-    throw Error("--seconds must be above 0, and at most 3600");
+  if (bench.paper || !bench.families.empty() || !bench.orders.empty() || !bench.mus.empty())
+    throw Error("--suite has its own problems, so it goes without --family, --m, --mu and --paper");
+  std::vector<BenchCase> all;
+  for (const auto& [name, text] : suite_problems())
+    all.push_back({name, order_of_yardstick, settings, 0, options.study.draws.seed, bench.seconds, text});
+  return all;
+}
+
+std::vector<BenchCase> cases_of_families(const Options& options, const Settings& settings) {
+  const BenchOptions& bench = options.bench;
   const std::vector<std::string> families{"lsiplog", "nsiplog", "design", "logistic"};
   std::vector<BenchCase> all;
   for (const std::string& name : bench.families.empty() ? families : bench.families) {
@@ -76,6 +86,15 @@ std::vector<BenchCase> cases_of(const Options& options, const Settings& settings
     }
     all.insert(all.end(), cases.begin(), cases.end());
   }
+  return all;
+}
+
+std::vector<BenchCase> cases_of(const Options& options, const Settings& settings) {
+  const BenchOptions& bench = options.bench;
+  if (!(bench.seconds > 0) || bench.seconds > 3600)
+    throw Error("--seconds must be above 0, and at most 3600");
+  std::vector<BenchCase> all =
+      bench.suite ? cases_of_suite(options, settings) : cases_of_families(options, settings);
   const std::vector<std::string> scalings =
       bench.paper ? std::vector<std::string>{"hkm", "nt"} : std::vector<std::string>{"nt"};
   sweep(all, bench.scalings, scalings,
@@ -104,7 +123,8 @@ std::string direction_of(const Settings& settings) {
 }
 
 std::string label_of(const BenchCase& subject) {
-  if (subject.is_design()) return subject.family + " " + direction_of(subject.settings);
+  if (subject.is_design() || subject.text != nullptr)
+    return subject.family + " " + direction_of(subject.settings);
   return fmt::format("{} m={} mu={:g} {}", subject.family, subject.m, *subject.settings.mu,
                      direction_of(subject.settings));
 }
@@ -112,6 +132,16 @@ std::string label_of(const BenchCase& subject) {
 std::string place_of(const Measurement& one) {
   return fmt::format("{} x{}", one.summary.device == "cpu" ? one.summary.processor : one.summary.device,
                      one.subject.settings.threads);
+}
+
+/// The engines that answered, with their counts.
+std::map<std::string, std::int64_t> methods_of(const Summary& summary) {
+  std::map<std::string, std::int64_t> counts;
+  for (int k = 0; k < algorithm_count; ++k) {
+    const auto method = static_cast<Algorithm>(k);
+    if (summary.count(method) > 0) counts[name_of(method)] = summary.count(method);
+  }
+  return counts;
 }
 
 Json json_of(const Measurement& one) {
@@ -128,6 +158,8 @@ Json json_of(const Measurement& one) {
           {"instances", one.summary.instances},
           {"solved", one.summary.count(Status::solved)},
           {"infeasible", one.summary.count(Status::infeasible)},
+          {"unbounded", one.summary.count(Status::unbounded)},
+          {"methods", methods_of(one.summary)},
           {"rescued", one.summary.rescued},
           {"mean_iterations", one.summary.mean_iterations()},
           {"mean_qps", one.summary.mean_qps()},
@@ -166,6 +198,24 @@ Sections throughput_tables(const std::vector<Measurement>& all) {
       shares.back().push_back(fmt::format("{:.0f}", 100 * one.stage_shares.at(stage)));
   }
   return {{"Throughput", speed}, {"Time by stage, in per cent", shares}};
+}
+
+Sections suite_tables(const std::vector<Measurement>& all) {
+  TextTable table{
+      {"case", "on", "solved", "infeasible", "unbounded", "methods", "iterations", "\u00b5s each", "eigs"}};
+  for (const Measurement& one : all) {
+    std::vector<std::string> methods;
+    for (const auto& [name, count] : methods_of(one.summary))
+      methods.push_back(fmt::format("{} {}", name, count));
+    table.push_back({label_of(one.subject), place_of(one),
+                     fmt::format("{}/{}", one.summary.count(Status::solved), one.summary.instances),
+                     fmt::to_string(one.summary.count(Status::infeasible)),
+                     fmt::to_string(one.summary.count(Status::unbounded)),
+                     fmt::to_string(fmt::join(methods, ", ")),
+                     fmt::format("{:.1f}", one.summary.mean_iterations()),
+                     fmt::format("{:.1f}", 1e6 * one.solve_time), fmt::format("{:.1f}", one.in_yardsticks)});
+  }
+  return {{"The suite, in eigendecompositions of order 10", table}};
 }
 
 const PaperRow* paper_row(const BenchCase& subject) {
@@ -251,10 +301,14 @@ int bench_command(const Options& options) {
   }
   if (all.empty()) throw Error("none of these cases is in the paper's tables");
 
-  const Sections tables = options.bench.paper ? paper_tables(all) : throughput_tables(all);
+  const Sections tables = options.bench.paper   ? paper_tables(all)
+                          : options.bench.suite ? suite_tables(all)
+                                                : throughput_tables(all);
   Page page("siplog benchmark");
-  page.figure(throughput_plot(all),
-              "Each series is a family, mu, a scaling, and where it ran with how many threads.");
+  if (!options.bench.suite) {
+    page.figure(throughput_plot(all),
+                "Each series is a family, mu, a scaling, and where it ran with how many threads.");
+  }
   Json cases = Json::array();
   // `cases` has one entry for each combination that was asked for.
   Json spectral = Json::array();
@@ -275,8 +329,10 @@ int bench_command(const Options& options) {
     report->commit();
   }
   const auto settled = [](const Measurement& one) {
-    return one.subject.settings.preset == Preset::paper ||
-           one.summary.count(Status::solved) + one.summary.count(Status::infeasible) == one.summary.instances;
+    return one.subject.settings.preset == Preset::paper || one.summary.count(Status::solved) +
+                                                                   one.summary.count(Status::infeasible) +
+                                                                   one.summary.count(Status::unbounded) ==
+                                                               one.summary.instances;
   };
   return std::all_of(all.begin(), all.end(), settled) ? 0 : 1;
 }

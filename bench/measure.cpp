@@ -70,8 +70,9 @@ Summary run(const BenchCase& subject, std::int64_t count, double& mean_residual)
                          })
             .summary;
   } else {
-    const Problem problem =
-        subject.family == "lsiplog" ? Problem::lsiplog(subject.m) : Problem::nsiplog(subject.m);
+    const Problem problem = subject.text != nullptr       ? Problem::from_toml(subject.text)
+                            : subject.family == "lsiplog" ? Problem::lsiplog(subject.m)
+                                                          : Problem::nsiplog(subject.m);
     summary = solve_streaming(
         problem, subject.settings, instances,
         [&](const Shape& /*shape*/, auto results) { std::for_each(results.begin(), results.end(), add); });

@@ -7,6 +7,7 @@ namespace siplog {
 
 struct BenchCase {
   /// "lsiplog" or "nsiplog"; or "design" or "logistic", the studies of examples/emax.toml and logistic.toml.
+  /// Or the name of a problem of the suite.
   std::string family;
   int m = 0;
   Settings settings;
@@ -14,6 +15,8 @@ struct BenchCase {
   std::int64_t count = 0;
   std::uint64_t seed = 0;
   double seconds = 0;
+  /// For the suite: the problem file.
+  const char* text = nullptr;
 
   [[nodiscard]] bool is_design() const { return family == "design" || family == "logistic"; }
 };

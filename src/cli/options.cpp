@@ -120,6 +120,8 @@ void add_bench(CLI::App& app, Options& options) {
   add_number<double>(app, "--seconds", bench.seconds, "The time for each case (default: 0.6)");
   add_number<std::uint64_t>(app, "--seed", options.study.draws.seed, "The random stream (default: 0)");
   app.add_flag("--paper", bench.paper, "Print the paper's four tables beside both presets' figures");
+  app.add_flag("--suite", bench.suite,
+               "Measure problems of the kinds that users write, some of them infeasible");
   add_output(app, options);
 }
 

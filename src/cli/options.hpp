@@ -20,6 +20,7 @@ struct BenchOptions {
   std::vector<std::string> devices;
   std::vector<std::string> isas;
   bool paper = false;
+  bool suite = false;
   /// Without a count, each case runs for about this long.
   double seconds = 0.6;
 };
