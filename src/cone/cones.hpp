@@ -162,7 +162,11 @@ class Cones {
   /// Whether a block's multipliers are positive definite.
   Mask dual_block_holds(std::size_t b, ConstRow z) { return blocks_[b].holds(z, z, Real{}, true); }
 
-  /// The same for its slacks.
+  void invert_dual_blocks(ConstRow z, Row s) {
+    for (MatrixBlock& block : blocks_) block.invert_multipliers(z, s);
+  }
+
+  /// Whether a block's slacks are positive definite.
   Mask block_holds(std::size_t b, ConstRow s) { return blocks_[b].holds(s, s, Real{}, false); }
 
   /// Whether the slacks lie in all cones but the linear ones.

@@ -39,7 +39,7 @@ class FarkasProof {
     for (int pass = 0; pass < most_projections && any(lanes); ++pass) {
       const Mask stationary = project(lanes);
       const Mask positive = is_contradiction(x);
-      const Mask inside = drop_vanishing();
+      const Mask inside = reweigh(pass < damped_projections ? lanes & positive : Mask{});
       const Mask found = lanes & stationary & inside & positive;
       if (any(found)) keep(found);
       proved |= found;
@@ -52,7 +52,9 @@ class FarkasProof {
   [[nodiscard]] const std::vector<Real>& multipliers() const { return kept_; }
 
  private:
-  static constexpr int most_projections = 3;
+  static constexpr int most_projections = 6;
+  /// After these, a cone or block that a projection has left takes no part.
+  static constexpr int damped_projections = 3;
   static constexpr int most_refinements = 6;
   /// A multiplier that a projection cuts to this share belongs to no proof.
   static constexpr double vanishing_share = 0.02;
@@ -69,11 +71,8 @@ class FarkasProof {
     for (int r = 0; r < program_.constrained; ++r)
       largest = may_take_part_[r] ? max(abs(z[r] / units_.scale[r]), largest) : largest;
     for (int r = 0; r < program_.forms(); ++r) weights_[r] = may_take_part_[r] ? z[r] / largest : Real{};
-    for (const ConeProgram::Block& block : program_.blocks) {
-      const int count = triangle(block.order);
-      const Real factor = largest * block.order / dot(&s[block.first], &z[block.first], count);
-      for (int r = block.first; r < block.first + count; ++r) slacks_[r] = factor * s[r];
-    }
+    std::copy(s.begin() + program_.first_block(), s.begin() + program_.constrained,
+              slacks_.begin() + program_.first_block());
   }
 
   /// Says where the slope has become the round-off of its terms.
@@ -90,6 +89,7 @@ class FarkasProof {
       const Real share = 1 / hyperbolic(cone, z, z);
       for (int r = cone.first; r < cone.end; ++r) slacks_[r] = (r == cone.first ? share : -share) * z[r];
     }
+    cones_.invert_dual_blocks(weights_.data(), slacks_.data());
     cones_.scale(slacks_.data(), trial_.ds.data(), false);
     system_.factor(splat(typical_square), false);
     std::fill(trial_.dx.begin(), trial_.dx.end(), Real{});
@@ -131,27 +131,50 @@ class FarkasProof {
            (contradicting_roundings * std::numeric_limits<double>::epsilon() + round_off_share) * size;
   }
 
-  /// Takes the rows, cones and blocks that the projection has all but removed out of the next one. Returns
-  /// the lanes in which none has left its cone.
-  Mask drop_vanishing() {
+  /// Moves the weights of a cone or a block towards a projection that has left it, as a damped Newton method
+  /// would; or else to 0. `holds` tests multipliers.
+  template <class Holds>
+  void approach(int first, int end, Mask lanes, Mask damped, Holds holds) {
+    // The step keeps this share of its length from the boundary.
+    constexpr double margin = 0.2;
+    const auto along = [&](int r, double share) { return weights_[r] + share * (trial_.z[r] - weights_[r]); };
+    for (const double share : {0.8, 0.6, 0.4, 0.2, 0.1}) {
+      if (!any(lanes & damped)) break;
+      for (int r = first; r < end; ++r) trial_.ds[r] = along(r, share);
+      const Mask inside = lanes & damped & holds(trial_.ds.data());
+      for (int r = first; r < end; ++r) set(inside, weights_[r], along(r, (1 - margin) * share));
+      lanes &= ~inside;
+    }
+    for (int r = first; r < end; ++r) set(lanes, weights_[r], Real{});
+  }
+
+  /// Sets the weights of the next projection, without the rows, cones and blocks that this one has all but
+  /// removed. Returns the lanes in which none has left its cone.
+  Mask reweigh(Mask damped) {
     Mask inside = all_lanes();
     for (int r = program_.equalities; r < program_.linear; ++r) {
       inside &= trial_.z[r] >= 0;
       set(trial_.z[r] < vanishing_share * weights_[r], weights_[r], Real{});
     }
     for (const ConeProgram::Cone& cone : program_.cones) {
-      const Real head = trial_.z[cone.first];
-      const Mask holds = (head >= 0) & (hyperbolic(cone, trial_.z.data(), trial_.z.data()) >= 0);
-      const Mask vanishes = head < vanishing_share * weights_[cone.first];
-      inside &= holds;
+      const auto holds = [&](ConstRow z) { return (z[cone.first] >= 0) & (hyperbolic(cone, z, z) >= 0); };
+      const Mask held = holds(trial_.z.data());
+      const Mask vanishes = trial_.z[cone.first] < vanishing_share * weights_[cone.first];
+      inside &= held;
       for (int r = cone.first; r < cone.end; ++r) set(vanishes, weights_[r], Real{});
+      approach(cone.first, cone.end, ~held & ~vanishes, damped, holds);
     }
     for (std::size_t b = 0; b < program_.blocks.size(); ++b) {
       const ConeProgram::Block& block = program_.blocks[b];
-      const Mask holds = cones_.dual_block_holds(b, trial_.z.data());
-      inside &= holds | (weights_[block.first] == 0);
-      for (int r = block.first; r < block.first + triangle(block.order); ++r)
-        set(~holds, weights_[r], Real{});
+      const auto holds = [&](ConstRow z) { return cones_.dual_block_holds(b, z); };
+      const int end = block.first + triangle(block.order);
+      const Mask left = ~holds(trial_.z.data()) & (weights_[block.first] != 0);
+      // The slacks are the weights' inverse, so this is the mean of the projection's relative eigenvalues.
+      const Mask vanishes = left & (dot(&slacks_[block.first], &trial_.z[block.first], end - block.first) <
+                                    vanishing_share * block.order);
+      inside &= ~left;
+      for (int r = block.first; r < end; ++r) set(vanishes, weights_[r], Real{});
+      approach(block.first, end, left & ~vanishes, damped, holds);
     }
     return inside;
   }

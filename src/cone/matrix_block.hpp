@@ -70,6 +70,15 @@ class MatrixBlock {
     }
   }
 
+  /// S = Z^-1, where Z is positive definite
+  void invert_multipliers(ConstRow z, Row s) {
+    unpack(z + block_.first, 0.5, first_);
+    const Mask definite = factor_definite(first_.data(), order_, first_.data());
+    invert_definite(first_.data(), order_, second_.data());
+    for (int i = 0; i < order_; ++i)
+      copy(definite, &second_[i * order_ + i], order_ - i, s + (block_.first + packed(i, i, order_)));
+  }
+
   /// z -= sym(S^-1 dS dZ)
   void subtract_second_order(ConstRow ds, ConstRow dz, Row z) {
     unpack(ds + block_.first, 1, first_);

@@ -143,10 +143,11 @@ class NewtonSystem {
     if (with_objective_) subtract_products(change_.data(), direction.z.data());
   }
 
-  /// Takes out of a direction of x what the system resists more than its proximal term does. `direction` is
-  /// work space.
-  void damp(std::vector<Real>& ray, Direction& direction) {
+  /// Takes out of a direction of x what the system resists more than its proximal term does, so that the
+  /// rates of those forms come to their aims. `direction` is work space.
+  void damp(std::vector<Real>& ray, ConstRow aims, Direction& direction) {
     forms_.multiply(ray.data(), direction.ds.data());
+    add_scaled(splat(-1), aims, direction.ds.data(), program_.forms());
     std::fill(direction.z.begin(), direction.z.end(), Real{});
     cones_.subtract_response(program_.bordering, direction.ds.data(), direction.z.data());
     subtract_products(direction.ds.data(), direction.z.data());

@@ -31,10 +31,15 @@ class RecessionProof {
       lanes = go_farther(lanes & ~proved, first_extent);
       if (!any(lanes)) break;
       factor(at.z, 1 / (first_extent * reach_), direction);
-      for (int pass = 0; pass < passes && any(lanes & ~proved); ++pass) {
-        system_.damp(trial_, direction);
-        if (pass > 0) proved |= keep_rays(lanes & ~proved);
+      aims_.assign(program_.forms(), Real{});
+      for (int pass = 0; pass < passes && any(lanes); ++pass) {
+        system_.damp(trial_, aims_.data(), direction);
+        if (pass == 0) continue;
+        const Mask found = keep_rays(lanes);
+        proved |= found;
+        lanes &= ~(found & aim_inwards());
       }
+      lanes &= ~proved;
     }
     return proved;
   }
@@ -44,7 +49,7 @@ class RecessionProof {
 
  private:
   static constexpr int most_rounds = 3;
-  static constexpr int passes = 3;
+  static constexpr int passes = 4;
   /// A round takes the slacks at most so many times as far as the start, and gives up unless it gains a
   /// factor.
   static constexpr double farthest = 1e11;
@@ -87,6 +92,19 @@ class RecessionProof {
     cones_.scale(far_.data(), work.z.data());
     for (std::size_t j = 0; j < work.dx.size(); ++j) work.dx[j] = weight / square(units_.unit[j]);
     system_.factor(weight, true, work.dx.data());
+  }
+
+  /// A row that stands still is better off just inside, where its rate needs no allowance. Returns the lanes
+  /// in which all rows are.
+  Mask aim_inwards() {
+    constexpr double share_of_allowance = 0.1;
+    forms_.multiply(trial_.data(), rates_.data());
+    Mask inside = all_lanes();
+    for (int r = program_.equalities; r < program_.linear; ++r) {
+      aims_[r] = share_of_allowance * ray_round_off * terms_[r];
+      inside &= rates_[r] >= 0.1 * aims_[r];
+    }
+    return inside;
   }
 
   Mask keep_rays(Mask lanes) {
@@ -196,6 +214,8 @@ class RecessionProof {
   /// Of each form along the trial: its rate, and the sum of its terms' magnitudes.
   std::vector<Real> rates_;
   std::vector<Real> terms_;
+  /// The rates to which forms are damped.
+  std::vector<Real> aims_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -63,6 +63,19 @@ TEST(ConeMethod, ProvesASecondOrderConeInfeasible) {
   EXPECT_LT(ratio, 2);
 }
 
+// Three correlations of 1, 1 and 0 contradict each other. Most entries of V have to be exactly 0.
+TEST(ConeMethod, ProvesAPartOfABlockInfeasible) {
+  const Problem problem = Problem::from_toml(
+      "minimize = 'sum_squares(X - G)'\nvariables.X.symmetric = 10\n"
+      "parameters.G = { uniform = [-1, 1], size = [10, 10] }\n"
+      "constraint = [{ require = 'X >> 0' }, { require = 'diag(X) == 1' }, "
+      "{ require = 'X[1,2] + X[2,3] - X[1,3] >= 2' }]");
+  for (const Result& result : solve(problem, on_cpu(), {.count = 16}).instances) {
+    EXPECT_EQ(result.status, Status::infeasible);
+    EXPECT_TRUE(answered_by(Algorithm::cone, result));
+  }
+}
+
 TEST(ConeMethod, FindsARayAndAFeasiblePointOnIt) {
   const Result result = solve_toml(over_three("x[1] - x[3]", "norm(x[1:2] - 5) <= 2*x[3] - 40"));
   EXPECT_TRUE(answered_by(Algorithm::cone, result));

@@ -103,6 +103,10 @@ def test_multipliers_that_diverge_at_once_come_with_a_point():
     assert trial.attempt(("matrix_polynomial", "infeasible", 10), device="cpu")[0] == "right"
 
 
+def test_a_ray_along_a_boundary_stays_inside():
+    assert trial.attempt(("norms", "unbounded", 5), device="cpu", form="matrix")[0] == "right"
+
+
 def test_a_sample_on_cuda():
     environment = dict(os.environ)
     if not json.loads(run("info", "--json").stdout)["cuda_cards"]:
