@@ -137,8 +137,8 @@ def draws() -> dict[Callable[..., Any], dict[str, Floats]]:
         predictive_control: {"x0": rng.uniform(-1, 1, (BATCH, 4)) * [5, 5, 1, 1]},
         logistic_regression: {"A": rng.normal(size=(16, 5000, 20))},
         maximum_entropy: {"A": rng.normal(size=(1000, 5, 50))},
-        control_often_infeasible: {"x0": rng.uniform(-2.8, 2.8, (1000, 4))},
-        beamforming_often_infeasible: {"H": rng.normal(size=(1000, 4, 4))},
+        control_often_infeasible: {"x0": rng.uniform(-2.8, 2.8, (8000, 4))},
+        beamforming_often_infeasible: {"H": rng.normal(size=(8000, 4, 4))},
         complex_filter: {"delay": rng.uniform(5, 9, 64)},
         gain_scheduling: {"damping": rng.uniform(0.1, 0.5, 32)},
     }
