@@ -1,4 +1,4 @@
-"""One matrix under bounds, several polynomials and a few scalars. NumPy checks each claim from its evidence."""
+"""One matrix under bounds, several polynomials and a few scalars. NumPy checks each claim."""
 
 import dataclasses
 

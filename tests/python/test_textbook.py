@@ -13,7 +13,11 @@ def solve(name, **options):
     return results
 
 
-@pytest.mark.parametrize("model", textbook.draws(), ids=lambda model: model.__name__)
+# The other models are the suite's, and have their tests there.
+MODELS = [model for model in textbook.draws() if textbook.file_of(model.__name__).parent == textbook.EXAMPLES]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
 def test_an_example_agrees_with_clarabel(model):
     data = {name: values[:5] for name, values in textbook.draws()[model].items()}
     results = solve(model.__name__, parameters=data)
