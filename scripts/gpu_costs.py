@@ -8,6 +8,8 @@ import sys
 import tempfile
 from typing import Any
 
+from gpu_model import CARDS, instances_per_second, seconds_by_part
+
 
 def solve_on_interpreter(build: pathlib.Path, arguments: list[str]) -> tuple[int, Any, Any]:
     """The exit code, the summary and the counts."""
@@ -43,25 +45,37 @@ def costs(summary: Any, counts: Any) -> dict[str, Any]:
     def total(key: str, prefix: str = "") -> int:
         return sum(kernel[key] for name, kernel in kernels.items() if name.startswith(prefix))
 
-    for_run = {key: counts.pop(key) for key in ("library_calls", "synchronisations")}
+    for_run = {key: counts.pop(key) for key in ("library_calls", "synchronisations", "streams")}
+    for_run["longest_thread_instructions"] = max(counts.pop("longest_threads"))
     counts["device_bytes"] = total("bytes") + counts["library_bytes"]
-    counts["warp_instructions"] = total("warp_instructions")
+    counts["sector_bytes"] = total("sector_bytes") + counts["library_bytes"]
+    for key in ("warp_instructions", "double_instructions"):
+        counts[key] = total(key)
     by_kernel = {
         name: {
             "launches": kernel["launches"],
             "warp_instructions": kernel["warp_instructions"] / instances,
             "device_bytes": kernel["bytes"] / instances,
+            "sector_bytes": kernel["sector_bytes"] / instances,
             "active_lanes": kernel["lane_instructions"] / kernel["warp_instructions"],
         }
         for name, kernel in sorted(kernels.items(), key=lambda item: -item[1]["warp_instructions"])
     }
-    return {
+    found = {
         **{key: value / instances for key, value in counts.items()},
         "active_lanes": total("lane_instructions") / total("warp_instructions"),
         "transpose_share": total("warp_instructions", "Copy") / total("warp_instructions"),
         "launches": total("launches"),
         **for_run,
-        **{key: summary[key] for key in ("instances", "status", "rescued", "mean_iterations", "mean_qps")},
+        **{
+            key: summary[key]
+            for key in ("instances", "status", "methods", "rescued", "mean_iterations", "mean_qps")
+        },
+    }
+    modelled = {name: seconds_by_part(card, found) for name, card in CARDS.items()}
+    return found | {
+        "modelled_seconds": modelled,
+        "modelled_per_second": {name: instances_per_second(parts) for name, parts in modelled.items()},
         "kernels": by_kernel,
     }
 

@@ -38,6 +38,8 @@ struct Counters {
   std::int64_t bytes_to_host = 0;
   std::int64_t failed_allocations = 0;
   std::int64_t streams = 0;
+  /// Of device memory, at one time.
+  std::size_t most_allocated_bytes = 0;
   std::int64_t largest_batch = 0;
   std::int64_t largest_launch = 0;
   std::int64_t eigendecompositions = 0;

@@ -55,13 +55,13 @@ std::recursive_mutex& mutex() {
   return one;
 }
 
-/// The host's CPU time outside the doubles, from the search for cards to the end of the last stream. That of
-/// the searching thread and of the streams' own threads is serial.
+/// The host's CPU time outside the doubles, from the search for cards to the end of the last stream. The
+/// searching thread and the streams' own threads run side by side, so the serial part is the longest of them.
 struct {
   double process_start = 0;
   clockid_t caller = CLOCK_THREAD_CPUTIME_ID;
   double caller_start = 0;
-  double streams = 0;
+  double longest_stream = 0;
 
   void start() {
     pthread_getcpuclockid(pthread_self(), &caller);
@@ -71,9 +71,9 @@ struct {
 
   void end_stream() {
     const std::lock_guard lock(mutex());
-    streams += seconds_of(CLOCK_THREAD_CPUTIME_ID) - own_seconds;
+    longest_stream = std::max(longest_stream, seconds_of(CLOCK_THREAD_CPUTIME_ID) - own_seconds);
     state().counters.host_seconds = seconds_of(CLOCK_PROCESS_CPUTIME_ID) - all_seconds - process_start;
-    state().counters.serial_host_seconds = streams + seconds_of(caller) - caller_start;
+    state().counters.serial_host_seconds = std::max(longest_stream, seconds_of(caller) - caller_start);
   }
 } host_time;
 
@@ -110,6 +110,9 @@ cudaError_t allocate(Allocations& all, void** pointer, std::size_t bytes) {
   char* start = pages + (mapped - bytes) / 16 * 16;
   all[start] = {bytes, pages, mapped};
   *pointer = start;
+  std::size_t held = 0;
+  for (const auto& [first, allocation] : device_memory) held += allocation.bytes;
+  state().counters.most_allocated_bytes = std::max(state().counters.most_allocated_bytes, held);
   return cudaSuccess;
 }
 

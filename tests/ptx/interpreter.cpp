@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <bit>
 #include <stdexcept>
 #include <utility>
@@ -10,6 +11,8 @@ namespace {
 /// The parameters, and then the stack of local memory.
 constexpr std::size_t parameter_room = 8192;
 alignas(16) std::array<char, std::size_t{1} << 20U> own_memory;
+/// The instructions that each lane of the present warp has run.
+Register thread_instructions;
 
 Mask guarded(const Function& function, const Instruction& instruction, Mask lanes) {
   if (instruction.guard < 0) return lanes;
@@ -40,7 +43,7 @@ void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts) {
   for (int lane = 0; lane < warp; ++lane, stack += local)
     function.registers[Function::local_memory][lane] = first + stack;
   if (stack > own_memory.size()) throw std::runtime_error("too much local memory");
-  const Frame frame{function.registers.data(), first, own_memory.size(), &counts.global_bytes};
+  const Frame frame{function.registers.data(), first, own_memory.size(), counts};
   struct Path {
     int at;
     int end;
@@ -49,9 +52,17 @@ void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts) {
   for (std::vector<Path> paths{{0, static_cast<int>(function.code.size()), all}}; !paths.empty();) {
     Path path = paths.back();
     paths.pop_back();
+    std::uint64_t together = 0;
+    const auto credit_lanes = [&] {
+      for (int lane = 0; lane < warp; ++lane)
+        thread_instructions[lane] += (path.lanes >> lane & 1U) * together;
+      together = 0;
+    };
     while (path.at != path.end) {
       const Instruction& instruction = function.code[path.at++];
+      ++together;
       ++counts.warp_instructions;
+      counts.double_instructions += instruction.in_doubles ? 1 : 0;
       counts.lane_instructions += std::popcount(path.lanes);
       const Mask lanes = guarded(function, instruction, path.lanes);
       if (lanes == 0) continue;
@@ -62,11 +73,13 @@ void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts) {
       } else if (lanes == path.lanes) {
         path.at = instruction.target;
       } else {
+        credit_lanes();
         paths.push_back({instruction.meeting, path.end, path.lanes});
         paths.push_back({instruction.target, instruction.meeting, lanes});
         path = {path.at, instruction.meeting, path.lanes & ~lanes};
       }
     }
+    credit_lanes();
   }
 }
 
@@ -112,8 +125,8 @@ void find_meetings(std::vector<Instruction>& code) {
   for (int at = 0; at < end; ++at) code[at].meeting = dominator[at] < 0 ? end : dominator[at];
 }
 
-void run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
-                Counts& counts) {
+std::int64_t run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
+                        Counts& counts) {
   ++counts.launches;
   std::size_t from = 0;
   std::size_t to = 0;
@@ -124,14 +137,18 @@ void run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::
     to += (parameter.bytes + 15) / 16 * 16;
   }
   kernel.registers[Function::block_size].fill(threads);
+  std::uint64_t longest = 0;
   for (unsigned block = 0; block < blocks; ++block) {
     kernel.registers[Function::block_index].fill(block);
     for (unsigned first = 0; first < threads; first += warp) {
       for (int lane = 0; lane < warp; ++lane) kernel.registers[Function::thread_index][lane] = first + lane;
+      thread_instructions = {};
       run_warp(kernel, threads - first >= warp ? ~Mask{0} : (Mask{1} << (threads - first)) - 1,
                parameter_room, counts);
+      longest = std::max(longest, *std::max_element(thread_instructions.begin(), thread_instructions.end()));
     }
   }
+  return static_cast<std::int64_t>(longest);
 }
 
 }  // namespace ptx

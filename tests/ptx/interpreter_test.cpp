@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <bit>
+#include <cmath>
 #include <numeric>
 
 #include "ptx/program.hpp"
@@ -37,11 +39,35 @@ TEST(Ptx, LanesPartAndMeetAgainAndAllIsCounted) {
   std::iota(values.begin(), values.end(), 0.0);
   const double* address = values.data();
   Counts counts;
-  run_kernel(program.functions.at("count"), 1, warp, {reinterpret_cast<const char*>(&address), 8}, counts);
+  EXPECT_EQ(run_kernel(program.functions.at("count"), 1, warp, {reinterpret_cast<const char*>(&address), 8},
+                       counts),
+            10 + 3 * 5);
   for (int i = 0; i < warp; ++i) EXPECT_EQ(values[i], i + 1.5 * (i % 4));
   EXPECT_EQ(counts.global_bytes, 2 * 8 * warp);
   EXPECT_EQ(counts.warp_instructions, 6 + 3 * 5 + 2 + 2);
   EXPECT_EQ(counts.lane_instructions, 10 * warp + 5 * (8 + 16 + 24));
+  EXPECT_EQ(counts.double_instructions, 3);
+}
+
+TEST(Ptx, LanesThatLieApartPayForWholeSectors) {
+  alignas(32) std::array<double, 5 * warp> values{};
+  const double* address = values.data();
+  for (const auto& [stride, sectors] : {std::pair("0", 1), {"8", 8}, {"16", 16}, {"40", 32}}) {
+    std::string text(looping_kernel);
+    text.replace(text.find("%r1, 8;"), 6, std::string("%r1, ") + stride);
+    Counts counts;
+    run_kernel(parse(text).functions.at("count"), 1, warp, {reinterpret_cast<const char*>(&address), 8},
+               counts);
+    EXPECT_EQ(counts.sector_bytes, 2 * 32 * sectors) << stride;
+  }
+}
+
+TEST(Ptx, NanBecomesTheLeastInteger) {
+  std::array<Register, 2> registers{};
+  registers[1][0] = std::bit_cast<std::uint64_t>(std::nan(""));
+  Counts counts;
+  operation_named("cvt.rzi.s32.f64")({registers.data(), 0, 0, counts}, {.operands = {0, 1}}, 1);
+  EXPECT_EQ(static_cast<std::int32_t>(registers[0][0]), INT32_MIN);
 }
 
 TEST(Ptx, WhatItDoesNotKnowFails) {

@@ -42,12 +42,17 @@ struct Module {
                        {"library_flops", seen.library_flops},
                        {"library_calls", seen.library_calls},
                        {"library_eigendecompositions", seen.eigendecompositions},
-                       {"synchronisations", seen.synchronisations}};
+                       {"synchronisations", seen.synchronisations},
+                       {"streams", seen.streams},
+                       {"allocated_bytes", seen.most_allocated_bytes}};
+    for (const auto& [stream, instructions] : longest_threads) all["longest_threads"].push_back(instructions);
     for (const auto& [name, own] : counts) {
       all["kernels"][name] = {{"launches", own.launches},
                               {"warp_instructions", own.warp_instructions},
                               {"lane_instructions", own.lane_instructions},
-                              {"bytes", own.global_bytes}};
+                              {"double_instructions", own.double_instructions},
+                              {"bytes", own.global_bytes},
+                              {"sector_bytes", own.sector_bytes}};
     }
     std::ofstream(path) << all;
   }
@@ -63,6 +68,8 @@ struct Module {
   std::string fault;
   std::map<const void*, Kernel> kernels;
   std::map<std::string, ptx::Counts> counts;
+  /// For each stream, the sum over its launches.
+  std::map<cudaStream_t, std::int64_t> longest_threads;
 };
 
 Module& module() {
@@ -125,9 +132,10 @@ cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arg
     bytes.resize((bytes.size() + 7) / 8 * 8);
   }
   // The padding in nvcc's copies of the arguments may hold anything, so only the emulator searches them.
-  return emulator::enqueue_grid(grid, block, stream, "", [&kernel, grid, block, bytes] {
+  return emulator::enqueue_grid(grid, block, stream, "", [&kernel, grid, block, bytes, stream] {
     try {
-      ptx::run_kernel(*kernel.function, grid.x, block.x, bytes, module().counts[kernel.name]);
+      module().longest_threads[stream] +=
+          ptx::run_kernel(*kernel.function, grid.x, block.x, bytes, module().counts[kernel.name]);
     } catch (const std::runtime_error& error) {
       emulator::require(false, (kernel.name + ": " + error.what()).c_str());
     }

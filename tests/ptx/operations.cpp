@@ -1,4 +1,5 @@
 // What each instruction does to the lanes that run it.
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstring>
@@ -44,13 +45,25 @@ void apply(const Frame& frame, const Instruction& instruction, Mask lanes) {
   (std::index_sequence_for<Types...>{});
 }
 
+/// An access is aligned, and so lies within one sector.
+std::int64_t bytes_in_sectors(const Register& addresses, std::int64_t offset, Mask lanes) {
+  constexpr int sector = 32;
+  Register sectors{};
+  auto* end = sectors.begin();
+  for_lanes(lanes, [&](int lane) { *end++ = (addresses[lane] + offset) / sector; });
+  if (!std::is_sorted(sectors.begin(), end)) std::sort(sectors.begin(), end);
+  return sector * (std::unique(sectors.begin(), end) - sectors.begin());
+}
+
 /// A vector's entries are operands of their own. A load names its address last, and a store first.
 template <class Type, bool load>
 void move_memory(const Frame& frame, const Instruction& instruction, Mask lanes) {
   const int count = static_cast<int>(instruction.operands.size()) - 1;
   const Register addresses = frame.registers[instruction.operands[load ? count : 0]];
-  if (addresses[std::countr_zero(lanes)] - frame.own_first >= frame.own_size)
-    *frame.global_bytes += std::popcount(lanes) * count * static_cast<int>(sizeof(Type));
+  if (addresses[std::countr_zero(lanes)] - frame.own_first >= frame.own_size) {
+    frame.counts.global_bytes += std::popcount(lanes) * count * static_cast<int>(sizeof(Type));
+    frame.counts.sector_bytes += bytes_in_sectors(addresses, instruction.offset, lanes);
+  }
   for (int k = 0; k < count; ++k) {
     Register& values = frame.registers[instruction.operands[load ? k : k + 1]];
     const std::uint64_t alignment = count * sizeof(Type) - 1;
@@ -89,14 +102,13 @@ void with_carry(const Frame& frame, const Instruction& instruction, Mask lanes) 
   });
 }
 
-/// NaN gives 0, and the rest is clamped.
+/// A double that is NaN sets the highest bit alone, and the rest is clamped.
 template <class Whole>
 Whole saturated(double value) {
   using Limits = std::numeric_limits<Whole>;
   if (value >= static_cast<double>(Limits::max())) return Limits::max();
-  return std::isnan(value)
-             ? 0
-             : (value <= static_cast<double>(Limits::min()) ? Limits::min() : static_cast<Whole>(value));
+  if (std::isnan(value)) return std::is_signed_v<Whole> ? Limits::min() : Limits::max() / 2 + 1;
+  return value <= static_cast<double>(Limits::min()) ? Limits::min() : static_cast<Whole>(value);
 }
 
 class Table {

@@ -196,6 +196,9 @@ class FunctionParser {
       }
     } while (tokens_.accept(","));
     instruction.operation = operation_named(name);
+    const bool moves = name.starts_with("ld.") || name.starts_with("st.") || name.starts_with("mov.") ||
+                       name.starts_with("selp.");
+    instruction.in_doubles = !moves && name.find(".f64") != std::string::npos;
   }
 
   void take_address(Instruction& instruction, std::string& name) {

@@ -20,13 +20,24 @@ using Register = std::array<std::uint64_t, warp>;
 struct Instruction;
 struct Function;
 
+struct Counts {
+  std::int64_t launches = 0;
+  std::int64_t warp_instructions = 0;
+  /// Those of them that compute in doubles.
+  std::int64_t double_instructions = 0;
+  std::int64_t lane_instructions = 0;
+  /// What the lanes ask of global memory, and the whole sectors that each warp's requests touch.
+  std::int64_t global_bytes = 0;
+  std::int64_t sector_bytes = 0;
+};
+
 /// What an instruction can touch.
 struct Frame {
   Register* registers;
   /// Loads and stores in this range are a thread's own, or parameters. All others count as global.
   std::uint64_t own_first;
   std::uint64_t own_size;
-  std::int64_t* global_bytes;
+  Counts& counts;
 };
 
 using Operation = void (*)(const Frame& frame, const Instruction& instruction, Mask lanes);
@@ -36,6 +47,7 @@ struct Instruction {
 
   Kind kind = Kind::operation;
   Operation operation = nullptr;
+  bool in_doubles = false;
   /// A predicate register, or -1.
   int guard = -1;
   bool negated = false;
@@ -80,15 +92,9 @@ Operation operation_named(const std::string& name);
 /// Sets each branch's `meeting` to its immediate post-dominator.
 void find_meetings(std::vector<Instruction>& code);
 
-struct Counts {
-  std::int64_t launches = 0;
-  std::int64_t warp_instructions = 0;
-  std::int64_t lane_instructions = 0;
-  std::int64_t global_bytes = 0;
-};
-
-/// Runs the blocks one after another. `arguments` holds each parameter, padded to 8 bytes.
-void run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
-                Counts& counts);
+/// Runs the blocks one after another. `arguments` holds each parameter, padded to 8 bytes. Returns the
+/// instructions of the longest thread.
+std::int64_t run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
+                        Counts& counts);
 
 }  // namespace ptx
