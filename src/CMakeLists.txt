@@ -38,8 +38,8 @@ siplog_add_folder(cone
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
-  COLD cone_rescue.cpp cut_rows.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp plan.cpp
-    preparation.cpp stored_results.cpp)
+  COLD cone_rescue.cpp cut_rows.cpp device_trial.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp
+    plan.cpp preparation.cpp stored_results.cpp)
 siplog_add_folder(design
   SOURCES model/region.cpp model/scenario.cpp model/tabulation.cpp optimiser/enclosure.cpp optimiser/finisher.cpp
     optimiser/mean_criterion.cpp optimiser/newton_model.cpp optimiser/polish.cpp optimiser/sensitivity_bound.cpp

@@ -21,8 +21,8 @@ add_executable(unit_tests
   model/callbacks_test.cpp model/combination_test.cpp model/convexity_test.cpp model/graph_test.cpp
   model/instance_test.cpp model/program_test.cpp model/structure_test.cpp model/sweep_test.cpp
   problem/from_arrays_test.cpp
-  run/batch_solver_test.cpp run/curved_problems_test.cpp run/examples_test.cpp run/hard_inputs_test.cpp
-  run/isolation_test.cpp run/known_answers_test.cpp run/rescue_test.cpp
+  run/batch_solver_test.cpp run/curved_problems_test.cpp run/device_trial_test.cpp run/examples_test.cpp
+  run/hard_inputs_test.cpp run/isolation_test.cpp run/known_answers_test.cpp run/rescue_test.cpp
   search/bernstein_test.cpp search/matrix_bound_test.cpp search/quadratic_bound_test.cpp search/row_bound_test.cpp
   sqp/barrier_schedule_test.cpp sqp/device_qp_controller_test.cpp sqp/dual_scheme_test.cpp sqp/gamma_schedule_test.cpp
   sqp/host_qp_controller_test.cpp sqp/iteration_control_test.cpp sqp/lockstep_test.cpp sqp/loop_test.cpp

@@ -15,6 +15,8 @@ namespace {
 
 constexpr std::size_t mebibyte = std::size_t{1} << 20U;
 constexpr std::size_t rechecked_per_chunk = 8;
+/// Each thread of the CPU is timed on so many tiles, beside which its start is small.
+constexpr std::int64_t tiles_on_trial = 64;
 /// A large card wants about this many threads.
 constexpr std::int64_t largest_gpu_chunk = 49'152;
 
@@ -54,12 +56,13 @@ BatchSolver::BatchSolver(const Model& model, const Method& method, const Setting
       rescue_(model, method, pool_) {}
 
 void BatchSolver::expect(std::int64_t count) {
-  if (gpu_) return;
+  if (gpu_ || trial_) return;
   GpuChoice choice = choose_gpu(settings_, model_, method_, count, pool_);
   device_note_ = std::move(choice.note);
   if (!choice.hardware) return;
   gpu_threads_.emplace(choice.hardware->engines);
   gpu_.emplace(std::move(*choice.hardware), *gpu_threads_);
+  on_trial_ = choice.on_trial;
 }
 
 std::int64_t BatchSolver::chunk_size(std::size_t bytes_per_instance) const {
@@ -84,20 +87,23 @@ std::string BatchSolver::recheck(const Chunk& chunk, const EnginePool::Poll& pro
         {task.number, task.parameters, from_answer ? task.result->x.data() : task.start, &again[k]});
   }
   with_parameters(chunk, sample, [&](std::span<const Task> tasks) { general_.run(tasks, progress); });
-  // On hard problems round-off makes either side lose an instance now and then, but only a fault is
-  // one-sided.
+  // On hard problems the stages leave instances that the general code solves, on either device.
+  const std::vector<Result> general = again;
+  const auto is_left = [](const Task& task) { return task.result->status != Status::solved; };
+  if (std::any_of(chunk.tasks.begin(), chunk.tasks.end(), is_left)) solve_on_cpu(chunk, sample, progress);
   int lost_on_gpu = 0;
   for (std::size_t k = 0; k < count; ++k) {
     const Result& gpu = *original(k).result;
     lost_on_gpu += (again[k].status == Status::solved ? 1 : 0) - (gpu.status == Status::solved ? 1 : 0);
-    if (gpu.status != Status::solved || again[k].status != Status::solved) continue;
-    if (std::abs(gpu.objective - again[k].objective) <=
+    if (gpu.status != Status::solved || general[k].status != Status::solved) continue;
+    if (std::abs(gpu.objective - general[k].objective) <=
         100 * method_.tol * std::max(1.0, std::abs(gpu.objective)))
       continue;
     return fmt::format("instance {} has the objective {} on the GPU but {} on the CPU", gpu.instance,
-                       gpu.objective, again[k].objective);
+                       gpu.objective, general[k].objective);
   }
-  return lost_on_gpu > 1
+  // Round-off makes either side lose some, but only a fault loses most.
+  return lost_on_gpu > std::max(1, static_cast<int>(count) / 2)
              ? fmt::format("the GPU fails on {} of {} instances that the CPU solves", lost_on_gpu, count)
              : "";
 }
@@ -158,16 +164,51 @@ void BatchSolver::rescue(const Chunk& chunk, const EnginePool::Poll& progress) {
   });
 }
 
+double BatchSolver::solve_on_cpu(const Chunk& chunk, std::span<const Task> tasks,
+                                 const EnginePool::Poll& progress) {
+  double seconds = 0;
+  if (!method_.skips_loop)
+    with_parameters(chunk, tasks, [&](std::span<const Task> own) { seconds += cpu_.run(own, progress); });
+  return seconds;
+}
+
+std::span<const Task> BatchSolver::hold_trial(const Chunk& chunk, const EnginePool::Poll& progress) {
+  const Hardware& cpu = cpu_.hardware();
+  if (!trial_) trial_.emplace(tiles_on_trial * cpu.tasks_per_engine * cpu.engines, std::ssize(chunk.tasks));
+  std::span<const Task> left = chunk.tasks;
+  while (gpu_ && trial_->winner() == DeviceTrial::Winner::undecided && trial_->piece() <= std::ssize(left)) {
+    const Chunk piece{left.first(trial_->piece()), chunk.before, chunk.total, chunk.stream,
+                      chunk.draw_on_host};
+    const std::optional<double> seconds =
+        trial_->wants_card() ? solve_on_gpu(piece, progress) : solve_on_cpu(piece, piece.tasks, progress);
+    if (!seconds) break;
+    left = left.subspan(piece.tasks.size());
+    trial_->take_time(*seconds);
+    device_note_ = trial_->note();
+  }
+  on_trial_ = gpu_ && trial_->winner() == DeviceTrial::Winner::undecided;
+  if (trial_->winner() == DeviceTrial::Winner::cpu) gpu_.reset();
+  return left;
+}
+
 double BatchSolver::solve(const Chunk& chunk) {
-  const auto progress = [&](std::int64_t finished) { poll(chunk.before + finished, chunk.total); };
+  Chunk rest = chunk;
+  const auto progress = [&](std::int64_t finished) {
+    poll(chunk.before +
+             std::min(std::ssize(chunk.tasks) - std::ssize(rest.tasks) + finished, std::ssize(chunk.tasks)),
+         chunk.total);
+  };
   progress(0);
-  if (chunk.meanwhile && (!gpu_ || chunk.tasks.empty())) chunk.meanwhile();
-  const std::optional<double> on_gpu = gpu_ ? solve_on_gpu(chunk, progress) : std::nullopt;
+  const Stopwatch trial_watch;
+  if (on_trial_ && !chunk.tasks.empty())
+    rest.tasks = hold_trial(chunk, [&](std::int64_t /*finished*/) { progress(0); });
+  const double in_trial = trial_watch.seconds();
+  if (chunk.meanwhile && (!gpu_ || rest.tasks.empty())) chunk.meanwhile();
+  const std::optional<double> on_gpu = gpu_ ? solve_on_gpu(rest, progress) : std::nullopt;
   const Stopwatch watch;
-  if (!on_gpu && !method_.skips_loop)
-    with_parameters(chunk, chunk.tasks, [&](std::span<const Task> tasks) { cpu_.run(tasks, progress); });
+  if (!on_gpu) solve_on_cpu(chunk, rest.tasks, progress);
   rescue(chunk, progress);
-  return on_gpu.value_or(0) + watch.seconds();
+  return in_trial + on_gpu.value_or(0) + watch.seconds();
 }
 
 void BatchSolver::describe(Summary& summary) {

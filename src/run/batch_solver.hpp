@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "run/device_trial.hpp"
 #include "run/engine_pool.hpp"
 #include "run/rescue.hpp"
 
@@ -46,6 +47,10 @@ class BatchSolver {
   void poll(std::int64_t done, std::int64_t total) const { report_progress(settings_, done, total); }
 
  private:
+  /// Solves the chunk's first tasks for as long as the devices are on trial, and returns the others.
+  std::span<const Task> hold_trial(const Chunk& chunk, const EnginePool::Poll& progress);
+  /// Returns the engines' seconds.
+  double solve_on_cpu(const Chunk& chunk, std::span<const Task> tasks, const EnginePool::Poll& progress);
   /// Nothing if the card has failed, and the CPU is to go on.
   std::optional<double> solve_on_gpu(const Chunk& chunk, const EnginePool::Poll& progress);
   std::string recheck(const Chunk& chunk, const EnginePool::Poll& progress);
@@ -62,6 +67,8 @@ class BatchSolver {
   /// Only while a GPU is in use. Its engines have their own threads.
   std::optional<ThreadPool> gpu_threads_;
   std::optional<EnginePool> gpu_;
+  bool on_trial_ = false;
+  std::optional<DeviceTrial> trial_;
   std::string device_note_;
   Rescue rescue_;
 };

@@ -24,6 +24,8 @@ constexpr int fewest_for_a_card = 256;
 
 const char* environment(const char* name) { return std::getenv(name); }  // NOLINT(concurrency-mt-unsafe)
 
+bool always_takes_card() { return environment("SIPLOG_CUDA_ALWAYS") != nullptr; }
+
 /// The module lies beside this library, unless the user names another.
 std::string module_path() {
   if (const char* chosen = environment("SIPLOG_CUDA_MODULE")) return chosen;
@@ -68,7 +70,7 @@ double seconds_on_a_thread(const Tables& tables) {
 
 std::string reason_to_pass_over(const Model& model, std::int64_t count, int threads) {
   if (!model.callbacks.empty()) return "callbacks run on the CPU only";
-  if (environment("SIPLOG_CUDA_ALWAYS") != nullptr) return {};
+  if (always_takes_card()) return {};
   if (count < fewest_for_a_card)
     return fmt::format("a GPU needs {} instances or more to be busy", fewest_for_a_card);
   if (static_cast<double>(count) * seconds_on_a_thread(model.tables) / threads < start_of_a_card)
@@ -144,7 +146,8 @@ GpuChoice choose_gpu(const Settings& settings, const Model& model, const Method&
                    .engines = batches_in_flight * static_cast<int>(cards.size()),
                    .tasks_per_engine = batch > 0 ? std::min(batch, smallest_batch) : smallest_batch,
                    .sized_by_tasks = true,
-                   .make_engine = make}};
+                   .make_engine = make},
+          "", lowercase(settings.device) == "auto" && !always_takes_card()};
 }
 
 }  // namespace siplog

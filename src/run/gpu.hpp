@@ -32,6 +32,8 @@ struct GpuChoice {
   std::optional<Hardware> hardware{};
   /// Why "auto" passed over a card.
   std::string note{};
+  /// The card stays only if it proves the faster.
+  bool on_trial = false;
 };
 
 /// For `count` instances of the model. The engines do their host work in `pool`.
