@@ -12,6 +12,7 @@ import json
 import numbers
 import os
 import pathlib
+import re
 import tempfile
 import threading
 import warnings
@@ -40,15 +41,20 @@ _rank_lock = threading.Lock()
 
 
 def _take_card_in_turn(options: Options) -> None:
-    """Gives this process the lowest rank that no other on its machine holds. "auto" and "cuda" go by it."""
+    """Gives this process the first card it sees that fewest others hold, as a rank for "auto" and "cuda"."""
     with _rank_lock:
         if "SIPLOG_CUDA_RANK" in os.environ or str(options.get("device", "auto")).lower() not in (
             "auto",
             "cuda",
         ):
             return
+        # Workers may see the cards in different orders, so a lock is named for the card itself.
+        visible = re.findall(r"[\w-]+", os.environ.get("CUDA_VISIBLE_DEVICES", ""))
         for rank in itertools.count():
-            path = pathlib.Path(tempfile.gettempdir(), f"siplog-{os.getuid()}-rank-{rank}")
+            name = (
+                f"card-{visible[rank % len(visible)]}-{rank // len(visible)}" if visible else f"rank-{rank}"
+            )
+            path = pathlib.Path(tempfile.gettempdir(), f"siplog-{os.getuid()}-{name}")
             try:
                 descriptor = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
                 # The lock lasts as long as the process.

@@ -28,6 +28,30 @@ matrix = [{ entries = [["a", "b"], ["b", "c - 1"]] }]
 constraint = [{ require = "(a - cos(k*t))^2 + b*sin(s) <= 2", for_all = { t = [0, 2], s = [0, 3] } }]
 )toml";
 
+constexpr const char* bounded_case = R"toml(
+variables.X.symmetric = 3
+minimize = "dot(C, X) - logdet(X)"
+constraint = [{ require = "trace(X) <= 1" }, { require = "X[1,1] >= 0.4" },
+              { require = "abs(dot(A, X) + t*X[2,2] - t^2) <= 0.6", for_all = { t = [0, 1] } }]
+)toml";
+
+constexpr const char* scalar_case = R"toml(
+variables = { s = {}, X = { symmetric = 7 } }
+minimize = "dot(C, X[1:3,1:3]) - logdet(X) + 5*s"
+constraint = [{ require = "trace(X) == 1" }, { require = "t*dot(A, X[5:7,5:7]) - t^2 <= s", for_all = { t = [0, 1] } }]
+)toml";
+
+constexpr const char* matrix_data = R"toml(
+parameters = { C = { uniform = [-1, 1], size = [3, 3] }, A = { uniform = [-4, 4], size = [3, 3] } }
+)toml";
+
+constexpr const char* cone_case = R"toml(
+variables = ["a", "b", "u"]
+minimize = "u + exp(a)"
+parameters = { k = { uniform = [0.5, 2] } }
+constraint = [{ require = "norm([k*cos(t) - a, sin(t) - b]) <= u", for_all = { t = [0, 2] } }]
+)toml";
+
 std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
   for (const CpuBackend& backend : cpu_backends()) names.emplace_back(backend.name);
@@ -59,16 +83,17 @@ class Selftest {
 
   /// Solves with `tested`, and again on the CPU's portable build, from the tested answers if they are local
   /// optima.
-  void compare(const std::string& name, Problem problem, const Settings& tested, bool convex) {
+  void compare(const std::string& name, Problem problem, const Settings& tested, bool convex,
+               std::int64_t count = 13) {
     Settings reference = tested;
     reference.device = "cpu";
     reference.isa = "portable";
     try {
-      const Results found = solve(problem, tested, {.count = 13});
+      const Results found = solve(problem, tested, {.count = count});
       std::vector<std::vector<double>> answers;
       for (const Result& result : found.instances) answers.push_back(result.x);
       if (!convex) problem.warm_start(answers);
-      const Results expected = solve(problem, reference, {.count = 13});
+      const Results expected = solve(problem, reference, {.count = count});
       double difference = 0;
       bool same = expected.summary.count(Status::solved) > 0;
       for (std::size_t k = 0; k < found.instances.size(); ++k) {
@@ -126,6 +151,15 @@ class Selftest {
       compare(name("nsiplog"), Problem::nsiplog(4), settings, false);
       compare(name("formulas"), Problem::from_toml(formula_case), settings, true);
     }
+    settings.scaling = Scaling::nt;
+    compare(where + ": a scalar beside the matrix",
+            Problem::from_toml(std::string(scalar_case) + matrix_data), settings, true);
+    if (settings.device == "cpu")
+      compare(where + ": the cone method", Problem::from_toml(cone_case), settings, true);
+    // Each of a card's three streams gets two warps, and has to refill them.
+    settings.batch = 3 * 40;
+    compare(where + ": several warps and streams, some infeasible",
+            Problem::from_toml(std::string(bounded_case) + matrix_data), settings, true, 150);
   }
 
   [[nodiscard]] int finish() const {

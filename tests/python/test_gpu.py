@@ -1,5 +1,6 @@
 """The CUDA back end as users meet it: emulated, and on the interpreter of nvcc's PTX."""
 
+import contextlib
 import csv
 import json
 import os
@@ -93,6 +94,44 @@ def test_an_lsiplog_instance_stays_within_its_budgets():
     assert 100_000 < found["device_bytes"] <= 450_000
     assert found["transpose_share"] == found["library_calls"] == 0
     assert 0 < found["serial_host_seconds"] <= found["host_seconds"]
+    assert found["methods"] == {"sqp": 512} and found["sector_bytes"] < 1.5 * found["device_bytes"]
+    assert (
+        found["warp_instructions"] < found["longest_thread_instructions"] < 512 * found["warp_instructions"]
+    )
+    for card, parts in found["modelled_seconds"].items():
+        assert (
+            max(parts["device"], parts["host"])
+            <= 1.001 / found["modelled_per_second"][card]
+            < sum(parts.values())
+        )
+
+
+def test_auto_times_both_devices_and_loses_no_instance():
+    command = ["solve", "lsiplog", "--m", 4, "--count", 100_000, "--threads", 1, "--json", "--out"]
+    run(*command, "cpu.npz", "--device", "cpu", code=1)
+    summary = json.loads(run(*command, "auto.npz", code=1, **using("ptx")).stdout)
+    # The interpreter is some hundred times slower than the CPU.
+    assert summary["device"] == "cpu" and "in a trial with" in summary["device_note"]
+    cpu, auto = np.load("cpu.npz"), np.load("auto.npz")
+    assert np.array_equal(auto["fingerprint"], cpu["fingerprint"]) and np.array_equal(
+        auto["status"], cpu["status"]
+    )
+    np.testing.assert_allclose(auto["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)
+
+
+def test_a_hard_tolerance_is_no_fault_of_the_card():
+    hard = ["--m", 6, "--count", 32, "--mu", 1e-9, "--tol", 1e-10]
+    summary = json.loads(
+        run("solve", "lsiplog", *hard, "--device", "cuda", "--json", **using("emulated")).stdout
+    )
+    assert summary["device"] == "cuda:0"
+
+
+def test_a_design_does_not_load_cuda_for_a_note():
+    environment = using("emulated", LD_DEBUG="files")
+    done = run("design", "examples/emax.toml", "--count", 300, **environment)
+    assert "nothing to do" in done.stdout and "libsiplog.so" in done.stderr
+    assert "libsiplog_cuda" not in done.stderr
 
 
 def test_at_larger_orders_the_libraries_do_the_cubic_work():
@@ -146,6 +185,26 @@ if __name__ == "__main__":
         [sys.executable, "spread.py"], stdout=subprocess.PIPE, text=True, check=True, **cards
     )
     assert done.stdout == "cuda:0, cuda:1\n"
+
+
+@pytest.mark.parametrize(("orders", "ranks"), [(("0,1", "1,0"), ["0", "0"]), (("0,1", "0,1"), ["0", "1"])])
+def test_workers_that_see_the_cards_in_their_own_orders_share_none(orders, ranks, tmp_path):
+    program = (
+        "import os, siplog.dask; siplog.dask._take_card_in_turn({})\n"
+        "print(os.environ['SIPLOG_CUDA_RANK'], flush=True); input()"
+    )
+    environment = {key: value for key, value in os.environ.items() if key != "SIPLOG_CUDA_RANK"}
+    found = []
+    with contextlib.ExitStack() as workers:
+        for order in orders:
+            own = environment | {"CUDA_VISIBLE_DEVICES": order, "TMPDIR": str(tmp_path)}
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+            worker = workers.enter_context(
+                subprocess.Popen([sys.executable, "-c", program], env=own, **pipes)
+            )
+            workers.callback(worker.communicate, "\n")
+            found.append(worker.stdout.readline().strip())
+    assert found == ranks
 
 
 @pytest.mark.parametrize("binary", [PROGRAM, LIBRARIES / "libsiplog.so", LIBRARIES / "libsiplog_cuda.so"])

@@ -89,7 +89,7 @@ void LocalDesigns::describe(Summary& summary) {
   summary.device = "cpu";
   summary.processor = cpu_backend(settings_.isa).name;
   if (solver_) solver_->describe(summary);
-  if (!summary.device_note.empty() && starts_ && gpu_status().module != nullptr)
+  if (!summary.device_note.empty() && starts_)
     summary.device_note = "the draws start from shared designs, which leaves a GPU nothing to do";
 }
 
