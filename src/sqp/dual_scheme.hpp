@@ -90,13 +90,13 @@ class DualScheme final : public Scheme<Device> {
 
   void exchange(Device& device, SlotMemory::Slots stepping) {
     controller_->begin(stepping);
-    for (bool first = true;; first = false) {
-      const bool proposals = device.narrow_to(at_.packet.proposing);
-      device.widen();
-      if (proposals) controller_->decide(stepping);
-      if (!proposals && !first) return;
+    controller_->decide(stepping);
+    // After the first round, only those that have asked for a change go on.
+    for (SlotMemory::Slots open = stepping; !open.empty(); open = controller_->decide(open)) {
+      device.focus(open);
       device.template map<slide_points>(state_, schur_, sliding_, at_.multipliers, at_.packet);
     }
+    device.focus(stepping);
   }
 
   const SlotLayout& at_;

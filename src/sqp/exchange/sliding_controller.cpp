@@ -31,12 +31,16 @@ int SlidingController::free_place(const Members& members) const {
 }
 
 // As in the paper, points without multipliers leave, and the peak takes the first free place of its row.
-void SlidingController::decide(Slots slots) {
+SlidingController::Slots SlidingController::decide(Slots slots) {
   const ExchangePacket& packet = layout.packet;
-  memory.read(slots, {packet.proposing, packet.peaks.first(1).end}, SlotMemory::Work::light,
+  memory.read(
+      slots, {packet.proposing, packet.proposing + 1}, SlotMemory::Work::light,
+      [&](int slot, Strided own, int /*worker*/) { asks_[slot] = own[packet.proposing] > 0 ? 1 : 0; });
+  if (slots.data() != asking_.data()) asking_.assign(slots.begin(), slots.end());
+  std::erase_if(asking_, [this](int slot) { return asks_[slot] == 0; });
+  if (asking_.empty()) return {};
+  memory.read(asking_, {packet.held, packet.peaks.first(1).end}, SlotMemory::Work::light,
               [&](int slot, Strided own, int /*worker*/) {
-                asks_[slot] = own[packet.proposing] > 0 ? 1 : 0;
-                if (asks_[slot] == 0) return;
                 Members& members = members_[slot];
                 members.places &= static_cast<std::uint32_t>(own[packet.held]);
                 members.row = static_cast<int>(own[packet.peaks.row(0)]);
@@ -46,10 +50,6 @@ void SlidingController::decide(Slots slots) {
                 members.t = own[packet.peaks.index(0)];
                 if (joins) members.places |= 1U << static_cast<unsigned>(place);
               });
-  asking_.clear();
-  for (const int slot : slots) {
-    if (asks_[slot] != 0) asking_.push_back(slot);
-  }
   memory.write(asking_, {packet.members, packet.requests.first(1).end}, SlotMemory::Work::light,
                [&](int slot, Strided own, int /*worker*/) {
                  const Members& members = members_[slot];
@@ -59,7 +59,7 @@ void SlidingController::decide(Slots slots) {
                  own[packet.requests.value(0)] = members.joining;
                  own[packet.requests.index(0)] = members.t;
                });
-  memory.focus(slots);
+  return asking_;
 }
 
 // Only the device knows where they have slid to.

@@ -14,8 +14,9 @@ class SlidingController final : public ExchangeController {
 
   /// At the start of an iteration.
   void begin(Slots slots);
-  /// Reads the proposals of these slots, and writes a decision for each that has one.
-  void decide(Slots slots);
+  /// Reads the proposals of these slots, and writes a decision for each that has one. Returns those, in a
+  /// list that may be the next call's argument.
+  Slots decide(Slots slots);
   void forget(int slot, const double* row_norms) override;
   [[nodiscard]] Points support(int slot) const override;
 
