@@ -25,12 +25,24 @@ std::string describe_study(const Study& study, bool has_draws) {
   return text + describe_run(study.summary, "draw");
 }
 
+Explanation explain_study() {
+  return {
+      {"method", name_of(Algorithm::design)},
+      {"reason", "each draw's design is polished by Newton's method, and proved by the equivalence theorem"},
+      {"device",
+       "cpu, since that work is the host's; a card that --device names only finds the draws' starts"}};
+}
+
 }  // namespace
 
 int design_command(const Options& options) {
   const Stopwatch watch;
   Console console(options);
   DesignProblem problem = DesignProblem::from_file(options.source);
+  if (options.explain) {
+    print(explanation_text(explain_study(), options.json));
+    return 0;
+  }
   const Outputs outputs(options, problem.tables);
   if (!options.data.empty()) problem.set_data(options.data);
   if (!options.parameters.empty()) problem.set_parameters(options.parameters);

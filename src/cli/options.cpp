@@ -187,6 +187,7 @@ std::optional<Options> parse_options(int count, const char* const* arguments) {
       *app.add_subcommand("design", "Find an optimal design, or study it over draws of its parameters");
   add_text(design, "file", options.source, "", "A design file, FILE.toml");
   add_run(design, options);
+  design.add_flag("--explain", options.explain, "Say what solves the draws, and where; solve none");
   add_number<int>(design, "--runs", options.study.runs, "Search for the best design with this many runs");
   add_text(design, "--run-sheet", options.run_sheet, "FILE.csv", "Write those runs in random order");
   add_number<int>(design, "--robust-draws", options.study.robust_draws,

@@ -91,6 +91,7 @@ void LocalDesigns::describe(Summary& summary) {
   if (solver_) solver_->describe(summary);
   if (!summary.device_note.empty() && starts_)
     summary.device_note = "the draws start from shared designs, which leaves a GPU nothing to do";
+  if (summary.device != "cpu") summary.device_note = "the polish and the proof of each draw";
 }
 
 bool LocalDesigns::finish(WeightedPoints points, DesignResult& result, Finisher& finisher) const {
