@@ -128,7 +128,9 @@ def test_a_hard_tolerance_is_no_fault_of_the_card():
 
 
 def test_a_design_says_what_stays_on_the_cpu():
-    assert json.loads(run("design", "examples/emax.toml", "--explain", "--json").stdout)["device"].startswith("cpu")
+    assert json.loads(run("design", "examples/emax.toml", "--explain", "--json").stdout)["device"].startswith(
+        "cpu"
+    )
     done = run("design", "examples/emax.toml", "--count", 3, "--device", "cuda", **using("emulated"))
     assert "not on a GPU: the polish and the proof" in done.stdout
 
