@@ -2,6 +2,7 @@
 
 #include "cone/certificate.hpp"
 #include "cone/farkas.hpp"
+#include "cone/mehrotra_step.hpp"
 #include "cone/recession.hpp"
 #include "cone/result_writer.hpp"
 #include "cone/tangent_point.hpp"
@@ -9,8 +10,8 @@
 
 namespace siplog::SIPLOG_TARGET::cone {
 
-/// Mehrotra's predictor-corrector method for a ConeProgram, from a start that need not be feasible. A tile of
-/// instances runs in lockstep until each is solved or has stalled.
+/// An interior point method for a ConeProgram, from a start that need not be feasible. A tile of instances
+/// runs in lockstep until each is solved, is proved to have no optimum, or has stalled.
 class ConeMethod final : public Engine {
  public:
   ConeMethod(const ConeProgram& program, Method method)
@@ -27,16 +28,7 @@ class ConeMethod final : public Engine {
         at_(program),
         exchange_(forms_, method_.tol),
         writer_(forms_, at_, exchange_, method_.tol),
-        direction_(program),
-        dz_(program.forms()),
-        response_(program.forms()) {
-    for (int r = program.equalities; r < program.linear; ++r) centre_.push_back(r);
-    for (const ConeProgram::Cone& cone : program.cones) centre_.push_back(cone.first);
-    for (int r = program.first_perspective(); r < program.first_block(); ++r) centre_.push_back(r);
-    for (const ConeProgram::Block& block : program.blocks) {
-      for (int i = 0; i < block.order; ++i) centre_.push_back(block.first + packed(i, i, block.order));
-    }
-  }
+        steps_(forms_, cones_, units_, system_, at_) {}
 
   void run(Job& job) override {
     for (std::size_t first = 0; (first = job.taken.fetch_add(lane_count)) < job.tasks.size() && !*job.stop;) {
@@ -88,15 +80,15 @@ class ConeMethod final : public Engine {
   }
 
   void iterate(Mask active, bool along_ray) {
-    start();
-    first_extent_ = max(recession_.extent(at_.x), first_extent_);
+    const Real slacks = steps_.start();
+    first_extent_ = max(recession_.extent(at_.x), slacks);
     Real short_steps{};
     tests_ = Real{};
     least_share_ = splat(lowest_target);
     Real step = splat(1);
     for (int iteration = 0; any(active); ++iteration) {
       checkpoint();
-      evaluate();
+      steps_.evaluate();
       Gap gap = cones_.gap(at_.s.data(), at_.z.data(), false);
       if (iteration == 0) first_gap_ = gap.plain + gap.weights;
       if (method_.on_iteration && iteration > 0) report(active, iteration, gap, step);
@@ -118,9 +110,7 @@ class ConeMethod final : public Engine {
       if (!any(active)) return;
       const Real least_target =
           exchange_points(active, clear & (gap.plain < goal_), step == 0, iteration, gap);
-      cones_.scale(at_.s.data(), at_.z.data());
-      system_.factor(typical_);
-      step = take_step(active, gap, least_target);
+      step = steps_.take(active, gap, max(least_share_ * goal_, least_target));
     }
   }
 
@@ -161,8 +151,7 @@ class ConeMethod final : public Engine {
     if (const Mask late = active & (blocked | (exchange_.price > late_price * gap.plain)); any(late)) {
       const Real share =
           late ? min(max(exchange_.price, late_price * gap.plain) / first_gap_, splat(1)) : Real{};
-      add_scaled(share, first_s_.data(), at_.s.data(), program_.constrained);
-      add_scaled(share, first_z_.data(), at_.z.data(), program_.constrained);
+      steps_.go_back(share);
       gap = cones_.gap(at_.s.data(), at_.z.data(), false);
     }
     const Mask joined = exchange_.exchange(active, gap.plain / cones_.degree(), at_.values.data(),
@@ -171,119 +160,6 @@ class ConeMethod final : public Engine {
     units_.scale_forms();
     gap = cones_.gap(at_.s.data(), at_.z.data(), false);
     return joined ? max(exchange_.price, exchange_pace * gap.plain) : Real{};
-  }
-
-  void evaluate() {
-    forms_.evaluate(at_.x.data(), at_.values.data());
-    system_.take_products(at_.values.data(), at_.z.data());
-  }
-
-  /// In the forms' units, s and z become these multiples of the cones' identity.
-  void place_at_centre(Real primal, Real dual, std::vector<Real>& s, std::vector<Real>& z) const {
-    std::fill(s.begin(), s.end(), Real{});
-    std::fill(z.begin(), z.end(), Real{});
-    for (const int r : centre_) {
-      s[r] = primal / units_.scale[r];
-      z[r] = dual * units_.scale[r];
-    }
-    cones_.perspectives().place_at_centre(primal * dual, s.data(), z.data());
-  }
-
-  /// Starts from x with the present residuals, and the multipliers that the direction holds for the cones.
-  void begin_direction() {
-    std::fill(direction_.dx.begin(), direction_.dx.end(), Real{});
-    for (int r = 0; r < program_.forms(); ++r) {
-      const bool in_cone = r >= program_.equalities && r < program_.constrained;
-      direction_.ds[r] = r < program_.constrained ? at_.values[r] - at_.s[r] : Real{};
-      direction_.z[r] = in_cone ? direction_.z[r] + response_[r] : at_.z[r];
-    }
-  }
-
-  void find_response() {
-    for (int r = program_.equalities; r < program_.constrained; ++r) {
-      dz_[r] = at_.values[r] - at_.s[r];
-      response_[r] = Real{};
-    }
-    cones_.subtract_response(program_.equalities, dz_.data(), response_.data());
-  }
-
-  /// x has the least slacks, and the sizes of those and of the least multipliers place s and z.
-  void start() {
-    const Mask all = all_lanes();
-    const Real curvature = sum_of(static_cast<int>(at_.x.size()), [&](int j) {
-      return system_.curvature(j) * units_.unit[j] * units_.unit[j];
-    });
-    typical_ = positive_or(curvature / program_.variables, splat(1));
-    place_at_centre(splat(1), typical_, at_.s, at_.z);
-    cones_.scale(at_.s.data(), at_.z.data());
-    system_.factor(typical_);
-    for (std::vector<Real>* array : {&at_.x, &at_.s, &at_.z, &direction_.z})
-      std::fill(array->begin(), array->end(), Real{});
-    evaluate();
-    find_response();
-    begin_direction();
-    system_.solve(direction_, all, 2, 0);
-    at_.x = direction_.dx;
-    evaluate();
-    std::fill(direction_.ds.begin(), direction_.ds.end(), Real{});
-    direction_.z = at_.z;
-    system_.solve(direction_, all, 1);
-    Real primal{};
-    Real dual{};
-    for (int r = program_.equalities; r < program_.constrained; ++r) {
-      primal = max(abs(at_.values[r] * units_.scale[r]), primal);
-      dual = max(abs(direction_.z[r] / units_.scale[r]), dual);
-    }
-    Real weight{};
-    for (const ConeProgram::Block& block : program_.blocks) weight = max(forms_.data[block.weight], weight);
-    // Boundaries that all meet in one point give no size.
-    primal = primal > vanishing_terms ? primal : positive_or(weight / dual, splat(1));
-    dual = positive_or(max(dual, weight / primal), typical_ * primal);
-    place_at_centre(primal, dual, at_.s, at_.z);
-    typical_ = dual / primal;
-    first_extent_ = primal;
-    first_s_ = at_.s;
-    first_z_ = at_.z;
-  }
-
-  Real longest_step(double longest, int halvings) {
-    for (int r = 0; r < program_.constrained; ++r) dz_[r] = direction_.z[r] - at_.z[r];
-    return cones_.longest_step(at_.s.data(), direction_.ds.data(), at_.z.data(), dz_.data(), longest,
-                               halvings);
-  }
-
-  /// Returns the length of the step.
-  Real take_step(Mask active, const Gap& gap, Real least_target) {
-    find_response();
-    cones_.aim_at_optimum(direction_.z.data());
-    begin_direction();
-    system_.solve(direction_, active, 1);
-    const Real predicted = longest_step(1, 4);
-    // The products of a step that cannot be taken would mislead the corrector, most of all far from S Z = w
-    // I.
-    const Real trust = min((gap.centring > 0.1 * gap.weights ? predicted : 1.5 * predicted), splat(1));
-    for (int r = program_.equalities; r < program_.constrained; ++r) dz_[r] *= trust;
-    const Real rest = 1 - predicted;
-    // Near the goal the steps only centre, so that they can be whole ones, which end any infeasibility.
-    const Real target =
-        max((gap.plain + max(gap.centring, Real{})) * rest * rest, max(least_share_ * goal_, least_target));
-    cones_.centre(target / std::max(cones_.degree(), 1.0), trust, direction_.ds.data(), dz_.data(),
-                  direction_.z.data());
-    begin_direction();
-    system_.solve(direction_, active, 4);
-    const Real boundary = longest_step(1.02, 6);
-    Real step = min(boundary * (0.9 + 0.09 * min(boundary, splat(1))), splat(1));
-    step = only_in(0 * dot(direction_.dx.data(), direction_.dx.data(), static_cast<int>(at_.x.size())) == 0,
-                   step);
-    const Mask moving = active & (step > 0);
-    for (std::size_t j = 0; j < at_.x.size(); ++j) at_.x[j] += moving ? step * direction_.dx[j] : Real{};
-    for (int r = 0; r < program_.constrained; ++r) {
-      if (r >= program_.equalities) at_.s[r] += moving ? step * direction_.ds[r] : Real{};
-      at_.z[r] += moving ? step * dz_[r] : Real{};
-    }
-    cones_.perspectives().follow_surface(moving, step, direction_.ds.data(), dz_.data(), at_.s.data(),
-                                         at_.z.data());
-    return step;
   }
 
   [[nodiscard]] Real smooth_objective() const {
@@ -317,12 +193,10 @@ class ConeMethod final : public Engine {
     // Without an interior no step is whole, and the infeasibility only falls with the gap.
     set(near & ~certificate_.feasible, least_share_, lowest_target * least_share_);
     // At a degenerate optimum round-off spoils the last system, but then the slope is small enough for one
-    // that
-    // weighs the forms by their multipliers alone.
+    // that weighs the forms by their multipliers alone.
     const Mask again = certificate_.sloping & near;
     if (!any(again)) return solved;
-    cones_.scale(first_s_.data(), at_.z.data());
-    system_.factor(typical_);
+    steps_.factor_without_slacks();
     return solved | certify(again, accepted, iteration);
   }
 
@@ -345,11 +219,11 @@ class ConeMethod final : public Engine {
   Mask find_ray(Mask active, Real step, int iteration) {
     constexpr double long_direction = 10;
     constexpr double runaway_direction = 1e6;
-    const Real ratio = recession_.extent(direction_.dx) / first_extent_;
+    const Real ratio = recession_.extent(steps_.direction().dx) / first_extent_;
     const Mask suspect =
         active & (ratio > (step > hindered_step ? splat(runaway_direction) : splat(long_direction)));
     if (!any(suspect) || !exchange_.takes_rays()) return Mask{};
-    const Mask found = recession_.find(at_, first_extent_, suspect, direction_);
+    const Mask found = recession_.find(at_, first_extent_, suspect, steps_.direction());
     set(found, iterations_, splat(iteration));
     with_ray_ |= found;
     return found;
@@ -392,7 +266,7 @@ class ConeMethod final : public Engine {
         const double scale = units_.scale[first][lane];
         return first >= program_.linear
                    ? z * at_.s[first][lane] > 10 * gap_of_multipliers[lane] / cones_.degree()
-                   : 1e3 * z > typical_[lane] * scale * scale * at_.s[first][lane];
+                   : 1e3 * z > steps_.typical_ratio()[lane] * scale * scale * at_.s[first][lane];
       };
       write_point(lane, iteration, *tasks_[lane].result);
       writer_.write_solution(lane, certificate_, is_active, *tasks_[lane].result);
@@ -428,19 +302,9 @@ class ConeMethod final : public Engine {
   Iterate at_;
   IndexExchange exchange_;
   ResultWriter writer_;
-  Direction direction_;
+  MehrotraStep steps_;
   std::span<const Task> tasks_;
   std::array<const double*, lane_count> parameters_{};
-  /// The forms in which the cones' identity is 1.
-  std::vector<int> centre_;
-  std::vector<Real> dz_;
-  /// Those of the start.
-  std::vector<Real> first_s_;
-  std::vector<Real> first_z_;
-  /// -Phi (values - s)
-  std::vector<Real> response_;
-  /// z / s at the start, in the forms' units.
-  Real typical_{};
   Real first_gap_{};
   /// The gap that an instance has to reach.
   Real goal_{};
