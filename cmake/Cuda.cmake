@@ -47,7 +47,7 @@ if(NOT CMAKE_CUDA_ARCHITECTURES)
 endif()
 
 set(siplog_cuda_definitions SIPLOG_TARGET=cuda SIPLOG_LANES="cuda/lanes.cuh")
-add_library(siplog_cuda_objects OBJECT kernels/cuda/module.cu)
+add_library(siplog_cuda_objects OBJECT kernels/cuda/module.cu kernels/cuda/cone_engine.cu)
 set_target_properties(siplog_cuda_objects PROPERTIES CUDA_STANDARD 20)
 target_include_directories(siplog_cuda_objects PRIVATE include src kernels)
 target_compile_definitions(siplog_cuda_objects PRIVATE ${siplog_cuda_definitions} SIPLOG_VERSION="${PROJECT_VERSION}")

@@ -33,12 +33,12 @@ siplog_add_folder(sqp
     exchange/index_set.cpp exchange/sliding_controller.cpp host_batch.cpp host_slot.cpp method.cpp stage_clock.cpp
     starting_point.cpp stopping_test.cpp)
 siplog_add_folder(cone
-  SOURCES cone_program.cpp cuts.cpp elimination.cpp index_proof.cpp
-  COLD atom_cones.cpp conic_form.cpp set_layout.cpp)
+  SOURCES answer_reader.cpp cone_engine.cpp cone_program.cpp cuts.cpp elimination.cpp index_proof.cpp
+  COLD atom_cones.cpp cone_packet.cpp cone_tables.cpp conic_form.cpp set_layout.cpp)
 add_subdirectory(../kernels kernels)
 siplog_add_folder(run
   SOURCES batch_solver.cpp engine_pool.cpp rescue.cpp run.cpp statement_solver.cpp
-  COLD cone_rescue.cpp cut_rows.cpp device_trial.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp
+  COLD cone_rescue.cpp cut_rows.cpp device_trial.cpp devices.cpp dispatcher.cpp explanation.cpp gpu.cpp matrix_exchange.cpp
     plan.cpp preparation.cpp stored_results.cpp)
 siplog_add_folder(design
   SOURCES model/region.cpp model/scenario.cpp model/tabulation.cpp optimiser/enclosure.cpp optimiser/finisher.cpp

@@ -64,7 +64,7 @@ if(TARGET siplog_cuda)
   target_compile_options(cuda_doubles PRIVATE -O1)
   target_link_libraries(cuda_doubles PRIVATE siplog_options Eigen3::Eigen)
 
-  add_library(siplog_cuda_emulated SHARED emulator/module.cpp emulator/fibers.cpp)
+  add_library(siplog_cuda_emulated SHARED emulator/module.cpp emulator/cone_engine.cpp emulator/fibers.cpp)
   target_compile_definitions(siplog_cuda_emulated PRIVATE ${siplog_cuda_definitions})
   target_compile_options(siplog_cuda_emulated PRIVATE -O1)
   target_link_libraries(siplog_cuda_emulated PUBLIC cuda_doubles PRIVATE siplog siplog_options Boost::context)

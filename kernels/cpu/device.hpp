@@ -4,38 +4,23 @@
 #include <vector>
 
 #include "cpu/hessian.hpp"
-#include "device/slot_memory.hpp"
+#include "cpu/tile.hpp"
 #include "lanes/primitives.hpp"
 #include "model/table_storage.hpp"
 #include "model/tile_evaluator.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
-/// One tile: a vector of instances, with the instance index innermost, owned by one thread.
-/// The host works on the tile's own memory, so nothing is ever transferred.
-class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
+/// The loop's device on the CPU. The primitives take their arrays before the tile is made.
+class CpuDevice : public LanePrimitives<CpuDevice>, public Tile {
  public:
   CpuDevice(const TableStorage& storage, SlotLayout& layout)
       : LanePrimitives(*this, layout, !layout.tables.reduced && !in_panels(layout.tables)),
+        Tile(layout.size(), layout.tables.temporaries),
         setup_(storage.setup),
-        memory_(layout.size()),
-        slot_{{layout.tables, memory_.data() + layout.tables.temporaries, &storage.callbacks},
-              layout.control,
-              layout.mu} {
+
+        slot_{{layout.tables, row(0), &storage.callbacks}, layout.control, layout.mu} {
     if (in_panels(layout.tables)) panels_.emplace(layout.tables.n);
-  }
-
-  [[nodiscard]] int slots() const override { return lane_count; }
-  [[nodiscard]] int workers() const override { return 1; }
-  [[nodiscard]] bool is_one_tile() const override { return true; }
-  [[nodiscard]] int in_focus() const { return in_focus_; }
-
-  void focus(Slots slots) override { in_focus_ = static_cast<int>(slots.size()); }
-  void read(Slots slots, Range /*range*/, Work /*work*/, Visit take) override { visit(slots, take); }
-  void write(Slots slots, Range /*range*/, Work /*work*/, Visit fill) override { visit(slots, fill); }
-  void write_list(Slots slots, int /*first*/, const PointList& /*list*/, FunctionRef<int(int)> /*points*/,
-                  Visit fill) override {
-    visit(slots, fill);
   }
 
   void fill_records(std::span<const Setup::Destination> instances) override {
@@ -47,9 +32,7 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
       parameters[one.slot] = one.parameters;
       lanes[one.slot] = -1;
     }
-    if (!evaluator_) evaluator_.emplace(setup_.program);
-    evaluator_->bind(parameters);
-    const ConstRow inputs = evaluator_->registers();
+    const ConstRow inputs = run_setup(parameters);
     int k = 0;
     for (const Setup::Run& run : setup_.runs) {
       for (Row to = row(run.to); k < run.end; ++k, ++to)
@@ -75,7 +58,7 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
     if (!panels_) return LanePrimitives::factor_hessian(hessian);
     const Mask wanted = slot_.is(hessian.factoring);
     *row(hessian.failed) = flag(panels_->factor(row(hessian.added), wanted));
-    count(__builtin_popcount(bits(wanted)) / (3.0 * in_focus_), slot_.tables.n);
+    count(__builtin_popcount(bits(wanted)) / (3.0 * in_focus()), slot_.tables.n);
   }
 
   void solve_forward(const Vectors& b) {
@@ -93,19 +76,25 @@ class CpuDevice : public SlotMemory, public LanePrimitives<CpuDevice> {
   /// Up to this order, B, its factor and Q fit in the cache for all lanes at once.
   static bool in_panels(const Tables& tables) { return !tables.reduced && tables.n > 100; }
 
-  [[nodiscard]] Row row(int at) const { return slot_.registers + at; }
-
-  void visit(Slots slots, Visit action) {
-    focus(slots);
-    for (const int slot : slots) action(slot, lane(slot_.registers, slot), 0);
+  /// Returns the registers of the setup's program.
+  ConstRow run_setup(const std::array<const double*, lane_count>& parameters) {
+    const bool first_time = setup_registers_.empty();
+    if (first_time) setup_program_ = {setup_.program, lists_};
+    setup_registers_.resize(setup_program_.constants.size());
+    const TileEvaluator evaluator(setup_program_, setup_registers_.data());
+    if (first_time) evaluator.write_constants();
+    for (const auto& [to, from, count] : setup_program_.parameters)
+      interleave(parameters, from, count, &setup_registers_[to]);
+    evaluator.run_prelude();
+    return setup_registers_.data();
   }
 
   const Setup& setup_;
-  std::optional<TileEvaluator> evaluator_;
-  std::vector<Real> memory_;
+  ListStorage lists_;
+  ProgramTable setup_program_;
+  std::vector<Real> setup_registers_;
   Slot slot_;
   std::optional<HessianFactors> panels_;
-  int in_focus_ = 0;
 };
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -14,7 +14,7 @@ namespace siplog::cuda {
 class CudaDevice final : public CudaSlots {
  public:
   CudaDevice(const TableStorage& storage, SlotLayout& layout, const GpuOptions& options, std::int64_t tasks)
-      : CudaSlots(options.card, options.pool),
+      : CudaSlots(options),
         storage_(storage),
         layout_(layout),
         threads_(*this, layout, suits_threads(layout.tables) && !layout.tables.reduced),
@@ -32,18 +32,16 @@ class CudaDevice final : public CudaSlots {
     if (!suits_threads(layout.tables)) libraries_.emplace(*this, layout);
     if (layout.tables.absolute && layout.tables.reduced)
       draw_work_ = layout.take(draw_work(layout.tables.order));
-    for (int count = slots_for(options, tasks); slots() == 0; count /= 2) {
-      try {
-        if (libraries_) libraries_->allocate(storage.blocks, count);
-        allocate(layout, count, libraries_ ? 1 : warp);
-      } catch (const OutOfMemory&) {
-        if (count == 1) throw;
-      }
-    }
+    if (!layout.lockstep.start || !layout.lockstep.stopping_test)
+      tasks = std::min(tasks, most_host_numbers / (layout.tables.temporaries + layout.tables.record.size));
+    Shape shape{.size = layout.size(), .negative = layout.tables.temporaries};
+    if (libraries_) shape = {shape.size, shape.negative, libraries_->extra_size(), 1};
+    allocate(shape, tasks, [&](int count) {
+      if (libraries_) libraries_->allocate(storage.blocks, count);
+    });
   }
 
-  /// Queued work must end before its memory goes.
-  ~CudaDevice() override { static_cast<void>(cudaStreamSynchronize(stream().get())); }
+  ~CudaDevice() override { drain(); }
 
   template <auto stage, class... Arguments>
   void map(Arguments... arguments) {
@@ -91,31 +89,12 @@ class CudaDevice final : public CudaSlots {
   double take_flops() { return libraries_ ? libraries_->take_flops() : threads_.take_flops(); }
 
  private:
-  /// No library call then has a larger batch than all of them are known to take.
-  static constexpr std::int64_t most_slots = 16'384;
   /// For the host's copies of the records, where it keeps them.
   static constexpr std::int64_t most_host_numbers = std::int64_t{1} << 26U;
 
   /// Past these orders, a thread's matrices no longer stay in the caches.
   static bool suits_threads(const Tables& tables) {
     return tables.largest_order <= 16 && (tables.reduced || tables.n <= 64);
-  }
-
-  [[nodiscard]] int slots_for(const GpuOptions& options, std::int64_t tasks) const {
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
-    const std::size_t bytes = sizeof(double) * (layout_.size() + (libraries_ ? libraries_->extra_size() : 0));
-    auto fitting = static_cast<std::int64_t>(options.memory_share * static_cast<double>(free) /
-                                             static_cast<double>(bytes));
-    if (!libraries_) fitting = std::max<std::int64_t>(fitting / warp, 1) * warp;
-    const bool on_host = !layout_.lockstep.start || !layout_.lockstep.stopping_test;
-    if (on_host)
-      fitting =
-          std::min(fitting, most_host_numbers / (layout_.tables.temporaries + layout_.tables.record.size));
-    return static_cast<int>(std::clamp<std::int64_t>(
-        std::min(tasks, fitting), 1,
-        options.batch > 0 ? std::min<std::int64_t>(options.batch, most_slots) : most_slots));
   }
 
   /// The copy has left pageable memory by the time that the call returns.

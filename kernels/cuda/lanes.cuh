@@ -33,6 +33,7 @@ struct Row {
 
 SIPLOG_STAGE Strided lane(Row row, int /*which*/) { return {row.at, row.stride}; }
 /// A kernel is not interrupted.
+SIPLOG_STAGE void checkpoint() {}
 SIPLOG_STAGE void checkpoint_at_order(int /*order*/) {}
 
 }  // namespace siplog::cuda

@@ -6,6 +6,10 @@
 #include "sqp/primitive_probe.hpp"
 
 namespace siplog::cuda {
+
+std::unique_ptr<Engine> make_cone_engine(const ConeProgram& program, const Method& method,
+                                         const GpuOptions& options, std::int64_t tasks);
+
 namespace {
 
 constexpr int oldest_capability = 75;
@@ -48,6 +52,6 @@ Probe probe(const Model& model, const Method& method, int card) {
 
 extern "C" __attribute__((visibility("default"))) const siplog::GpuModule* siplog_cuda_module() {
   static const siplog::GpuModule module{SIPLOG_VERSION, siplog::cuda::cards, siplog::cuda::make_engine,
-                                        siplog::cuda::probe};
+                                        siplog::cuda::make_cone_engine, siplog::cuda::probe};
   return &module;
 }

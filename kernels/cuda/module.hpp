@@ -11,6 +11,8 @@
 // The CUDA back end is a module, loaded on demand: linking its libraries would slow every start.
 namespace siplog {
 
+struct ConeProgram;
+
 struct GpuOptions {
   int card = 0;
   /// For the host's work on the slots. All engines share it.
@@ -33,6 +35,8 @@ struct GpuModule {
   std::vector<Card> (*cards)();
   /// An engine sets the current device of the thread that makes it, which must also run and destroy it.
   std::unique_ptr<Engine> (*make_engine)(const Model&, const Method&, const GpuOptions&, std::int64_t tasks);
+  std::unique_ptr<Engine> (*make_cone_engine)(const ConeProgram&, const Method&, const GpuOptions&,
+                                              std::int64_t tasks);
   Probe (*probe)(const Model&, const Method&, int card);
 };
 

@@ -5,6 +5,7 @@
 
 #include "cuda/kernels.cuh"
 #include "cuda/launch.cuh"
+#include "cuda/module.hpp"
 #include "cuda/resources.cuh"
 #include "device/slot_memory.hpp"
 #include "support/thread_pool.hpp"
@@ -15,20 +16,33 @@ namespace siplog::cuda {
 /// pinned memory, and only a read waits for the stream.
 class CudaSlots : public SlotMemory {
  public:
-  CudaSlots(int card, ThreadPool* pool) : stream_(card), pool_(pool) {}
+  explicit CudaSlots(const GpuOptions& options)
+      : options_(options), stream_(options.card), pool_(options.pool) {}
   ~CudaSlots() override = default;
 
-  /// `stride` slots are interleaved. All start as zeros.
-  void allocate(const SlotLayout& layout, int count, int stride) {
-    const std::size_t size = std::size_t{1} * blocks_for(count, stride) * stride * layout.size();
-    arena_.reset();
-    arena_ = device_array<double>(size);
-    list_ = device_array<int>(count);
-    stream_.zero(arena_.get(), size * sizeof(double));
-    focus_ = {arena_.get() + std::ptrdiff_t{layout.tables.temporaries} * stride, layout.size(), stride,
-              list_.get(), 0};
-    slots_ = count;
+  struct Shape {
+    /// The numbers in a slot, those of them before offset 0, and those that it needs elsewhere.
+    int size = 0;
+    int negative = 0;
+    std::size_t extra = 0;
+    /// So many slots are interleaved.
+    int stride = warp;
+  };
+
+  /// Makes a slot for each task, or as many as fit. All start as zeros. allocate_extra(count) takes the rest.
+  void allocate(const Shape& shape, std::int64_t tasks, const std::function<void(int)>& allocate_extra = {}) {
+    for (int count = fitting(shape, tasks); slots_ == 0; count /= 2) {
+      try {
+        if (allocate_extra) allocate_extra(count);
+        allocate_slots(shape, count);
+      } catch (const OutOfMemory&) {
+        if (count == 1) throw;
+      }
+    }
   }
+
+  /// Queued work must end before its memory goes.
+  void drain() const { static_cast<void>(cudaStreamSynchronize(stream_.get())); }
 
   [[nodiscard]] int slots() const final { return slots_; }
   [[nodiscard]] int workers() const final { return pool_ == nullptr ? 1 : pool_->size(); }
@@ -118,6 +132,8 @@ class CudaSlots : public SlotMemory {
   }
 
  private:
+  /// No library call then has a larger batch than all of them are known to take.
+  static constexpr std::int64_t most_slots = 16'384;
   /// A transfer goes in pieces of at most this many numbers, if its slots allow.
   static constexpr int longest_packet = 1 << 22;
   /// Moving fewer numbers than this takes less time than waking a thread.
@@ -125,6 +141,30 @@ class CudaSlots : public SlotMemory {
   static constexpr int heavy_visits_for_a_thread = 16;
 
   static std::size_t doubles_for_ints(int count) { return (count + 1) / 2; }
+
+  [[nodiscard]] int fitting(const Shape& shape, std::int64_t tasks) const {
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+    const auto bytes = static_cast<double>(sizeof(double) * (shape.size + shape.extra));
+    const auto groups =
+        static_cast<std::int64_t>(options_.memory_share * static_cast<double>(free) / bytes) / shape.stride;
+    const std::int64_t most =
+        options_.batch > 0 ? std::min<std::int64_t>(options_.batch, most_slots) : most_slots;
+    return static_cast<int>(
+        std::clamp<std::int64_t>(std::min(tasks, std::max<std::int64_t>(groups, 1) * shape.stride), 1, most));
+  }
+
+  void allocate_slots(const Shape& shape, int count) {
+    const std::size_t size = std::size_t{1} * blocks_for(count, shape.stride) * shape.stride * shape.size;
+    arena_.reset();
+    arena_ = device_array<double>(size);
+    list_ = device_array<int>(count);
+    stream_.zero(arena_.get(), size * sizeof(double));
+    focus_ = {arena_.get() + std::ptrdiff_t{shape.negative} * shape.stride, shape.size, shape.stride,
+              list_.get(), 0};
+    slots_ = count;
+  }
 
   void wait() {
     stream_.wait();
@@ -169,6 +209,7 @@ class CudaSlots : public SlotMemory {
     pool_->for_pieces(std::ssize(slots), piece, some);
   }
 
+  GpuOptions options_;
   Stream stream_;
   ThreadPool* pool_;
   DeviceArray<double> arena_;

@@ -8,3 +8,7 @@
 #define SIPLOG_TARGET host
 #include "algebra/host_lane.hpp"
 #endif
+
+/// For long code that is called from many places. Inlined, it would multiply a CUDA module's size.
+#define SIPLOG_LARGE_STAGE SIPLOG_NOT_INLINED_ON_GPU SIPLOG_STAGE
+#define SIPLOG_LARGE_SHARED_STAGE SIPLOG_NOT_INLINED_ON_GPU SIPLOG_SHARED_STAGE

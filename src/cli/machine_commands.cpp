@@ -52,6 +52,13 @@ parameters = { k = { uniform = [0.5, 2] } }
 constraint = [{ require = "norm([k*cos(t) - a, sin(t) - b]) <= u", for_all = { t = [0, 2] } }]
 )toml";
 
+constexpr const char* finite_case = R"toml(
+variables.x.size = 3
+minimize = "dot(C[1,:], x)"
+constraint = [{ require = "A @ x <= C[2,:]" }, { require = "dot(C[3,:], x) <= -1" },
+              { require = "[[2 + x[1], x[2]], [x[2], 2 + x[3]]] >> 0" }]
+)toml";
+
 std::vector<std::string> instruction_sets() {
   std::vector<std::string> names;
   for (const CpuBackend& backend : cpu_backends()) names.emplace_back(backend.name);
@@ -154,12 +161,13 @@ class Selftest {
     settings.scaling = Scaling::nt;
     compare(where + ": a scalar beside the matrix",
             Problem::from_toml(std::string(scalar_case) + matrix_data), settings, true);
-    if (settings.device == "cpu")
-      compare(where + ": the cone method", Problem::from_toml(cone_case), settings, true);
+    compare(where + ": the cone method over an index", Problem::from_toml(cone_case), settings, true);
     // Each of a card's three streams gets two warps, and has to refill them.
     settings.batch = 3 * 40;
     compare(where + ": several warps and streams, some infeasible",
             Problem::from_toml(std::string(bounded_case) + matrix_data), settings, true, 150);
+    compare(where + ": the cone method, some without an optimum",
+            Problem::from_toml(std::string(finite_case) + matrix_data), settings, true, 150);
   }
 
   [[nodiscard]] int finish() const {

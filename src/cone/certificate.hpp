@@ -9,33 +9,34 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// the data.
 class Certificate {
  public:
-  Certificate(const Forms& forms, Cones& cones, const Equilibration& units, NewtonSystem& system)
-      : multipliers(forms.program),
+  SIPLOG_STAGE Certificate(const Forms& forms, Cones& cones, const Equilibration& units, NewtonSystem& system,
+                           Arena& arena)
+      : multipliers(forms.program, arena),
         forms_(forms),
         program_(forms.program),
         cones_(cones),
         units_(units),
         system_(system),
-        terms_(program_.forms()),
-        gradient_terms_(program_.elimination.size()) {}
+        terms_(arena.numbers(program_.forms())),
+        gradient_terms_(arena.numbers(program_.elimination.size())) {}
 
   /// The lanes whose constraints hold and whose gap is below the goal. `values` are the forms at x.
-  Mask test(const std::vector<Real>& x, const std::vector<Real>& values, const std::vector<Real>& z,
-            Mask lanes, Real goal, double tol) {
+  SIPLOG_LARGE_STAGE Mask test(const Numbers& x, const Numbers& values, const Numbers& z, Mask lanes,
+                               Real goal, double tol) {
     feasible = lanes &= is_feasible(x, values, tol);
     sloping = lanes;
     if (!any(lanes)) return lanes;
     // Any feasible point is optimal for a constant f, and multipliers of 0 show that.
     Mask constant = program_.products.empty() ? all_lanes() : Mask{};
-    for (std::size_t j = 0; j < x.size(); ++j) constant &= forms_.costs()[j] == 0;
-    for (const ConeProgram::Block& block : program_.blocks) constant &= forms_.data[block.weight] == 0;
-    multipliers.z = z;
-    const Mask stationary = remove_slope(lanes & ~constant, goal / tol);
-    sloping = lanes & ~constant & ~stationary;
+    for (int j = 0; j < x.size(); ++j) constant &= forms_.costs()[j] == 0;
+    for (const ConeTables::Block& block : program_.blocks) constant &= forms_.data[block.weight] == 0;
+    multipliers.z.assign(z);
+    const Mask stationary = remove_slope(lanes && !constant, goal / tol);
+    sloping = lanes && !constant && !stationary;
     const Gap parts = cones_.gap(values.data(), multipliers.z.data(), true);
     const Real products = sum_products(values);
-    objective = forms_.data[program_.offset] + dot(forms_.costs(), x.data(), static_cast<int>(x.size())) +
-                products - parts.logdets;
+    objective =
+        forms_.data[program_.offset] + dot(forms_.costs(), x.data(), x.size()) + products - parts.logdets;
     Real rest = abs(sum_products(multipliers.ds));
     for (int r = 0; r < program_.linear; ++r) {
       const bool equality = r < program_.equalities;
@@ -47,16 +48,16 @@ class Certificate {
     for (int r = 0; r < program_.forms(); ++r) terms += abs(multipliers.z[r]) * terms_[r];
     gap = abs(parts.plain) + abs(parts.centring) + rest + 2 * std::numeric_limits<double>::epsilon() * terms;
     gap = constant ? Real{} : only_in(stationary, gap);
-    for (Real& own : multipliers.z) own = constant ? Real{} : own;
-    return lanes & (gap <= min(goal, promised_gap(tol, objective))) & (0 * objective == 0);
+    for (int r = 0; r < program_.forms(); ++r) set(constant, multipliers.z[r], Real{});
+    return lanes && (gap <= min(goal, promised_gap(tol, objective))) && (0 * objective == 0);
   }
 
   /// A linear form may miss by what a row without a price may. The other cones must hold.
-  Mask is_feasible(const std::vector<Real>& x, const std::vector<Real>& values, double tol) {
+  SIPLOG_LARGE_STAGE Mask is_feasible(const Numbers& x, const Numbers& values, double tol) {
     forms_.reduce_rows(x.data(), terms_.data(), [](Real a, Real b) { return abs(a * b); });
     for (int r = 0; r < program_.forms(); ++r) terms_[r] += abs(forms_.constants()[r]);
     Real extent{};
-    for (std::size_t j = 0; j < x.size(); ++j) extent = max(abs(x[j] / units_.unit[j]), extent);
+    for (int j = 0; j < x.size(); ++j) extent = max(abs(x[j] / units_.unit[j]), extent);
     Mask holds = cones_.hold(values.data());
     violation = Real{};
     for (int r = 0; r < program_.linear; ++r) {
@@ -72,9 +73,9 @@ class Certificate {
   }
 
   /// sum w p q
-  [[nodiscard]] Real sum_products(const std::vector<Real>& values) const {
+  [[nodiscard]] SIPLOG_STAGE Real sum_products(const Numbers& values) const {
     return sum_of(static_cast<int>(program_.products.size()), [&](int k) {
-      const ConeProgram::Product& product = program_.products[k];
+      const ConeTables::Product& product = program_.products[k];
       return forms_.data[product.weight] * values[product.p] * values[product.q];
     });
   }
@@ -91,11 +92,11 @@ class Certificate {
   static constexpr int most_refinements = 5;
 
   /// Says where the gradient has become the round-off of its terms.
-  Mask remove_slope(Mask lanes, Real objective_size) {
-    std::fill(multipliers.dx.begin(), multipliers.dx.end(), Real{});
-    std::fill(multipliers.ds.begin(), multipliers.ds.end(), Real{});
+  SIPLOG_STAGE Mask remove_slope(Mask lanes, Real objective_size) {
+    multipliers.dx.set_all(0);
+    multipliers.ds.set_all(0);
     // The terms inside the gradient of a sum of squares are about sqrt(f f'').
-    for (std::size_t j = 0; j < gradient_terms_.size(); ++j)
+    for (int j = 0; j < gradient_terms_.size(); ++j)
       gradient_terms_[j] =
           abs(forms_.costs()[j]) + sqrt(abs(system_.curvature(static_cast<int>(j))) * objective_size);
     forms_.reduce_columns(0, program_.forms(), multipliers.z.data(), gradient_terms_.data(),
@@ -103,22 +104,22 @@ class Certificate {
     for (int pass = 0;; ++pass) {
       system_.find_residual(multipliers);
       Mask stationary = all_lanes();
-      for (int j = 0; j < std::ssize(gradient_terms_); ++j)
+      for (int j = 0; j < gradient_terms_.size(); ++j)
         stationary &= abs(system_.residual(j)) <= round_off_share * gradient_terms_[j];
-      if (pass == most_refinements || !any(lanes & ~stationary)) return stationary;
-      system_.correct(multipliers, lanes & ~stationary);
-      drop_round_off(forms_, units_, lanes & ~stationary, multipliers.z);
+      if (pass == most_refinements || !any(lanes && !stationary)) return stationary;
+      system_.correct(multipliers, lanes && !stationary);
+      drop_round_off(forms_, units_, lanes && !stationary, multipliers.z);
     }
   }
 
   const Forms& forms_;
-  const ConeProgram& program_;
+  const ConeTables& program_;
   Cones& cones_;
   const Equilibration& units_;
   NewtonSystem& system_;
   /// The sums of the magnitudes of the terms of each form, and of the gradient's.
-  std::vector<Real> terms_;
-  std::vector<Real> gradient_terms_;
+  Numbers terms_;
+  Numbers gradient_terms_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -15,48 +15,111 @@ constexpr int many_variables = 64;
 /// Numbers the forms, orders the variables, and lays out the data.
 class Layout {
  public:
-  Layout(Graph& graph, const ConicForm& form, ConeProgram& program)
-      : graph_(graph), form_(form), program_(program), coefficients_(program.sets.size()) {}
+  Layout(Statement& statement, const ConicForm& form, std::vector<IndexedSet> sets, ConeProgram& program)
+      : statement_(statement),
+        graph_(statement.graph),
+        form_(form),
+        program_(program),
+        sets_(std::move(sets)),
+        coefficients_(sets_.size()) {
+    for (const IndexedSet& set : sets_) slots_.emplace_back(set.points);
+  }
 
   void lay_out() {
     list_forms();
     order_variables();
     store_forms();
-    for (ConeProgram::Cone& cone : program_.cones) cone.variables = variables_in({cone.first, cone.end});
-    for (ConeProgram::Perspective& cone : program_.perspectives)
-      cone.variables = variables_in({cone.first, cone.first + 3});
-    for (const Coefficient value : form_.nonnegative) program_.nonnegative.push_back(store(value));
+    for (ConeProgram::Cone& cone : cones_) cone.variables = keep(variables_in({cone.first, cone.end}));
+    for (ConeProgram::Perspective& cone : perspectives_)
+      cone.variables = keep(variables_in({cone.first, cone.first + 3}));
+    for (const Coefficient value : form_.nonnegative) nonnegative_.push_back(store(value));
     for (std::size_t k = 0; k < form_.products.size(); ++k)
-      program_.products[k].weight = store(form_.products[k].weight);
-    for (std::size_t k = 0; k < program_.blocks.size(); ++k) {
-      program_.blocks[k].weight = store(k < form_.blocks.size() ? form_.blocks[k].weight : Coefficient{});
-      sort_by_variable(program_.blocks[k]);
+      products_[k].weight = store(form_.products[k].weight);
+    for (std::size_t k = 0; k < blocks_.size(); ++k) {
+      blocks_[k].weight = store(k < form_.blocks.size() ? form_.blocks[k].weight : Coefficient{});
+      sort_by_variable(blocks_[k]);
     }
-    for (std::size_t k = 0; k < factors_.size(); ++k) program_.inequalities[k].factor = store(factors_[k]);
-    for (std::size_t q = 0; q < program_.sets.size(); ++q) {
-      IndexedSet& set = program_.sets[q];
-      for (int k = 0; k < set.points; ++k)
-        set.factors.push_back(store(form_.indexed[q].cone.factor, set.first_of(k)));
-      compile_coefficients(graph_, coefficients_[q], set);
-    }
+    for (std::size_t k = 0; k < factors_.size(); ++k) inequalities_[k].factor = store(factors_[k]);
+    for (std::size_t q = 0; q < sets_.size(); ++q) finish_set(q);
     describe_cones();
-    program_.varying_parts = Program(graph_, roots_);
+    hand_over_lists();
+    mark_forms();
   }
 
  private:
   [[nodiscard]] int next() const { return static_cast<int>(forms_.size()); }
 
+  template <class Item>
+  std::span<const Item> keep(std::vector<Item> items) {
+    return program_.storage.keep(std::move(items));
+  }
+
+  void finish_set(std::size_t q) {
+    IndexedSet& set = sets_[q];
+    std::vector<int> factors;
+    for (int k = 0; k < set.points; ++k)
+      factors.push_back(store(form_.indexed[q].cone.factor, set.first_of(k)));
+    set.factors = keep(std::move(factors));
+    std::vector<int> slots;
+    for (const std::vector<int>& of_point : slots_[q])
+      slots.insert(slots.end(), of_point.begin(), of_point.end());
+    set.slots = keep(std::move(slots));
+    compile_coefficients(graph_, source_of(statement_, form_.indexed[q]), coefficients_[q], set,
+                         program_.storage);
+  }
+
+  void hand_over_lists() {
+    for (ConeProgram::Block& block : blocks_) {
+      block.square = std::exchange(program_.squares, program_.squares + block.order * block.order);
+      program_.largest_block = std::max(program_.largest_block, block.order);
+    }
+    // The slopes and the weights lie on both sides of b and c.
+    const auto is_in_matrix = [&](int slot) { return slot < program_.constants || slot > program_.offset; };
+    program_.matrix_varies = std::any_of(varying_.begin(), varying_.end(), is_in_matrix);
+    program_.varying_parts = {Program(graph_, roots_), program_.storage};
+    program_.cones = keep(std::move(cones_));
+    program_.perspectives = keep(std::move(perspectives_));
+    program_.blocks = keep(std::move(blocks_));
+    program_.products = keep(std::move(products_));
+    program_.inequalities = keep(std::move(inequalities_));
+    program_.sets = keep(std::move(sets_));
+    program_.nonnegative = keep(std::move(nonnegative_));
+    program_.data = keep(std::move(data_));
+    program_.varying = keep(std::move(varying_));
+  }
+
+  void mark_forms() {
+    std::vector<int> centre;
+    std::vector<char> stated(next());
+    std::fill_n(stated.begin(), program_.equalities, 1);
+    for (int r = program_.equalities; r < program_.linear; ++r) centre.push_back(r);
+    for (const ConeProgram::Inequality& one : program_.inequalities) stated[one.first] = 1;
+    for (const ConeProgram::Cone& cone : program_.cones) {
+      centre.push_back(cone.first);
+      std::fill_n(stated.begin() + cone.first, cone.end - cone.first, cone.heads > 0 ? 1 : 0);
+    }
+    for (int r = program_.first_perspective(); r < program_.first_block(); ++r) centre.push_back(r);
+    for (const ConeProgram::Block& block : program_.blocks) {
+      for (int i = 0; i < block.order; ++i) centre.push_back(block.first + packed(i, i, block.order));
+      std::fill_n(stated.begin() + block.first, triangle(block.order), block.diagonal >= 0 ? 1 : 0);
+    }
+    for (const IndexedSet& set : program_.sets)
+      std::fill_n(stated.begin() + set.first, set.points * set.forms, 1);
+    program_.centre = keep(std::move(centre));
+    program_.is_stated = keep(std::move(stated));
+  }
+
   /// Lists the forms of all points of the sets of one kind.
   void list_points(IndexedSet::Kind kind) {
-    for (int q = 0; q < std::ssize(program_.sets); ++q) {
-      IndexedSet& set = program_.sets[q];
+    for (int q = 0; q < std::ssize(sets_); ++q) {
+      IndexedSet& set = sets_[q];
       if (set.kind != kind) continue;
       const ConicForm::Indexed& indexed = form_.indexed[q];
       set.first = next();
       set_of_.resize(next(), -1);
       for (int k = 0; k < set.points; ++k) {
-        if (kind == IndexedSet::Kind::cone) program_.cones.push_back({next(), next() + set.forms});
-        if (kind == IndexedSet::Kind::block) program_.blocks.push_back({next(), set.order, 0, -1});
+        if (kind == IndexedSet::Kind::cone) cones_.push_back({next(), next() + set.forms});
+        if (kind == IndexedSet::Kind::block) blocks_.push_back({next(), set.order, 0, -1});
         for (const Combination& entry : indexed.block ? indexed.block->entries : indexed.cone.forms)
           forms_.push_back(&entry);
       }
@@ -75,7 +138,9 @@ class Layout {
     if (!are_few()) longest = longest_added_row;
     const bool few = are_few();
     const auto add = [&](const ConicForm::Cone& cone) {
-      if (cone.number) program_.inequalities.push_back({*cone.number, next(), cone.heads, 0, cone.point});
+      if (cone.number)
+        inequalities_.push_back({*cone.number, next(), cone.heads, 0,
+                                 cone.point.empty() ? std::span<const double>() : keep(cone.point)});
       if (cone.number) factors_.push_back(cone.factor);
       for (const Combination& entry : cone.forms) forms_.push_back(&entry);
     };
@@ -88,23 +153,23 @@ class Layout {
     list_points(IndexedSet::Kind::row);
     program_.linear = next();
     for (const ConicForm::Cone& cone : form_.cones) {
-      program_.cones.push_back({next(), next() + static_cast<int>(cone.forms.size())});
+      cones_.push_back({next(), next() + static_cast<int>(cone.forms.size())});
       add(cone);
     }
     list_points(IndexedSet::Kind::cone);
     for (const ConicForm::Perspective& cone : form_.perspectives) {
-      program_.perspectives.push_back({next(), cone.exponent});
+      perspectives_.push_back({next(), cone.exponent});
       for (const Combination& entry : cone.forms) forms_.push_back(&entry);
     }
     for (const ConicForm::Block& block : form_.blocks) {
-      program_.blocks.push_back({next(), block.order, 0, block.stated ? program_.order : -1});
+      blocks_.push_back({next(), block.order, 0, block.stated ? program_.order : -1});
       program_.order += block.stated ? block.order : 0;
       for (const Combination& entry : block.entries) forms_.push_back(&entry);
     }
     list_points(IndexedSet::Kind::block);
     program_.constrained = next();
     for (const ConicForm::Product& product : form_.products) {
-      program_.products.push_back({next(), next() + (product.q ? 1 : 0), 0});
+      products_.push_back({next(), next() + (product.q ? 1 : 0), 0});
       forms_.push_back(&product.p);
       if (product.q) forms_.push_back(&*product.q);
       program_.only_squares = program_.only_squares && !product.q;
@@ -112,16 +177,16 @@ class Layout {
   }
 
   void describe_cones() {
-    auto cone = program_.cones.begin();
+    auto cone = cones_.begin();
     const auto describe = [&](const ConicForm::Cone& stated, int factor) {
       cone->heads = stated.number ? stated.heads : 0;
       cone->factor = factor;
       (cone++)->of_squares = stated.of_squares;
     };
     for (const ConicForm::Cone& stated : form_.cones) describe(stated, store(stated.factor));
-    for (std::size_t q = 0; q < program_.sets.size(); ++q) {
-      if (program_.sets[q].kind != IndexedSet::Kind::cone) continue;
-      for (const int factor : program_.sets[q].factors) describe(form_.indexed[q].cone, factor);
+    for (std::size_t q = 0; q < sets_.size(); ++q) {
+      if (sets_[q].kind != IndexedSet::Kind::cone) continue;
+      for (const int factor : sets_[q].factors) describe(form_.indexed[q].cone, factor);
     }
   }
 
@@ -145,21 +210,25 @@ class Layout {
     SystemPattern pattern(form_.variables, program_.bordering, form_.variables - program_.stated_variables);
     for (int r = 0; r < program_.bordering; ++r) pattern.add_constraint(r, variables_in({r, r + 1}));
     for (int r = program_.bordering; r < program_.linear; ++r) pattern.add_clique(variables_in({r, r + 1}));
-    for (const ConeProgram::Cone& cone : program_.cones)
-      pattern.add_clique(variables_in({cone.first, cone.end}));
-    for (const ConeProgram::Perspective& cone : program_.perspectives)
+    for (const ConeProgram::Cone& cone : cones_) pattern.add_clique(variables_in({cone.first, cone.end}));
+    for (const ConeProgram::Perspective& cone : perspectives_)
       pattern.add_clique(variables_in({cone.first, cone.first + 3}));
-    for (const ConeProgram::Block& block : program_.blocks)
+    for (const ConeProgram::Block& block : blocks_)
       pattern.add_clique(variables_in({block.first, block.first + triangle(block.order)}));
-    for (const ConeProgram::Product& product : program_.products)
+    for (const ConeProgram::Product& product : products_)
       pattern.add_clique(variables_in({product.p, product.q + 1}));
-    program_.elimination = pattern.eliminate();
+    Elimination order = pattern.eliminate();
+    std::vector<char> is_variable(order.size());
+    for (int i = 0; i < form_.variables; ++i) is_variable[order.place[i]] = 1;
+    program_.is_variable = keep(std::move(is_variable));
+    program_.elimination = {keep(std::move(order.place)), keep(std::move(order.starts)),
+                            keep(std::move(order.rows))};
   }
 
   int store(Coefficient value) {
-    const int slot = static_cast<int>(program_.data.size());
-    program_.data.push_back(value.number);
-    if (!value.is_constant()) program_.varying.push_back(slot);
+    const int slot = static_cast<int>(data_.size());
+    data_.push_back(value.number);
+    if (!value.is_constant()) varying_.push_back(slot);
     if (!value.is_constant()) roots_.push_back(value.node);
     return slot;
   }
@@ -168,12 +237,12 @@ class Layout {
   /// or -1.
   int store(Coefficient value, int form, std::optional<int> place = {}) {
     if (!graph_.depends(value.node, on_indices)) return store(value);
-    IndexedSet& set = program_.sets[set_of_[form]];
+    IndexedSet& set = sets_[set_of_[form]];
     const int point = (form - set.first) / set.forms;
     if (point == 0)
       coefficients_[set_of_[form]].push_back(
           {value.in(graph_), place ? form - set.first : -1, place.value_or(-1)});
-    return set.slots[point].emplace_back(store({}));
+    return slots_[set_of_[form]][point].emplace_back(store({}));
   }
 
   [[nodiscard]] int place_of(const Combination::Part& part) const {
@@ -181,6 +250,8 @@ class Layout {
   }
 
   void store_forms() {
+    std::vector<int> starts{0};
+    std::vector<int> columns;
     for (int r = 0; r < next(); ++r) {
       std::vector<std::pair<int, Coefficient>> slopes;
       for (const Combination::Part& part : forms_[r]->parts)
@@ -189,21 +260,23 @@ class Layout {
       if (!std::is_sorted(slopes.begin(), slopes.end(), before))
         std::sort(slopes.begin(), slopes.end(), before);
       for (const auto& [place, slope] : slopes) {
-        program_.columns.push_back(place);
+        columns.push_back(place);
         store(slope, r, place);
       }
-      program_.starts.push_back(static_cast<int>(program_.columns.size()));
+      starts.push_back(static_cast<int>(columns.size()));
     }
-    program_.alike.assign(next(), 1);
+    program_.starts = keep(std::move(starts));
+    program_.columns = keep(std::move(columns));
+    std::vector<int> alike(next(), 1);
     for (int r = next() - 2; r >= 0; --r) {
       const std::span<const int> own = program_.variables_of(r);
       const std::span<const int> following = program_.variables_of(r + 1);
-      if (std::equal(own.begin(), own.end(), following.begin(), following.end()))
-        program_.alike[r] += program_.alike[r + 1];
+      if (std::equal(own.begin(), own.end(), following.begin(), following.end())) alike[r] += alike[r + 1];
     }
-    program_.constants = static_cast<int>(program_.data.size());
+    program_.alike = keep(std::move(alike));
+    program_.constants = static_cast<int>(data_.size());
     for (int r = 0; r < next(); ++r) store(forms_[r]->constant, r, -1);
-    program_.costs = static_cast<int>(program_.data.size());
+    program_.costs = static_cast<int>(data_.size());
     std::vector<Coefficient> costs(program_.elimination.size());
     for (const Combination::Part& part : form_.cost.parts) costs[place_of(part)] = part.coefficient;
     for (const Coefficient cost : costs) store(cost);
@@ -211,7 +284,7 @@ class Layout {
   }
 
   void sort_by_variable(ConeProgram::Block& block) {
-    block.variables = variables_in({block.first, block.first + triangle(block.order)});
+    block.variables = keep(variables_in({block.first, block.first + triangle(block.order)}));
     std::map<int, std::vector<std::pair<std::array<int, 3>, Coefficient>>> by_variable;
     for (int i = 0, k = 0; i < block.order; ++i) {
       for (int j = i; j < block.order; ++j, ++k) {
@@ -219,32 +292,55 @@ class Layout {
           by_variable[place_of(part)].push_back({{i, j, k}, part.coefficient});
       }
     }
-    block.slopes = static_cast<int>(program_.data.size());
-    block.starts = {0};
+    block.slopes = static_cast<int>(data_.size());
+    std::vector<int> starts{0};
+    std::vector<std::array<int, 3>> entries;
     for (const int variable : block.variables) {
       for (const auto& [entry, slope] : by_variable[variable]) {
-        block.entries.push_back(entry);
+        entries.push_back(entry);
         store(slope, block.first);
       }
-      block.starts.push_back(static_cast<int>(block.entries.size()));
+      starts.push_back(static_cast<int>(entries.size()));
     }
+    block.starts = keep(std::move(starts));
+    block.entries = keep(std::move(entries));
   }
 
+  const Statement& statement_;
   Graph& graph_;
   const ConicForm& form_;
   ConeProgram& program_;
+  /// The program's lists, while they grow.
+  std::vector<ConeProgram::Cone> cones_;
+  std::vector<ConeProgram::Perspective> perspectives_;
+  std::vector<ConeProgram::Block> blocks_;
+  std::vector<ConeProgram::Product> products_;
+  std::vector<ConeProgram::Inequality> inequalities_;
+  std::vector<IndexedSet> sets_;
+  std::vector<int> nonnegative_;
+  std::vector<double> data_;
+  std::vector<int> varying_;
+
   std::vector<const Combination*> forms_;
   std::vector<Coefficient> factors_;
   std::vector<NodeId> roots_;
   /// For the forms at points, their set; and for each set, what its first point stores.
   std::vector<int> set_of_;
   std::vector<std::vector<IndexedCoefficient>> coefficients_;
+  /// For each set, where each point stores those.
+  std::vector<std::vector<std::vector<int>>> slots_;
   /// For each variable, the last call of `variables_in` that met it.
   std::vector<int> seen_in_;
   int listings_ = 0;
 };
 
 }  // namespace
+
+double ConeProgram::dense_products() const {
+  double count = std::pow(elimination.size() - elimination.sparse(), 3) / 6;
+  for (const Block& block : blocks) count += std::pow(block.order, 3);
+  return count;
+}
 
 ConeProgram cone_program_of(Statement& statement, const ConicForm& form) {
   ConeProgram program;
@@ -253,11 +349,14 @@ ConeProgram cone_program_of(Statement& statement, const ConicForm& form) {
   program.maximize = statement.maximize;
   program.parameters = statement.parameters;
   program.indices = statement.cut_indices();
+  std::vector<IndexedSet> sets;
   if (!form.indexed.empty()) {
     program.indexed = std::make_shared<IndexedConstraints>(statement);
-    program.sets = plan_sets(statement, form, *program.indexed);
+    sets = plan_sets(statement, form, *program.indexed, program.storage);
   }
-  Layout(statement.graph, form, program).lay_out();
+  for (const ConicForm::Indexed& indexed : form.indexed)
+    program.labels.push_back(source_of(statement, indexed).label);
+  Layout(statement, form, std::move(sets), program).lay_out();
   return program;
 }
 

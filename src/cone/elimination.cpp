@@ -61,7 +61,7 @@ SystemPattern::SystemPattern(int variables, int constraints, int helpers)
       cliques_of_(helpers),
       constraints_(variables),
       waiting_(variables + constraints),
-      found_{.place = std::vector<int>(variables + constraints, -1), .rows = {}} {}
+      found_{.place = std::vector<int>(variables + constraints, -1), .starts = {0}, .rows = {}} {}
 
 void SystemPattern::add_clique(std::vector<int> variables) {
   if (variables.size() < 2 || (!cliques_.empty() && variables == cliques_.back())) return;

@@ -4,20 +4,26 @@
 #include <span>
 #include <vector>
 
+#include "support/anywhere.hpp"
+
 namespace siplog {
 
 /// An order for the unknowns of a symmetric system, and the pattern of its factor in that order: sparse
 /// columns first, and then a dense triangle.
-struct Elimination {
+template <class List>
+struct EliminationIn {
   /// Where each unknown goes.
-  std::vector<int> place;
+  List place;
   /// For each sparse column its rows, in rising order from the diagonal.
-  std::vector<int> starts{0};
-  std::vector<int> rows;
+  List starts;
+  List rows;
 
-  [[nodiscard]] int size() const { return static_cast<int>(place.size()); }
-  [[nodiscard]] int sparse() const { return static_cast<int>(starts.size()) - 1; }
+  [[nodiscard]] SIPLOG_ANYWHERE int size() const { return static_cast<int>(place.size()); }
+  [[nodiscard]] SIPLOG_ANYWHERE int sparse() const { return static_cast<int>(starts.size()) - 1; }
 };
+
+using Elimination = EliminationIn<std::vector<int>>;
+using EliminationTable = EliminationIn<std::span<const int>>;
 
 /// The pattern of [H, A'; A, -D], whose first unknowns are the variables.
 class SystemPattern {

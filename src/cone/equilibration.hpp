@@ -8,17 +8,17 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// Newton's steps do not depend on the units, so only the start and the pivots need these.
 class Equilibration {
  public:
-  explicit Equilibration(const Forms& forms)
-      : unit(forms.program.elimination.size()),
-        scale(forms.program.forms()),
+  SIPLOG_STAGE Equilibration(const Forms& forms, Arena& arena)
+      : unit(arena.numbers(forms.program.elimination.size())),
+        scale(arena.numbers(forms.program.forms())),
         forms_(forms),
         program_(forms.program),
-        row_counts_(scale.size()),
-        column_counts_(unit.size()),
-        sums_(unit.size()) {}
+        row_counts_(arena.numbers(scale.size())),
+        column_counts_(arena.numbers(unit.size())),
+        sums_(arena.numbers(unit.size())) {}
 
   // Until the end, `unit` and `scale` hold squares.
-  void run() {
+  SIPLOG_STAGE void run() {
     const auto count = [](Real entry, Real /*other*/) { return entry != 0 ? splat(1) : Real{}; };
     const auto weighted_square = [](Real entry, Real weight) { return entry * entry * weight; };
     const int forms = program_.forms();
@@ -31,7 +31,7 @@ class Equilibration {
     forms_.reduce_columns(0, forms, scale.data(), column_counts_.data(), count);
     const Real constants = sum_of(forms, [&](int r) { return count(b[r], Real{}); });
     const Real costs = sum_of(size, [&](int j) { return count(c[j], Real{}); });
-    std::fill(unit.begin(), unit.end(), splat(1));
+    unit.set_all(1);
     for (int pass = 0; pass < passes; ++pass) {
       forms_.reduce_rows(unit.data(), scale.data(), weighted_square);
       for (int r = 0; r < forms; ++r) scale[r] += b[r] * b[r];
@@ -45,29 +45,29 @@ class Equilibration {
       for (int j = 0; j < size; ++j)
         unit[j] = of_constants * positive_or(column_counts_[j] / sums_[j], splat(1));
     }
-    for (Real& own : unit) own = sqrt(own);
+    for (int k = 0; k < unit.size(); ++k) unit[k] = sqrt(unit[k]);
     scale_forms();
   }
 
   /// For the present data, in the units that `run` found.
-  void scale_forms() {
+  SIPLOG_LARGE_STAGE void scale_forms() {
     forms_.reduce_rows(unit.data(), scale.data(), [](Real entry, Real own) { return square(entry * own); });
     for (int r = 0; r < program_.forms(); ++r) scale[r] += square(forms_.constants()[r]);
     scale_groups();
-    for (Real& own : scale) own = sqrt(own);
+    for (int k = 0; k < scale.size(); ++k) scale[k] = sqrt(scale[k]);
   }
 
   /// For each variable its size, and for each form 1 over its size.
-  std::vector<Real> unit;
-  std::vector<Real> scale;
+  Numbers unit;
+  Numbers scale;
 
  private:
   static constexpr int passes = 3;
 
   /// Turns sums of squares into scales that keep each cone as it is.
-  void scale_groups() {
-    for (const ConeProgram::Cone& cone : program_.cones) {
-      const auto total = [&](const std::vector<Real>& values) {
+  SIPLOG_LARGE_STAGE void scale_groups() {
+    for (const ConeTables::Cone& cone : program_.cones) {
+      const auto total = [&](const Numbers& values) {
         return sum_of(cone.end - cone.first, [&](int k) { return values[cone.first + k]; });
       };
       const Real mean = total(scale) / total(row_counts_);
@@ -78,7 +78,7 @@ class Equilibration {
       if (r < program_.linear || r >= program_.first_perspective())
         scale[r] = positive_or(row_counts_[r] / scale[r], splat(1));
     }
-    for (const ConeProgram::Block& block : program_.blocks) {
+    for (const ConeTables::Block& block : program_.blocks) {
       const auto entry = [&](int i, int j) -> Real& {
         return scale[block.first + packed(i, j, block.order)];
       };
@@ -89,11 +89,11 @@ class Equilibration {
   }
 
   const Forms& forms_;
-  const ConeProgram& program_;
+  const ConeTables& program_;
   /// The numbers of entries that are not 0.
-  std::vector<Real> row_counts_;
-  std::vector<Real> column_counts_;
-  std::vector<Real> sums_;
+  Numbers row_counts_;
+  Numbers column_counts_;
+  Numbers sums_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "cone/cone_program.hpp"
+#include "cone/cone_tables.hpp"
+#include "device/arena.hpp"
 #include "model/tile_evaluator.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
@@ -8,26 +9,36 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// The data of a tile of instances, and products with M.
 class Forms {
  public:
-  explicit Forms(const ConeProgram& stated)
-      : program(stated), data(stated.data.size()), varying_(stated.varying_parts) {
-    for (std::size_t k = 0; k < data.size(); ++k) data[k] = splat(stated.data[k]);
+  SIPLOG_STAGE Forms(const ConeTables& stated, Arena& arena)
+      : program(stated),
+        data(arena.numbers(std::ssize(stated.data))),
+        varying_(stated.varying_parts, arena.row(std::ssize(stated.varying_parts.constants))) {}
+
+  /// Once, before all else.
+  SIPLOG_STAGE void write_shared_data() {
+    for (int k = 0; k < data.size(); ++k) data[k] = splat(program.data[k]);
+    varying_.write_constants();
   }
 
-  void load(const std::array<const double*, lane_count>& parameters) {
+  SIPLOG_STAGE void load(ConstRow parameters) {
+    for (int k = program.costs; k < program.offset; ++k) data[k] = splat(program.data[k]);
     varying_.bind(parameters);
-    for (std::size_t k = 0; k < program.varying.size(); ++k) {
+    for (int k = 0; k < std::ssize(program.varying); ++k) {
       const int slot = program.varying[k];
       data[slot] = program.data[slot] + varying_.output(k);
     }
   }
 
-  [[nodiscard]] ConstRow slopes(int form) const { return data.data() + program.starts[form]; }
-  [[nodiscard]] ConstRow constants() const { return data.data() + program.constants; }
-  [[nodiscard]] ConstRow costs() const { return data.data() + program.costs; }
+  /// Until the next load.
+  SIPLOG_STAGE void drop_costs() { fill(data + program.costs, program.elimination.size(), 0); }
+
+  [[nodiscard]] SIPLOG_STAGE ConstRow slopes(int form) const { return data.data() + program.starts[form]; }
+  [[nodiscard]] SIPLOG_STAGE ConstRow constants() const { return data.data() + program.constants; }
+  [[nodiscard]] SIPLOG_STAGE ConstRow costs() const { return data.data() + program.costs; }
 
   /// out[r] = sum_j product(M_rj, x_j)
   template <class Product>
-  [[gnu::always_inline]] void reduce_rows(ConstRow x, Row out, Product product) const {
+  SIPLOG_INLINED_STAGE void reduce_rows(ConstRow x, Row out, Product product) const {
     const int* starts = program.starts.data();
     for (int r = 0, count = program.forms(); r < count;) {
       const int* columns = program.columns.data() + starts[r];
@@ -50,7 +61,7 @@ class Forms {
 
   /// out[j] += sum_r product(M_rj, y_r), over some forms
   template <class Product>
-  [[gnu::always_inline]] void reduce_columns(int first, int end, ConstRow y, Row out, Product product) const {
+  SIPLOG_INLINED_STAGE void reduce_columns(int first, int end, ConstRow y, Row out, Product product) const {
     const int* starts = program.starts.data();
     for (int r = first; r < end;) {
       const int* columns = program.columns.data() + starts[r];
@@ -74,21 +85,21 @@ class Forms {
   }
 
   /// out = M x
-  [[gnu::noinline]] void multiply(ConstRow x, Row out) const {
+  SIPLOG_LARGE_SHARED_STAGE void multiply(ConstRow x, Row out) const {
     reduce_rows(x, out, [](Real a, Real b) { return a * b; });
   }
   /// out = M x + b
-  void evaluate(ConstRow x, Row out) const {
+  SIPLOG_STAGE void evaluate(ConstRow x, Row out) const {
     multiply(x, out);
     for (int r = 0; r < program.forms(); ++r) out[r] += constants()[r];
   }
   /// out += M'y, over some forms
-  [[gnu::noinline]] void add_transposed(int first, int end, ConstRow y, Row out) const {
+  SIPLOG_LARGE_SHARED_STAGE void add_transposed(int first, int end, ConstRow y, Row out) const {
     reduce_columns(first, end, y, out, [](Real a, Real b) { return a * b; });
   }
 
-  const ConeProgram& program;
-  std::vector<Real> data;
+  const ConeTables& program;
+  Numbers data;
 
  private:
   /// Forms that have the same columns share their loads and stores.

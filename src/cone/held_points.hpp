@@ -1,41 +1,44 @@
 #pragma once
 
-#include "cone/cuts.hpp"
 #include "cone/margin_search.hpp"
-#include "support/immovable.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 
 /// The points at which a tile holds one set. Between two iterations, the dips of the margin take the places
 /// of the points with the least multipliers.
-class HeldPoints : Immovable {
+class HeldPoints {
  public:
-  HeldPoints(const IndexedSet& set, Forms& forms)
+  SIPLOG_STAGE HeldPoints(const IndexedSet& set, Forms& forms, Arena& arena)
       : set_(set),
         forms_(forms),
-        cone_(set),
-        search_(set, cone_),
-        positions_(set.points),
-        weights_(set.points),
+        cone_(set, arena),
+        search_(set, cone_, arena),
+        positions_(arena.numbers(set.points * set.indices)),
+        weights_(arena.numbers(set.points)),
+        lowest_(arena.numbers(set.indices)),
+        strictness_(arena.number()),
+        slack_(arena.numbers(set.forms)),
+        multiplier_(arena.numbers(set.forms)) {}
 
-        slack_(set.forms),
-        multiplier_(set.forms) {}
+  SIPLOG_STAGE void write_constants() const { search_.write_constants(); }
 
   /// Writes the data of the first points. Returns the lanes whose box is not empty.
-  Mask load(const std::array<const double*, lane_count>& parameters) {
+  SIPLOG_STAGE Mask load(ConstRow parameters) {
     const Mask proper = search_.load(parameters);
     for (int k = 0; k < set_.points; ++k) {
-      for (int i = 0; i < set_.indices; ++i) positions_[k][i] = splat(set_.first_positions[k][i]);
-      const TileEvaluator& coefficients = search_.coefficients_at(positions_[k]);
-      for (std::size_t j = 0; j < set_.slots[k].size(); ++j)
-        forms_.data[set_.slots[k][j]] = coefficients.output(j);
+      Position position{};
+      for (int i = 0; i < set_.indices; ++i)
+        positions_[k * set_.indices + i] = position[i] = splat(set_.first_positions[k][i]);
+      const TileEvaluator& coefficients = search_.coefficients_at(position);
+      const std::span<const int> slots = set_.slots_of(k);
+      for (int j = 0; j < std::ssize(slots); ++j) forms_.data[slots[j]] = coefficients.output(j);
     }
-    dips_.clear();
+    lowest_.set_all(0);
     strictness_ = splat(first_strictness);
     return proper;
   }
 
-  void take_scales(ConstRow of_forms) { cone_.take_scales(of_forms); }
+  SIPLOG_STAGE void take_scales(ConstRow of_forms) { cone_.take_scales(of_forms); }
 
   struct Finding {
     Mask defined;
@@ -46,7 +49,7 @@ class HeldPoints : Immovable {
   };
 
   /// The violation may buy `budget`.
-  Finding search(Mask lanes, ConstRow x, ConstRow values, ConstRow z, double tol, Real budget) {
+  SIPLOG_STAGE Finding search(Mask lanes, ConstRow x, ConstRow values, ConstRow z, double tol, Real budget) {
     Real weight{};
     Real held = splat(huge);
     for (int k = 0; k < set_.points; ++k) {
@@ -54,52 +57,41 @@ class HeldPoints : Immovable {
       held = min(cone_.margin(values + set_.first_of(k), lanes), held);
     }
     Real allowed = min(splat(tol), budget / (price_of_multiplier * weight));
-    for (const Real scale : cone_.scale) allowed = min(tol * scale, allowed);
+    for (int i = 0; i < set_.order; ++i) allowed = min(tol * cone_.scale[i], allowed);
     allowed *= strictness_;
     const Real ceiling = held - max(joining_share * abs(held), 0.5 * allowed);
     search_.take_point(forms_, x, values);
-    const Mask defined = search_.find_dips(lanes, ceiling, 0.2 * allowed, found_);
-    lowest_ = {.margin = splat(huge)};
+    const Mask defined = search_.find_dips(lanes, ceiling, 0.2 * allowed);
+    Real lowest = splat(huge);
     Real price{};
-    for (MarginSearch::Dip& dip : dips_) dip.lanes &= ~lanes;
-    for (MarginSearch::Dip& dip : found_) {
-      const Mask lower = dip.lanes & (dip.margin < lowest_.margin);
-      set(lower, lowest_.margin, dip.margin);
-      copy(lower, dip.position.data(), set_.indices, lowest_.position.data());
+    for (int k = 0; search_.dips.reaches(k, lanes); ++k) {
+      Dip dip = search_.dips.at(k, lanes);
+      const Mask lower = dip.lanes && dip.margin < lowest;
+      set(lower, lowest, dip.margin);
+      for (int i = 0; i < set_.indices; ++i) set(lower, lowest_[i], dip.position[i]);
+      search_.dips.strike_out(k, dip.lanes && !(dip.margin < ceiling));
       dip.lanes &= dip.margin < ceiling;
       if (!any(dip.lanes)) continue;
       dip.weight = weight_near(dip.position);
       price += dip.lanes ? at_least(-dip.margin, 0) * dip.weight : Real{};
-      dips_.push_back(dip);
+      search_.dips.put(k, dip);
     }
-    return {defined, min(held, lowest_.margin) > -allowed, price};
+    return {defined, min(held, lowest) > -allowed, price};
   }
 
-  /// What a proof needs to know of a lane.
-  void describe(int lane, ConstRow z, IndexProof::Constraint& constraint) const {
-    constraint.prices.assign(set_.order, 0.0);
-    for (int k = 0; k < set_.points; ++k) {
-      for (int i = 0; i < set_.order; ++i)
-        constraint.prices[i] += set_.kind == IndexedSet::Kind::block
-                                    ? z[set_.first_of(k) + cone_.diagonal(i)][lane]
-                                    : multiplier_of(k, z, lane);
-    }
-    constraint.size = 1 / cone_.scale[0][lane];
-    constraint.lowest = index_of(lowest_.position, lane);
-  }
-
-  /// The points at which a lane's proof has failed start searches from now on, and those become stricter.
-  void pin(int lane, std::span<const Index> peaks) {
-    if (!peaks.empty()) strictness_[lane] *= tightening;
-    for (const Index& t : peaks.first(std::min<std::size_t>(peaks.size(), set_.points / 2)))
-      search_.pin(lane, t);
+  /// The points at which a proof has failed start searches from now on, and those become stricter.
+  SIPLOG_STAGE void pin(Mask lanes, ConstRow pins) {
+    set(lanes && pins[0] > 0, strictness_, tightening * strictness_);
+    for (int k = 0; any(lanes && pins[0] > k); ++k)
+      search_.pin(lanes && pins[0] > k, pins + (1 + k * set_.indices));
   }
 
   /// Each new point starts central for `barrier`. Returns the lanes in which one has joined.
-  Mask exchange(Mask lanes, Real barrier, Row values, Row s, Row z) {
+  SIPLOG_STAGE Mask exchange(Mask lanes, Real barrier, Row values, Row s, Row z) {
     Real joined{};
-    for (const MarginSearch::Dip& dip : dips_) {
-      const Mask joining = lanes & dip.lanes & (2 * joined < set_.points);
+    for (int d = 0; search_.dips.reaches(d, lanes); ++d) {
+      const Dip dip = search_.dips.at(d, lanes);
+      const Mask joining = dip.lanes && (2 * joined < set_.points);
       if (!any(joining)) continue;
       joined += flag(joining);
       ConstRow forms = search_.forms_at(dip.position);
@@ -109,50 +101,50 @@ class HeldPoints : Immovable {
                   max(max(margin, -violation_as_slack * margin), barrier / dip.weight) - margin);
       cone_.centre(slack_.data(), barrier, multiplier_.data());
       const Real places = lightest_point();
-      for_each_lane(joining, [&](int lane) {
-        const int k = static_cast<int>(places[lane]);
-        weights_[k][lane] = HUGE_VAL;
-        for (int i = 0; i < set_.indices; ++i) positions_[k][i][lane] = dip.position[i][lane];
-        for (std::size_t j = 0; j < set_.slots[k].size(); ++j)
-          forms_.data[set_.slots[k][j]][lane] = search_.coefficients().output(j)[lane];
+      for_each_lane(joining, [&](int own) {
+        const int k = static_cast<int>(lane(places, own));
+        lane(weights_.data(), own)[k] = HUGE_VAL;
+        for (int i = 0; i < set_.indices; ++i)
+          lane(positions_.data(), own)[k * set_.indices + i] = lane(dip.position[i], own);
+        const std::span<const int> slots = set_.slots_of(k);
+        for (int j = 0; j < std::ssize(slots); ++j)
+          lane(forms_.data.data(), own)[slots[j]] = lane(search_.coefficients().output(j), own);
         for (int r = 0, first = set_.first_of(k); r < set_.forms; ++r) {
-          values[first + r][lane] = forms[r][lane];
-          s[first + r][lane] = slack_[r][lane];
-          z[first + r][lane] = multiplier_[r][lane];
+          lane(values, own)[first + r] = lane(forms[r], own);
+          lane(s, own)[first + r] = lane(slack_[r], own);
+          lane(z, own)[first + r] = lane(multiplier_[r], own);
         }
       });
     }
-    dips_.clear();
+    search_.dips.clear(all_lanes());
     return joined > 0;
   }
 
-  /// Appends the multipliers of the points whose first form is active. With a positive `tol` neighbours are
-  /// merged.
+  /// Writes the set's part of an answer. is_active(form) says whether the multiplier of a row or a cone is
+  /// listed.
   template <class IsActive>
-  void list(int lane, ConstRow z, IsActive is_active, double tol, Result& result) const {
-    const int m = set_.order;
+  SIPLOG_STAGE void describe(Mask lanes, ConstRow z, IsActive is_active, const SetAnswer& at,
+                             Row slot) const {
     const bool is_block = set_.kind == IndexedSet::Kind::block;
-    std::vector<PointMultiplier> points;
-    for (int k = 0; k < set_.points; ++k) {
-      if (!is_block && !is_active(set_.first_of(k))) continue;
-      std::vector<double>& V =
-          points.emplace_back(PointMultiplier{index_of(positions_[k], lane), std::vector<double>(m * m)}).V;
-      if (!is_block) V[0] = multiplier_of(k, z, lane);
-      for (int i = 0, r = set_.first_of(k); i < m && is_block; ++i) {
-        for (int j = i; j < m; ++j) V[i * m + j] = V[j * m + i] = (i == j ? 1 : 0.5) * z[r++][lane];
-      }
-    }
-    BoxPoint reach{};
+    const auto write_index = [&](ConstRow position, int to) {
+      for (int i = 0; i < set_.indices; ++i)
+        set(lanes, slot[to + i], between(search_.lower(i), search_.upper(i), position[i]));
+    };
+    set(lanes, slot[at.size], 1 / cone_.scale[0]);
+    write_index(lowest_.data(), at.lowest);
     for (int i = 0; i < set_.indices; ++i)
-      reach[i] = merging_reach * std::sqrt(tol) * (search_.upper(i) - search_.lower(i))[lane] / set_.points;
-    if (tol > 0) merge_neighbours(points, std::span(reach).first(set_.indices));
-    std::sort(points.begin(), points.end(), [](const auto& a, const auto& b) { return a.t < b.t; });
-    if (is_block) return list_cuts(points, {set_.number, set_.indices, m, forms_.program.indices}, result);
-    for (const auto& [t, V] : points) {
-      result.y.push_back(V[0]);
-      result.constraint.push_back(set_.number);
-      result.tau.insert(result.tau.end(), t.begin(), t.begin() + set_.indices);
-      result.tau.resize(result.y.size() * forms_.program.indices);
+      set(lanes, slot[at.widths + i], search_.upper(i) - search_.lower(i));
+    for (int i = 0; i < set_.order; ++i) {
+      Real price{};
+      for (int k = 0; k < set_.points; ++k)
+        price += is_block ? z[set_.first_of(k) + cone_.diagonal(i)] : multiplier_of(k, z);
+      set(lanes, slot[at.prices + i], price);
+    }
+    for (int k = 0; k < set_.points; ++k) {
+      write_index(positions_ + k * set_.indices, at.index(k));
+      if (is_block) copy(lanes, z + set_.first_of(k), set_.forms, slot + at.multiplier(k));
+      if (!is_block)
+        set(lanes, slot[at.multiplier(k)], only_in(is_active(set_.first_of(k)), multiplier_of(k, z)));
     }
   }
 
@@ -165,30 +157,22 @@ class HeldPoints : Immovable {
   /// A new point's slack is at least this share of its violation, and its multiplier at most that of its
   /// neighbours.
   static constexpr double violation_as_slack = 0.15;
-  /// Points that merge may move this many times sqrt(tol) of their mean spacing, which changes slopes by
-  /// about tol.
-  static constexpr double merging_reach = 3;
 
-  [[nodiscard]] double multiplier_of(int point, ConstRow z, int lane) const {
+  [[nodiscard]] SIPLOG_STAGE Real multiplier_of(int point, ConstRow z) const {
     const int first = set_.first_of(point);
-    return forms_.data[set_.factors[point]][lane] *
-           (z[first][lane] + (set_.heads == 2 ? z[first + 1][lane] : 0));
-  }
-
-  [[nodiscard]] Index index_of(const Position& position, int lane) const {
-    const Position t = search_.index_at(position);
-    return {t[0][lane], t[1][lane], t[2][lane]};
+    return forms_.data[set_.factors[point]] * (set_.heads == 2 ? z[first] + z[first + 1] : z[first]);
   }
 
   /// Of the points within their mean spacing, or else of the nearest.
-  [[nodiscard]] Real weight_near(const Position& position) const {
-    const double reach = 1 / std::pow(set_.points, 1.0 / set_.indices);
+  [[nodiscard]] SIPLOG_STAGE Real weight_near(const Position& position) const {
+    const double reach = set_.spacing;
     Real sum{};
     Real nearest = splat(huge);
     Real of_nearest{};
     for (int k = 0; k < set_.points; ++k) {
       Real distance{};
-      for (int i = 0; i < set_.indices; ++i) distance = max(abs(positions_[k][i] - position[i]), distance);
+      for (int i = 0; i < set_.indices; ++i)
+        distance = max(abs(positions_[k * set_.indices + i] - position[i]), distance);
       sum += distance < reach ? weights_[k] : Real{};
       set(distance < nearest, of_nearest, weights_[k]);
       nearest = min(distance, nearest);
@@ -196,7 +180,7 @@ class HeldPoints : Immovable {
     return max(sum, of_nearest);
   }
 
-  [[nodiscard]] Real lightest_point() const {
+  [[nodiscard]] SIPLOG_STAGE Real lightest_point() const {
     Real least = weights_[0];
     Real place{};
     for (int k = 1; k < set_.points; ++k) {
@@ -210,17 +194,15 @@ class HeldPoints : Immovable {
   Forms& forms_;
   PointCone cone_;
   MarginSearch search_;
-  std::vector<Position> positions_;
+  Numbers positions_;
   /// The size of each point's multiplier.
-  std::vector<Real> weights_;
-  /// The dips that are to join, and the lowest of all.
-  std::vector<MarginSearch::Dip> dips_;
-  std::vector<MarginSearch::Dip> found_;
-  MarginSearch::Dip lowest_;
-  Real strictness_{};
+  Numbers weights_;
+  /// The position of the lowest dip.
+  Numbers lowest_;
+  Real& strictness_;
   /// Of a point that joins.
-  std::vector<Real> slack_;
-  std::vector<Real> multiplier_;
+  Numbers slack_;
+  Numbers multiplier_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

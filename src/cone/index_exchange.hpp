@@ -1,61 +1,69 @@
 #pragma once
 
-#include <deque>
-
-#include "cone/certificate.hpp"
 #include "cone/held_points.hpp"
-#include "device/engine.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 
-/// The exchange method inside the cone method's iterations: it searches all sets, moves their points, and has
-/// the host prove that an answer holds between them.
+/// The exchange method inside the cone method's iterations: it searches all sets, and moves their points. The
+/// host proves that an answer holds between them.
 class IndexExchange {
  public:
-  IndexExchange(Forms& forms, double tol)
-      : program_(forms.program), tol_(tol), x_(program_.stated_variables) {
-    for (const IndexedSet& set : program_.sets) held_.emplace_back(set, forms);
-    if (program_.indexed) proof_.emplace(*program_.indexed);
+  SIPLOG_STAGE IndexExchange(Forms& forms, double tol, Arena& arena)
+      : price(arena.number()),
+        undefined(arena.mask()),
+        refuted(arena.mask()),
+        forms_(forms),
+        program_(forms.program),
+        tol_(tol),
+        sets_(arena) {
+    for (const IndexedSet& set : program_.sets) HeldPoints(set, forms, arena);
   }
 
-  [[nodiscard]] bool empty() const { return held_.empty(); }
-  [[nodiscard]] const std::deque<HeldPoints>& sets() const { return held_; }
+  [[nodiscard]] SIPLOG_STAGE bool empty() const { return program_.sets.empty(); }
 
-  /// Returns the lanes in which no box is empty, and the rows are convex.
-  Mask load(const std::array<const double*, lane_count>& parameters) {
-    parameters_ = parameters;
-    undefined = Mask{};
+  template <class Visit>
+  SIPLOG_STAGE void for_each_set(Visit visit) const {
+    Arena arena = sets_;
+    for (const IndexedSet& set : program_.sets) {
+      HeldPoints held(set, forms_, arena);
+      visit(set, held);
+    }
+  }
+
+  /// Returns the lanes in which no box is empty.
+  SIPLOG_STAGE Mask load(ConstRow parameters, bool first_time) {
+    undefined = refuted = Mask{};
     price = Real{};
     Mask proper = all_lanes();
-    for (HeldPoints& held : held_) proper &= held.load(parameters);
-    for_each_lane(proof_ ? proper : Mask{}, [&](int lane) {
-      if (!program_.indexed->is_proved_convex(parameters[lane])) proper[lane] = 0;
+    for_each_set([&](const IndexedSet& /*set*/, HeldPoints& held) {
+      if (first_time) held.write_constants();
+      proper &= held.load(parameters);
     });
     return proper;
   }
 
-  void take_scales(ConstRow of_forms) {
-    for (HeldPoints& held : held_) held.take_scales(of_forms);
+  SIPLOG_STAGE void take_scales(ConstRow of_forms) const {
+    for_each_set([&](const IndexedSet& /*set*/, HeldPoints& held) { held.take_scales(of_forms); });
   }
 
   /// Returns the lanes in which the constraints seem to hold. Their violations may buy `budget`.
-  Mask search(Mask lanes, ConstRow x, ConstRow values, ConstRow z, Real budget) {
+  SIPLOG_LARGE_STAGE Mask search(Mask lanes, ConstRow x, ConstRow values, ConstRow z, Real budget) {
     Mask clear = all_lanes();
     Real sum{};
-    for (HeldPoints& held : held_) {
+    for_each_set([&](const IndexedSet& /*set*/, HeldPoints& held) {
       const HeldPoints::Finding found =
-          held.search(lanes, x, values, z, tol_, budget / static_cast<double>(held_.size()));
-      undefined |= lanes & ~found.defined;
-      clear &= found.defined & found.holds;
+          held.search(lanes, x, values, z, tol_, budget / static_cast<double>(program_.sets.size()));
+      undefined |= lanes && !found.defined;
+      clear &= found.defined && found.holds;
       sum += found.price;
-    }
+    });
     set(lanes, price, sum);
-    refuted &= ~lanes;
+    refuted &= !lanes;
     return clear;
   }
 
   /// A result gives a cone one multiplier, which stands for all of z only as far as s and z are opposite.
-  [[nodiscard]] Real misalignment(ConstRow s, ConstRow z) const {
+  [[nodiscard]] SIPLOG_STAGE Real misalignment(ConstRow s, ConstRow z) const {
     Real sum{};
     for (const IndexedSet& set : program_.sets) {
       for (int k = 0; k < set.points && set.kind == IndexedSet::Kind::cone; ++k) {
@@ -67,67 +75,45 @@ class IndexExchange {
   }
 
   /// Returns the lanes in which a point has joined.
-  Mask exchange(Mask lanes, Real barrier, Row values, Row s, Row z) {
+  SIPLOG_LARGE_STAGE Mask exchange(Mask lanes, Real barrier, Row values, Row s, Row z) const {
     Mask joined{};
-    for (HeldPoints& held : held_) joined |= held.exchange(lanes, barrier, values, s, z);
+    for_each_set([&](const IndexedSet& /*set*/, HeldPoints& held) {
+      joined |= held.exchange(lanes, barrier, values, s, z);
+    });
     return joined;
   }
 
-  /// Returns those of the lanes in which the constraints hold all over their boxes, and adds to their gaps.
-  Mask prove(Mask lanes, ConstRow x, Real goal, Certificate& certificate) {
-    sampled = Mask{};
-    for_each_lane(proof_ ? lanes : Mask{}, [&](int lane) {
-      for (std::size_t i = 0; i < x_.size(); ++i) x_[i] = x[program_.elimination.place[i]][lane];
-      for (std::size_t q = 0; q < held_.size(); ++q)
-        held_[q].describe(lane, certificate.multipliers.z.data(), proof_->constraints[q]);
-      const double room = promised_gap(tol_, certificate.objective[lane]) - certificate.gap[lane];
-      const IndexProof::Outcome outcome =
-          proof_->run(parameters_[lane], x_, tol_, std::min(goal[lane], room));
-      for (std::size_t q = 0; q < held_.size(); ++q) held_[q].pin(lane, proof_->constraints[q].peaks);
-      certificate.gap[lane] += outcome.cost;
-      certificate.violation[lane] = std::max(certificate.violation[lane], outcome.violation);
-      if (!outcome.defined) undefined[lane] = -1;
-      if (!outcome.holds) refuted[lane] = -1;
-      if (!outcome.proved) sampled[lane] = -1;
-      if (!(outcome.holds && outcome.defined && outcome.cost <= room)) lanes[lane] = 0;
+  /// Learns why the host's proof has failed in these lanes.
+  SIPLOG_STAGE void take_refutation(Mask lanes, const ConePacket& at, ConstRow slot) {
+    undefined |= lanes && slot[at.undefined] > 0;
+    refuted |= lanes && slot[at.refuted] > 0;
+    int pins = at.pins;
+    for_each_set([&](const IndexedSet& set, HeldPoints& held) {
+      held.pin(lanes, slot + pins);
+      pins += size_of_pins(set);
     });
-    return lanes;
   }
 
   /// Only linear rows can be followed along a ray.
-  [[nodiscard]] bool takes_rays() const {
-    return std::all_of(program_.sets.begin(), program_.sets.end(),
-                       [](const IndexedSet& set) { return set.kind == IndexedSet::Kind::row; });
-  }
-
-  /// Whether a lane's constraints hold at x, and all along the ray. Raises its violation.
-  bool prove_ray(int lane, ConstRow z, Result& result) {
-    if (!proof_) return true;
-    for (std::size_t q = 0; q < held_.size(); ++q) {
-      held_[q].describe(lane, z, proof_->constraints[q]);
-      proof_->constraints[q].prices = {0};
-    }
-    const IndexProof::Outcome outcome = proof_->run(parameters_[lane], result.x, tol_, 1);
-    result.violation = std::max(result.violation, outcome.violation);
-    return outcome.holds && outcome.proved &&
-           proof_->holds_along(parameters_[lane], result.x, result.ray, tol_);
+  [[nodiscard]] SIPLOG_STAGE bool takes_rays() const {
+    bool linear = true;
+    for (const IndexedSet& set : program_.sets) linear = linear && set.kind == IndexedSet::Kind::row;
+    return linear;
   }
 
   /// What the violations that the last search found would buy of the objective.
-  Real price{};
-  /// The lanes with a constraint that has no value somewhere; with one that a proof has found violated since
-  /// the last search; and with one that the last proof could only sample.
-  Mask undefined{};
-  Mask refuted{};
-  Mask sampled{};
+  Real& price;
+  /// The lanes with a constraint that has no value somewhere; and with one that a proof has found violated
+  /// since the last search.
+  Mask& undefined;
+  Mask& refuted;
 
  private:
-  const ConeProgram& program_;
+  Forms& forms_;
+  const ConeTables& program_;
   double tol_;
-  std::deque<HeldPoints> held_;
-  std::optional<IndexProof> proof_;
-  std::array<const double*, lane_count> parameters_{};
-  std::vector<double> x_;
+  /// Where the sets' arrays start.
+  Arena sets_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

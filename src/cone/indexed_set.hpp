@@ -1,9 +1,6 @@
 #pragma once
 
-#include <string>
-#include <vector>
-
-#include "model/program.hpp"
+#include "model/program_table.hpp"
 #include "search/maximum.hpp"
 
 namespace siplog {
@@ -19,44 +16,49 @@ struct IndexedSet {
   };
   /// Terms, and where those of each form start.
   struct Terms {
-    std::vector<Term> all;
-    std::vector<int> starts{0};
+    std::span<const Term> all;
+    std::span<const int> starts;
   };
 
-  [[nodiscard]] int first_of(int point) const { return first + point * forms; }
+  [[nodiscard]] SIPLOG_ANYWHERE int first_of(int point) const { return first + point * forms; }
+  [[nodiscard]] SIPLOG_ANYWHERE std::span<const int> slots_of(int point) const {
+    return slots.subspan(point * coefficients.outputs.size(), coefficients.outputs.size());
+  }
 
   Kind kind = Kind::row;
-  /// What results and messages call it.
+  /// What results call it.
   int number = 0;
-  std::string label;
+
   int indices = 0;
   /// Of a block; otherwise 1.
   int order = 1;
   /// The lower and the upper end of each index.
-  Program ends;
+  ProgramTable ends;
 
   /// Each point has so many forms, and follows the one before.
   int points = 0;
   int forms = 0;
   int first = 0;
   /// Where the points start, in the unit box.
-  std::vector<BoxPoint> first_positions;
-  /// As ConeProgram::Inequality's, with a factor for each point.
+  std::span<const BoxPoint> first_positions;
+  /// Their mean spacing along an index.
+  double spacing = 0;
+  /// As ConeTables::Inequality's, with a factor for each point.
   int heads = 1;
-  std::vector<int> factors;
+  std::span<const int> factors;
   /// The data that read t, and where each point stores them.
-  Program coefficients;
-  std::vector<std::vector<int>> slots;
+  ProgramTable coefficients;
+  std::span<const int> slots;
 
   /// The grid has these positions along each index, and the first index varies fastest.
-  std::vector<double> positions;
+  std::span<const double> positions;
   int grid_points = 0;
   /// The terms that are the same for all instances, and their values at each grid point.
   Terms shared;
-  std::vector<double> shared_table;
+  std::span<const double> shared_table;
   /// The others, and a program for them alone.
   Terms own;
-  Program own_values;
+  ProgramTable own_values;
 };
 
 }  // namespace siplog

@@ -6,14 +6,17 @@ namespace siplog::SIPLOG_TARGET::cone {
 
 /// The point that a tile has reached.
 struct Iterate {
-  explicit Iterate(const ConeProgram& program)
-      : x(program.elimination.size()), values(program.forms()), s(values.size()), z(values.size()) {}
+  SIPLOG_STAGE Iterate(const ConeTables& program, Arena& arena)
+      : x(arena.numbers(program.elimination.size())),
+        values(arena.numbers(program.forms())),
+        s(arena.numbers(program.forms())),
+        z(arena.numbers(program.forms())) {}
 
-  std::vector<Real> x;
+  Numbers x;
   /// M x + b, and the slacks that are to become equal to it.
-  std::vector<Real> values;
-  std::vector<Real> s;
-  std::vector<Real> z;
+  Numbers values;
+  Numbers s;
+  Numbers z;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -4,13 +4,14 @@
 
 #include "algebra/arithmetic.hpp"
 #include "cone/elimination.hpp"
+#include "device/arena.hpp"
 
 namespace siplog::SIPLOG_TARGET::cone {
 
 /// sums[i][j] = a[i] . b[j], in registers
 template <int Rows, int Columns>
-[[gnu::always_inline]] inline void inner_products(const ConstRow (&a)[Rows], const ConstRow (&b)[Columns],
-                                                  int count, Real (&out)[Rows][Columns]) {
+SIPLOG_INLINED_STAGE void inner_products(const ConstRow (&a)[Rows], const ConstRow (&b)[Columns], int count,
+                                         Real (&out)[Rows][Columns]) {
   Real sums[Rows][Columns]{};
   for (int k = 0; k < count; ++k) {
     Real right[Columns];
@@ -31,23 +32,29 @@ template <int Rows, int Columns>
 /// then the dense triangle by rows.
 class NewtonMatrix {
  public:
-  explicit NewtonMatrix(const Elimination& pattern)
-      : values(pattern.rows.size() + triangle_size(pattern.size() - pattern.sparse())),
+  SIPLOG_STAGE NewtonMatrix(const EliminationTable& pattern, Arena& arena)
+      : values(arena.numbers(std::ssize(pattern.rows) + triangle_size(pattern.size() - pattern.sparse()))),
         size_(pattern.size()),
         sparse_(pattern.sparse()),
         starts_(pattern.starts.data()),
         rows_(pattern.rows.data()),
-        inverses_(size_) {}
+        inverses_(arena.numbers(size_)) {}
 
   /// Of an entry on or below the diagonal.
-  [[nodiscard]] std::ptrdiff_t position(int row, int column) const {
+  [[nodiscard]] SIPLOG_STAGE int position(int row, int column) const {
     if (column >= sparse_) return dense_row(row) + column - sparse_;
-    return std::lower_bound(rows_ + starts_[column], rows_ + starts_[column + 1], row) - rows_;
+    // nvcc 13.0 compiles libstdc++'s std::lower_bound to wrong device code.
+    int first = starts_[column];
+    for (int end = starts_[column + 1]; first < end;) {
+      const int middle = first + (end - first) / 2;
+      rows_[middle] < row ? first = middle + 1 : end = middle;
+    }
+    return first;
   }
 
   /// Adds value(b) at (unknowns[a], unknowns[b]), for some b. A call for each a covers each pair once.
   template <class Entry>
-  [[gnu::always_inline]] void add_line(std::span<const int> unknowns, int a, Entry value) {
+  SIPLOG_INLINED_STAGE void add_line(std::span<const int> unknowns, int a, Entry value) {
     const int own = unknowns[a];
     if (own < sparse_) {
       for (int b = a, e = starts_[own]; b < std::ssize(unknowns); ++b) {
@@ -56,13 +63,13 @@ class NewtonMatrix {
       }
       return;
     }
-    Row row = &values[dense_row(own)];
+    Row row = values + dense_row(own);
     const int first_dense = sparse_;
     for (int b = a; b >= 0 && unknowns[b] >= first_dense; --b) row[unknowns[b] - first_dense] += value(b);
   }
 
   /// += weight v v'
-  void add_outer(std::span<const int> unknowns, ConstRow v, Real weight) {
+  SIPLOG_LARGE_STAGE void add_outer(std::span<const int> unknowns, ConstRow v, Real weight) {
     for (int a = 0; a < std::ssize(unknowns); ++a) {
       const Real factor = weight * v[a];
       add_line(unknowns, a, [=](int b) { return factor * v[b]; });
@@ -71,7 +78,7 @@ class NewtonMatrix {
 
   /// += sum_k weight(k) v_k v_k', for `count` vectors that follow each other
   template <class Weight>
-  void add_gram(std::span<const int> unknowns, ConstRow v, int count, Weight weight) {
+  SIPLOG_STAGE void add_gram(std::span<const int> unknowns, ConstRow v, int count, Weight weight) {
     const int length = static_cast<int>(unknowns.size());
     if (count < panel || length < panel || unknowns[0] < sparse_) {
       for (int k = 0; k < count; ++k) add_outer(unknowns, v + k * length, weight(k));
@@ -80,21 +87,21 @@ class NewtonMatrix {
     for (int first = 0; first < count; first += cached_vectors) {
       checkpoint_at_order(length);
       Real weights[cached_vectors];
-      const int taken = std::min(cached_vectors, count - first);
+      const int taken = std::min(int{cached_vectors}, count - first);
       for (int k = 0; k < taken; ++k) weights[k] = weight(first + k);
-      add_dense_gram(unknowns, v + std::ptrdiff_t{first} * length, {weights, weights + taken});
+      add_dense_gram(unknowns, v + first * length, weights, taken);
     }
   }
 
   /// pivot(k, value) returns the pivot to use.
   template <class Pivot>
-  void factor(Pivot pivot) {
+  SIPLOG_STAGE void factor(Pivot pivot) {
     for (int k = 0; k < sparse_; ++k) {
       const std::span<const int> below(rows_ + starts_[k] + 1, rows_ + starts_[k + 1]);
       Row column = values.data() + starts_[k] + 1;
       inverses_[k] = 1 / pivot(k, column[-1]);
       add_outer(below, column, -inverses_[k]);
-      for (std::size_t a = 0; a < below.size(); ++a) column[a] *= inverses_[k];
+      for (int a = 0; a < std::ssize(below); ++a) column[a] *= inverses_[k];
     }
     // A row holds L D until its pivot is known.
     ConstRow inverses = inverses_.data() + sparse_;
@@ -115,7 +122,7 @@ class NewtonMatrix {
     }
   }
 
-  void solve(Row x) {
+  SIPLOG_LARGE_STAGE void solve(Row x) {
     for (int k = 0; k < sparse_; ++k) {
       const Real own = x[k];
       for (int e = starts_[k] + 1; e < starts_[k + 1]; ++e) x[rows_[e]] -= values[e] * own;
@@ -134,34 +141,34 @@ class NewtonMatrix {
     }
   }
 
-  std::vector<Real> values;
+  Numbers values;
 
  private:
   static constexpr int panel = 4;
   static constexpr int cached_vectors = 32;
 
-  static std::ptrdiff_t triangle_size(std::ptrdiff_t order) { return order * (order + 1) / 2; }
-  [[nodiscard]] std::ptrdiff_t dense_row(int row) const {
-    return starts_[sparse_] + triangle_size(row - sparse_);
+  SIPLOG_STAGE static std::ptrdiff_t triangle_size(std::ptrdiff_t order) { return order * (order + 1) / 2; }
+  [[nodiscard]] SIPLOG_STAGE int dense_row(int row) const {
+    return starts_[sparse_] + static_cast<int>(triangle_size(row - sparse_));
   }
-  Row dense(int i) { return &values[dense_row(sparse_ + i)]; }
+  SIPLOG_STAGE Row dense(int i) { return values + dense_row(sparse_ + i); }
 
   /// In blocks that stay in registers. The last ones overlap those before them.
-  [[gnu::noinline]] void add_dense_gram(std::span<const int> unknowns, ConstRow v,
-                                        std::span<const Real> weights) {
+  SIPLOG_LARGE_SHARED_STAGE void add_dense_gram(std::span<const int> unknowns, ConstRow v,
+                                                const Real* weights, int count) {
     constexpr int width = many_registers ? panel : 2;
     const int length = static_cast<int>(unknowns.size());
     Real left[cached_vectors][panel];
     for (int next_row = 0; next_row < length; next_row += panel) {
       const int a = std::min(next_row, length - panel);
-      for (std::size_t k = 0; k < weights.size(); ++k) {
+      for (int k = 0; k < count; ++k) {
         SIPLOG_UNROLL
         for (int i = 0; i < panel; ++i) left[k][i] = weights[k] * v[k * length + a + i];
       }
       for (int next_column = 0; next_column < a + panel; next_column += width) {
         const int b = std::min(next_column, a + panel - width);
         Real sums[panel][width]{};
-        for (std::size_t k = 0; k < weights.size(); ++k) {
+        for (int k = 0; k < count; ++k) {
           Real right[width];
           SIPLOG_UNROLL
           for (int j = 0; j < width; ++j) right[j] = in_register(v[k * length + b + j]);
@@ -171,7 +178,7 @@ class NewtonMatrix {
         }
         SIPLOG_UNROLL
         for (int i = 0; i < panel; ++i) {
-          Row row = &values[dense_row(unknowns[a + i])];
+          Row row = values + dense_row(unknowns[a + i]);
           SIPLOG_UNROLL
           for (int j = 0; j < width; ++j) {
             if (a + i >= next_row && b + j >= next_column && b + j <= a + i)
@@ -183,7 +190,7 @@ class NewtonMatrix {
   }
 
   /// Eliminates from the rows of a whole panel three columns at a time, and returns how many that were.
-  [[gnu::noinline]] int eliminate_panel(int first, int end) {
+  SIPLOG_LARGE_SHARED_STAGE int eliminate_panel(int first, int end) {
     if (end - first < panel) return 0;
     const Row rows[panel]{dense(first), dense(first + 1), dense(first + 2), dense(first + 3)};
     int j = 0;
@@ -206,7 +213,7 @@ class NewtonMatrix {
   int sparse_;
   const int* starts_;
   const int* rows_;
-  std::vector<Real> inverses_;
+  Numbers inverses_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

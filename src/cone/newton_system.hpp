@@ -8,28 +8,31 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// A change of x and of the slacks, and the multipliers after it. Those of the products' factors are minus
 /// the slopes of f in them, so that the Lagrangian's gradient is c - M'z.
 struct Direction {
-  explicit Direction(const ConeProgram& program)
-      : dx(program.elimination.size()), ds(program.forms()), z(program.forms()) {}
+  SIPLOG_STAGE Direction(const ConeTables& program, Arena& arena)
+      : dx(arena.numbers(program.elimination.size())),
+        ds(arena.numbers(program.forms())),
+        z(arena.numbers(program.forms())) {}
 
-  std::vector<Real> dx;
-  std::vector<Real> ds;
-  std::vector<Real> z;
+  Numbers dx;
+  Numbers ds;
+  Numbers z;
 };
 
 /// A multiplier that may have either sign becomes 0 if it is the round-off of the largest. If it is a slope's
 /// only term, nothing else would cancel it.
-inline void drop_round_off(const Forms& forms, const Equilibration& units, Mask lanes, std::vector<Real>& z) {
+SIPLOG_LARGE_STAGE void drop_round_off(const Forms& forms, const Equilibration& units, Mask lanes,
+                                       Numbers& z) {
   constexpr double negligible_share = 1e-14;
   Real largest{};
   for (int r = 0; r < forms.program.constrained; ++r) largest = max(abs(z[r] / units.scale[r]), largest);
   const auto drop = [&](int first, int end) {
     for (int r = first; r < end; ++r)
-      set(lanes & (abs(z[r]) < negligible_share * largest * units.scale[r]), z[r], Real{});
+      set(lanes && (abs(z[r]) < negligible_share * largest * units.scale[r]), z[r], Real{});
   };
   drop(0, forms.program.equalities);
-  for (const ConeProgram::Cone& cone : forms.program.cones)
+  for (const ConeTables::Cone& cone : forms.program.cones)
     drop(cone.first + std::max(cone.heads, 2), cone.end);
-  for (const ConeProgram::Block& block : forms.program.blocks) {
+  for (const ConeTables::Block& block : forms.program.blocks) {
     for (int i = 0; i + 1 < block.order; ++i)
       drop(block.first + packed(i, i + 1, block.order), block.first + packed(i + 1, i + 1, block.order));
   }
@@ -38,55 +41,56 @@ inline void drop_round_off(const Forms& forms, const Equilibration& units, Mask 
 /// Solves [H, A'; A, -D] for the change that takes the gradient, and the slacks of the equalities, to 0.
 class NewtonSystem {
  public:
-  NewtonSystem(const Forms& forms, Cones& cones, const Equilibration& units)
+  SIPLOG_STAGE NewtonSystem(const Forms& forms, Cones& cones, const Equilibration& units, Arena& arena)
       : forms_(forms),
         program_(forms.program),
         cones_(cones),
         units_(units),
-        matrix_(program_.elimination),
+        matrix_(program_.elimination, arena),
         size_(program_.elimination.size()),
-        is_variable_(size_, true),
-        sizes_(size_),
+        fixed_(arena.numbers(matrix_.values.size())),
+        convex_(arena.mask()),
+        sizes_(arena.numbers(size_)),
+        right_(arena.numbers(size_)),
+        change_(arena.numbers(program_.forms())) {}
 
-        right_(size_),
-        change_(program_.forms()) {
-    for (int r = 0; r < program_.bordering; ++r) is_variable_[place_of(r)] = false;
-  }
+  /// For other systems of the same pattern, once the factors may be lost.
+  SIPLOG_STAGE NewtonMatrix& matrix() { return matrix_; }
 
   /// Forms what does not change between iterations, and says where f is convex.
-  Mask load() {
-    // The slopes and the weights lie on both sides of b and c.
-    const auto in_matrix = [&](int slot) { return slot < program_.constants || slot > program_.offset; };
-    if (!fixed_.empty() && std::none_of(program_.varying.begin(), program_.varying.end(), in_matrix))
-      return convex_;
-    std::fill(matrix_.values.begin(), matrix_.values.end(), Real{});
+  SIPLOG_STAGE Mask load(bool first_time) {
+    if (!first_time && !program_.matrix_varies) return convex_;
+    matrix_.values.set_all(0);
     convex_ = all_lanes();
-    for (const ConeProgram::Product& product : program_.products) add(product);
-    for (const ConeProgram::Block& block : program_.blocks) convex_ &= forms_.data[block.weight] >= 0;
+    for (const ConeTables::Product& product : program_.products) add(product);
+    for (const ConeTables::Block& block : program_.blocks) convex_ &= forms_.data[block.weight] >= 0;
     for (const int slot : program_.nonnegative) convex_ &= forms_.data[slot] >= 0;
-    fixed_ = matrix_.values;
-    if (!program_.only_squares) convex_ = convex_ & is_semidefinite();
+    fixed_.assign(matrix_.values);
+    if (!program_.only_squares) convex_ = convex_ && is_semidefinite();
     write_border(fixed_);
     return convex_;
   }
 
   /// A diagonal entry of f's Hessian.
-  [[nodiscard]] Real curvature(int place) const { return fixed_[matrix_.position(place, place)]; }
+  [[nodiscard]] SIPLOG_STAGE Real curvature(int place) const {
+    return fixed_[matrix_.position(place, place)];
+  }
 
   /// A pivot that is lost in round-off gives way to a small one, and refinement makes up for that. `typical`
   /// is the size of Phi at the start. `proximal` is added to the diagonal.
-  void factor(Real typical, bool with_objective = true, ConstRow proximal = nullptr) {
+  SIPLOG_LARGE_STAGE void factor(Real typical, bool with_objective = true,
+                                 const Numbers* proximal = nullptr) {
     with_objective_ = with_objective;
     if (with_objective) {
-      matrix_.values = fixed_;
+      matrix_.values.assign(fixed_);
     } else {
-      std::fill(matrix_.values.begin(), matrix_.values.end(), Real{});
+      matrix_.values.set_all(0);
       write_border(matrix_.values);
     }
     cones_.add_hessian(matrix_);
     for (int j = 0; j < size_; ++j) {
       Real& diagonal = matrix_.values[matrix_.position(j, j)];
-      if (proximal != nullptr && is_variable_[j]) diagonal += proximal[j] + dependent_pivot * diagonal;
+      if (proximal != nullptr && is_variable(j)) diagonal += (*proximal)[j] + dependent_pivot * diagonal;
       sizes_[j] = diagonal;
     }
     const auto least = [&](int j) { return small_pivot * typical / (units_.unit[j] * units_.unit[j]); };
@@ -102,22 +106,22 @@ class NewtonSystem {
     }
     matrix_.factor([&](int k, Real pivot) {
       const Real size = sizes_[k];
-      if (!is_variable_[k])
+      if (!is_variable(k))
         return -pivot > lost_pivot * size ? pivot : -positive_or(small_pivot * size, splat(1));
       const Mask kept = pivot > lost_pivot * size;
-      if (!any(~kept)) return pivot;
+      if (!any(!kept)) return pivot;
       return kept ? pivot : max(small_pivot * size, least(k));
     });
   }
 
   /// Sets the multipliers of the products' factors from the forms' values.
-  void take_products(ConstRow values, Row z) const {
-    std::fill(z + program_.constrained, z + program_.forms(), Real{});
+  SIPLOG_STAGE void take_products(ConstRow values, Row z) const {
+    fill(z + program_.constrained, program_.forms() - program_.constrained, 0);
     subtract_products(values, z);
   }
 
   /// Finds what is left to do, with `share` of c. Returns the gradient's size in the variables' units.
-  Real find_residual(const Direction& direction, double share = 1) {
+  SIPLOG_LARGE_STAGE Real find_residual(const Direction& direction, double share = 1) {
     for (int j = 0; j < size_; ++j) right_[j] = -share * forms_.costs()[j];
     forms_.add_transposed(0, program_.forms(), direction.z.data(), right_.data());
     Real size{};
@@ -127,14 +131,16 @@ class NewtonSystem {
   }
 
   /// Minus the gradient, after `find_residual`.
-  [[nodiscard]] Real residual(int place) const { return is_variable_[place] ? right_[place] : Real{}; }
+  [[nodiscard]] SIPLOG_STAGE Real residual(int place) const {
+    return is_variable(place) ? right_[place] : Real{};
+  }
 
   /// Does what `find_residual` found, in some lanes.
-  void correct(Direction& direction, Mask lanes) {
+  SIPLOG_LARGE_STAGE void correct(Direction& direction, Mask lanes) {
     matrix_.solve(right_.data());
     for (int j = 0; j < size_; ++j) {
       right_[j] = lanes ? right_[j] : Real{};
-      if (is_variable_[j]) direction.dx[j] += right_[j];
+      if (is_variable(j)) direction.dx[j] += right_[j];
     }
     forms_.multiply(right_.data(), change_.data());
     for (int r = 0; r < program_.forms(); ++r) direction.ds[r] += change_[r];
@@ -145,20 +151,20 @@ class NewtonSystem {
 
   /// Takes out of a direction of x what the system resists more than its proximal term does, so that the
   /// rates of those forms come to their aims. `direction` is work space.
-  void damp(std::vector<Real>& ray, ConstRow aims, Direction& direction) {
+  SIPLOG_STAGE void damp(Numbers& ray, ConstRow aims, Direction& direction) {
     forms_.multiply(ray.data(), direction.ds.data());
     add_scaled(splat(-1), aims, direction.ds.data(), program_.forms());
-    std::fill(direction.z.begin(), direction.z.end(), Real{});
+    direction.z.set_all(0);
     cones_.subtract_response(program_.bordering, direction.ds.data(), direction.z.data());
     subtract_products(direction.ds.data(), direction.z.data());
     find_residual(direction, 0);
     for (int r = program_.equalities; r < program_.bordering; ++r) right_[place_of(r)] = -direction.ds[r];
     matrix_.solve(right_.data());
-    for (int j = 0; j < size_; ++j) ray[j] += is_variable_[j] ? right_[j] : Real{};
+    for (int j = 0; j < size_; ++j) ray[j] += is_variable(j) ? right_[j] : Real{};
   }
 
   /// Corrects until the residuals are small beside the first ones, at most `passes` times.
-  void solve(Direction& direction, Mask lanes, int passes, double share = 1) {
+  SIPLOG_LARGE_STAGE void solve(Direction& direction, Mask lanes, int passes, double share = 1) {
     const Real first = find_residual(direction, share);
     correct(direction, lanes);
     for (int pass = 1; pass < passes; ++pass) {
@@ -168,7 +174,7 @@ class NewtonSystem {
         missed = max(abs(direction.ds[r] * units_.scale[r]), missed);
       for (int j = 0; j < size_ && program_.equalities > 0; ++j)
         moved = max(abs(direction.dx[j] / units_.unit[j]), moved);
-      lanes &= (find_residual(direction, share) > refined * first) | (missed > refined * moved);
+      lanes &= (find_residual(direction, share) > refined * first) || (missed > refined * moved);
       if (!any(lanes)) return;
       correct(direction, lanes);
     }
@@ -182,24 +188,27 @@ class NewtonSystem {
   static constexpr double dependent_pivot = 1e-12;
   static constexpr double refined = 1e-10;
 
-  [[nodiscard]] int place_of(int form) const { return program_.elimination.place[program_.variables + form]; }
+  [[nodiscard]] SIPLOG_STAGE bool is_variable(int place) const { return program_.is_variable[place] != 0; }
+  [[nodiscard]] SIPLOG_STAGE int place_of(int form) const {
+    return program_.elimination.place[program_.variables + form];
+  }
 
-  void write_border(std::vector<Real>& values) const {
+  SIPLOG_STAGE void write_border(Numbers& values) const {
     for (int r = 0; r < program_.bordering; ++r) {
       const std::span<const int> variables = program_.variables_of(r);
-      for (std::size_t k = 0; k < variables.size(); ++k)
+      for (int k = 0; k < std::ssize(variables); ++k)
         values[matrix_.position(place_of(r), variables[k])] = forms_.slopes(r)[k];
     }
   }
 
-  void subtract_products(ConstRow change, Row z) const {
-    for (const ConeProgram::Product& product : program_.products) {
+  SIPLOG_STAGE void subtract_products(ConstRow change, Row z) const {
+    for (const ConeTables::Product& product : program_.products) {
       z[product.p] -= forms_.data[product.weight] * change[product.q];
       z[product.q] -= forms_.data[product.weight] * change[product.p];
     }
   }
 
-  void add(const ConeProgram::Product& product) {
+  SIPLOG_STAGE void add(const ConeTables::Product& product) {
     checkpoint();
     const Real weight = forms_.data[product.weight];
     const std::span<const int> left = program_.variables_of(product.p);
@@ -208,8 +217,8 @@ class NewtonSystem {
       if (program_.only_squares) convex_ &= weight >= 0;
       return matrix_.add_outer(left, forms_.slopes(product.p), 2 * weight);
     }
-    for (std::size_t a = 0; a < left.size(); ++a) {
-      for (std::size_t b = 0; b < right.size(); ++b) {
+    for (int a = 0; a < std::ssize(left); ++a) {
+      for (int b = 0; b < std::ssize(right); ++b) {
         matrix_.values[matrix_.position(std::max(left[a], right[b]), std::min(left[a], right[b]))] +=
             (left[a] == right[b] ? 2 : 1) * weight * forms_.slopes(product.p)[a] *
             forms_.slopes(product.q)[b];
@@ -218,7 +227,7 @@ class NewtonSystem {
   }
 
   /// Up to the round-off of its entries. The matrix is lost.
-  Mask is_semidefinite() {
+  SIPLOG_STAGE Mask is_semidefinite() {
     for (int j = 0; j < size_; ++j) {
       Real& diagonal = matrix_.values[matrix_.position(j, j)];
       diagonal = diagonal * (1 + dependent_pivot) + 1e-150;
@@ -232,21 +241,21 @@ class NewtonSystem {
   }
 
   const Forms& forms_;
-  const ConeProgram& program_;
+  const ConeTables& program_;
   Cones& cones_;
   const Equilibration& units_;
   NewtonMatrix matrix_;
   int size_;
   /// The Hessian of f, and A.
-  std::vector<Real> fixed_;
-  Mask convex_{};
+  Numbers fixed_;
+  Mask& convex_;
   /// Whether the last factors are those of a system with f.
   bool with_objective_ = true;
-  std::vector<bool> is_variable_;
+
   /// What each pivot is compared with.
-  std::vector<Real> sizes_;
-  std::vector<Real> right_;
-  std::vector<Real> change_;
+  Numbers sizes_;
+  Numbers right_;
+  Numbers change_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

@@ -14,18 +14,19 @@ namespace siplog::SIPLOG_TARGET::cone {
 /// from them.
 class PerspectiveCones {
  public:
-  explicit PerspectiveCones(const Forms& forms)
+  SIPLOG_STAGE PerspectiveCones(const Forms& forms, Arena& arena)
       : forms_(forms),
         cones_(forms.program.perspectives),
-        points_(cones_.size()),
-        by_place_(cones_.empty() ? 0 : forms.program.elimination.size()),
-        column_(cones_.empty() ? 0 : cones_.back().first + 3) {}
+        points_(arena.numbers(Point::size * std::ssize(cones_))),
+        by_place_(arena.numbers(cones_.empty() ? 0 : forms.program.elimination.size())),
+        column_(arena.numbers(cones_.empty() ? 0 : cones_.back().first + 3)),
+        gathered_(arena.numbers(by_place_.size())) {}
 
   /// Sets s_3 and z so that each of the three products is `product`. s_3 comes as the least room.
-  void place_at_centre(Real product, Row s, Row z) const {
+  SIPLOG_STAGE void place_at_centre(Real product, Row s, Row z) const {
     for (const Cone& cone : cones_) {
       const int r = cone.first;
-      for (const int k : {r, r + 1}) {
+      for (int k = r; k < r + 2; ++k) {
         if (forms_.program.variables_of(k).empty()) s[k] = positive_or(forms_.constants()[k], s[k]);
       }
       const Surface at = surface(cone, s[r], s[r + 1]);
@@ -36,11 +37,11 @@ class PerspectiveCones {
     }
   }
 
-  void scale(ConstRow s, ConstRow z) {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void scale(ConstRow s, ConstRow z) {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       const int r = cones_[c].first;
       const Surface at = surface(cones_[c], s[r], s[r + 1]);
-      Point& own = points_[c];
+      Point own;
       own.w = -z[r + 2];
       own.room = max(at.height - s[r + 2], epsilon * abs(s[r + 2]));
       own.inverse_room = 1 / own.room;
@@ -50,13 +51,14 @@ class PerspectiveCones {
         own.inverse[i] = 1 / s[r + i];
         own.p[i] = max(z[r + i] - own.w * at.slopes[i], epsilon * abs(z[r + i]));
       }
+      own.store(points_ + c * Point::size);
     }
   }
 
-  void add_hessian(NewtonMatrix& matrix) {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void add_hessian(NewtonMatrix& matrix) {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       if (c % 256 == 255) checkpoint();
-      const Point& at = points_[c];
+      const Point at = Point::load(points_ + c * Point::size);
       const int r = cones_[c].first;
       add_outer(cones_[c], {at.a[0], at.a[1], splat(-1)}, at.w * at.inverse_room, matrix);
       const bool both_vary =
@@ -69,9 +71,9 @@ class PerspectiveCones {
     }
   }
 
-  void subtract_response(ConstRow ds, Row z) const {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
-      const Point& at = points_[c];
+  SIPLOG_STAGE void subtract_response(ConstRow ds, Row z) const {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
+      const Point at = Point::load(points_ + c * Point::size);
       const int r = cones_[c].first;
       const Real along = at.w * at.inverse_room * at.change_of_room(ds + r);
       const Real across = at.bend * at.change_of_ratio(ds + r);
@@ -82,9 +84,9 @@ class PerspectiveCones {
   }
 
   /// dz has been multiplied by `trust`.
-  void centre(Real target, Real trust, ConstRow ds, ConstRow dz, Row z) const {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
-      const Point& at = points_[c];
+  SIPLOG_STAGE void centre(Real target, Real trust, ConstRow ds, ConstRow dz, Row z) const {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
+      const Point at = Point::load(points_ + c * Point::size);
       const int r = cones_[c].first;
       const Real w = (target + dz[r + 2] * at.change_of_room(ds + r)) * at.inverse_room;
       for (int i = 0; i < 2; ++i)
@@ -95,10 +97,10 @@ class PerspectiveCones {
   }
 
   /// 1 over the longest step; 0 if there is no limit.
-  [[nodiscard]] Real inverse_step(ConstRow ds, ConstRow dz) const {
+  [[nodiscard]] SIPLOG_STAGE Real inverse_step(ConstRow ds, ConstRow dz) const {
     Real inverse{};
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
-      const Point& at = points_[c];
+    for (int c = 0; c < std::ssize(cones_); ++c) {
+      const Point at = Point::load(points_ + c * Point::size);
       const int r = cones_[c].first;
       inverse = max(inverse, max(-at.change_of_room(ds + r) * at.inverse_room, dz[r + 2] / at.w));
       for (int i = 0; i < 2; ++i)
@@ -109,9 +111,9 @@ class PerspectiveCones {
   }
 
   /// After a linear step of s and z, puts s_3 and z where the room and p lead, unless they are near enough.
-  void follow_surface(Mask moving, Real step, ConstRow ds, ConstRow dz, Row s, Row z) const {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
-      const Point& before = points_[c];
+  SIPLOG_STAGE void follow_surface(Mask moving, Real step, ConstRow ds, ConstRow dz, Row s, Row z) const {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
+      const Point before = Point::load(points_ + c * Point::size);
       const int r = cones_[c].first;
       const Surface at = surface(cones_[c], s[r], s[r + 1]);
       const Real room = before.room + step * before.change_of_room(ds + r);
@@ -125,7 +127,7 @@ class PerspectiveCones {
     }
   }
 
-  [[nodiscard]] Mask hold(ConstRow s) const {
+  [[nodiscard]] SIPLOG_STAGE Mask hold(ConstRow s) const {
     Mask inside = all_lanes();
     for (const Cone& cone : cones_)
       inside &= holds(cone, s[cone.first], s[cone.first + 1], s[cone.first + 2]);
@@ -133,7 +135,7 @@ class PerspectiveCones {
   }
 
   /// The dual cone is the cone itself in other coordinates.
-  [[nodiscard]] Mask dual_hold(ConstRow z) const {
+  [[nodiscard]] SIPLOG_STAGE Mask dual_hold(ConstRow z) const {
     Mask inside = all_lanes();
     for (const Cone& cone : cones_) {
       const ConstRow own = z + cone.first;
@@ -146,7 +148,7 @@ class PerspectiveCones {
   }
 
  private:
-  using Cone = ConeProgram::Perspective;
+  using Cone = ConeTables::Perspective;
 
   static constexpr double epsilon = std::numeric_limits<double>::epsilon();
   /// A linear step leaves no residual, so it stands if it keeps this share of the room and of p.
@@ -168,43 +170,57 @@ class PerspectiveCones {
     /// 1 / s
     Real inverse[2];
 
-    [[nodiscard]] Real change_of_room(ConstRow ds) const { return a[0] * ds[0] + a[1] * ds[1] - ds[2]; }
+    static constexpr int size = 10;
+    SIPLOG_STAGE static Point load(ConstRow at) {
+      return {at[0], at[1], at[2], at[3], {at[4], at[5]}, {at[6], at[7]}, {at[8], at[9]}};
+    }
+    SIPLOG_STAGE void store(Row to) const {
+      const Real all[size]{room, inverse_room, w, bend, a[0], a[1], p[0], p[1], inverse[0], inverse[1]};
+      SIPLOG_UNROLL
+      for (int k = 0; k < size; ++k) to[k] = all[k];
+    }
+
+    [[nodiscard]] SIPLOG_STAGE Real change_of_room(ConstRow ds) const {
+      return a[0] * ds[0] + a[1] * ds[1] - ds[2];
+    }
     /// v . ds, the change of log(s_1 / s_2)
-    [[nodiscard]] Real change_of_ratio(ConstRow ds) const { return ds[0] * inverse[0] - ds[1] * inverse[1]; }
-    [[nodiscard]] Real change_of_p(int i, ConstRow ds, ConstRow dz, Real trust) const {
+    [[nodiscard]] SIPLOG_STAGE Real change_of_ratio(ConstRow ds) const {
+      return ds[0] * inverse[0] - ds[1] * inverse[1];
+    }
+    [[nodiscard]] SIPLOG_STAGE Real change_of_p(int i, ConstRow ds, ConstRow dz, Real trust) const {
       return dz[i] + a[i] * dz[2] + (i == 0 ? trust : -trust) * bend * inverse[i] * change_of_ratio(ds);
     }
   };
 
   // With m = r h'(r), the gradient is (m / r, h - m) and k = (1 - exponent) m s_2.
-  static Surface surface(const Cone& cone, Real first, Real second) {
+  SIPLOG_STAGE static Surface surface(const Cone& cone, Real first, Real second) {
     const Real ratio = first / second;
     const Real h = evaluate_lanes(cone.exponent == 0 ? Op::log : Op::power, ratio, splat(cone.exponent));
     const Real m = cone.exponent == 0 ? splat(1) : cone.exponent * h;
     return {second * h, {m / ratio, h - m}, (1 - cone.exponent) * m * second};
   }
 
-  static Mask holds(const Cone& cone, Real first, Real second, Real third) {
+  SIPLOG_STAGE static Mask holds(const Cone& cone, Real first, Real second, Real third) {
     return first >= 0 && second >= 0 &&
            third <= select(second > 0, surface(cone, first, second).height, Real{});
   }
 
   /// += weight M'u u'M
-  void add_outer(const Cone& cone, const Real (&u)[3], Real weight, NewtonMatrix& matrix) {
-    std::copy_n(u, 3, &column_[cone.first]);
+  SIPLOG_STAGE void add_outer(const Cone& cone, const Real (&u)[3], Real weight, NewtonMatrix& matrix) {
+    for (int i = 0; i < 3; ++i) column_[cone.first + i] = u[i];
     forms_.add_transposed(cone.first, cone.first + 3, column_.data(), by_place_.data());
-    gathered_.resize(std::max(gathered_.size(), cone.variables.size()));
-    for (std::size_t k = 0; k < cone.variables.size(); ++k)
+
+    for (int k = 0; k < std::ssize(cone.variables); ++k)
       gathered_[k] = std::exchange(by_place_[cone.variables[k]], Real{});
     matrix.add_outer(cone.variables, gathered_.data(), weight);
   }
 
   const Forms& forms_;
-  const std::vector<Cone>& cones_;
-  std::vector<Point> points_;
-  std::vector<Real> by_place_;
-  std::vector<Real> column_;
-  std::vector<Real> gathered_;
+  std::span<const Cone> cones_;
+  Numbers points_;
+  Numbers by_place_;
+  Numbers column_;
+  Numbers gathered_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

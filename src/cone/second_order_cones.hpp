@@ -5,12 +5,12 @@
 
 namespace siplog::SIPLOG_TARGET::cone {
 
-inline Real tail_product(const ConeProgram::Cone& cone, ConstRow a, ConstRow b) {
+SIPLOG_STAGE Real tail_product(const ConeTables::Cone& cone, ConstRow a, ConstRow b) {
   return dot(a + cone.first + 1, b + cone.first + 1, cone.end - cone.first - 1);
 }
 
 /// a'J b, where J is diag(1, -I)
-inline Real hyperbolic(const ConeProgram::Cone& cone, ConstRow a, ConstRow b) {
+SIPLOG_STAGE Real hyperbolic(const ConeTables::Cone& cone, ConstRow a, ConstRow b) {
   return a[cone.first] * b[cone.first] - tail_product(cone, a, b);
 }
 
@@ -18,19 +18,19 @@ inline Real hyperbolic(const ConeProgram::Cone& cone, ConstRow a, ConstRow b) {
 /// Phi = W^-2. Cones says what each member does.
 class SecondOrderCones {
  public:
-  explicit SecondOrderCones(const Forms& forms)
+  SIPLOG_STAGE SecondOrderCones(const Forms& forms, Arena& arena)
       : forms_(forms),
         cones_(forms.program.cones),
-        w_(cones_.empty() ? 0 : cones_.back().end),
-        scaled_(w_.size()),
-        first_(w_.size()),
-        second_(w_.size()),
-        eta_(cones_.size()),
-        by_place_(forms.program.elimination.size()),
-        gathered_(by_place_.size()) {}
+        w_(arena.numbers(cones_.empty() ? 0 : cones_.back().end)),
+        scaled_(arena.numbers(w_.size())),
+        first_(arena.numbers(w_.size())),
+        second_(arena.numbers(w_.size())),
+        eta_(arena.numbers(std::ssize(cones_))),
+        by_place_(arena.numbers(cones_.empty() ? 0 : forms.program.elimination.size())),
+        gathered_(arena.numbers(by_place_.size())) {}
 
-  void scale(ConstRow s, ConstRow z) {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void scale(ConstRow s, ConstRow z) {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       const Cone& cone = cones_[c];
       const Real primal = sqrt(hyperbolic(cone, s, s));
       const Real dual = sqrt(hyperbolic(cone, z, z));
@@ -46,8 +46,8 @@ class SecondOrderCones {
   }
 
   // Phi = (2 Jw w'J - J) / eta^2
-  void add_hessian(NewtonMatrix& matrix) {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void add_hessian(NewtonMatrix& matrix) {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       const Cone& cone = cones_[c];
       const Real weight = 1 / (eta_[c] * eta_[c]);
       for (int r = cone.first; r < cone.end; ++r) first_[r] = r == cone.first ? w_[r] : -w_[r];
@@ -57,14 +57,14 @@ class SecondOrderCones {
                         [&](int k) { return r + k == cone.first ? -weight : weight; });
       }
       forms_.add_transposed(cone.first, cone.end, first_.data(), by_place_.data());
-      for (std::size_t k = 0; k < cone.variables.size(); ++k)
+      for (int k = 0; k < std::ssize(cone.variables); ++k)
         gathered_[k] = std::exchange(by_place_[cone.variables[k]], Real{});
       matrix.add_outer(cone.variables, gathered_.data(), 2 * weight);
     }
   }
 
-  void subtract_response(ConstRow ds, Row z) const {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void subtract_response(ConstRow ds, Row z) const {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       const Cone& cone = cones_[c];
       const Real weight = 1 / (eta_[c] * eta_[c]);
       const Real along = 2 * hyperbolic(cone, w_.data(), ds);
@@ -74,14 +74,14 @@ class SecondOrderCones {
   }
 
   // W^-1 u, where (W z) o u = target e - (W^-1 ds) o (W dz)
-  void centre(Real target, ConstRow ds, ConstRow dz, Row z) {
-    for (std::size_t c = 0; c < cones_.size(); ++c) {
+  SIPLOG_STAGE void centre(Real target, ConstRow ds, ConstRow dz, Row z) {
+    for (int c = 0; c < std::ssize(cones_); ++c) {
       const Cone& cone = cones_[c];
       const int head = cone.first;
       const Real inverse = 1 / eta_[c];
       boost(cone, -1, inverse, ds, first_.data());
       boost(cone, 1, eta_[c], dz, second_.data());
-      const Real product = dot(&first_[head], &second_[head], cone.end - head);
+      const Real product = dot(first_ + head, second_ + head, cone.end - head);
       for (int r = head + 1; r < cone.end; ++r)
         first_[r] = -(first_[head] * second_[r] + second_[head] * first_[r]);
       first_[head] = target - product;
@@ -94,7 +94,7 @@ class SecondOrderCones {
   }
 
   /// 1 over the longest step; 0 if there is no limit.
-  [[nodiscard]] Real inverse_step(ConstRow v, ConstRow dv) const {
+  [[nodiscard]] SIPLOG_STAGE Real inverse_step(ConstRow v, ConstRow dv) const {
     Real inverse{};
     for (const Cone& cone : cones_) {
       const Real own = hyperbolic(cone, v, v);
@@ -105,17 +105,17 @@ class SecondOrderCones {
     return inverse;
   }
 
-  [[nodiscard]] Mask hold(ConstRow v) const {
+  [[nodiscard]] SIPLOG_STAGE Mask hold(ConstRow v) const {
     Mask inside = all_lanes();
-    for (const Cone& cone : cones_) inside &= (v[cone.first] >= 0) & (hyperbolic(cone, v, v) >= 0);
+    for (const Cone& cone : cones_) inside &= (v[cone.first] >= 0) && (hyperbolic(cone, v, v) >= 0);
     return inside;
   }
 
  private:
-  using Cone = ConeProgram::Cone;
+  using Cone = ConeTables::Cone;
 
   /// out = factor (W / eta)^sign v
-  void boost(const Cone& cone, double sign, Real factor, ConstRow v, Row out) const {
+  SIPLOG_STAGE void boost(const Cone& cone, double sign, Real factor, ConstRow v, Row out) const {
     const Real along = tail_product(cone, w_.data(), v);
     const Real share = sign * v[cone.first] + along / (1 + w_[cone.first]);
     out[cone.first] = factor * (w_[cone.first] * v[cone.first] + sign * along);
@@ -123,15 +123,15 @@ class SecondOrderCones {
   }
 
   const Forms& forms_;
-  const std::vector<Cone>& cones_;
-  std::vector<Real> w_;
+  std::span<const Cone> cones_;
+  Numbers w_;
   /// W z
-  std::vector<Real> scaled_;
-  std::vector<Real> first_;
-  std::vector<Real> second_;
-  std::vector<Real> eta_;
-  std::vector<Real> by_place_;
-  std::vector<Real> gathered_;
+  Numbers scaled_;
+  Numbers first_;
+  Numbers second_;
+  Numbers eta_;
+  Numbers by_place_;
+  Numbers gathered_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET::cone

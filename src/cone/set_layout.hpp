@@ -8,7 +8,9 @@ namespace siplog {
 
 /// The sets of a conic form, with their points and grids, but not yet their forms or data.
 std::vector<IndexedSet> plan_sets(const Statement& statement, const ConicForm& form,
-                                  const IndexedConstraints& compiled);
+                                  const IndexedConstraints& compiled, ListStorage& storage);
+
+const Statement::Row& source_of(const Statement& statement, const ConicForm::Indexed& indexed);
 
 /// A coefficient that reads t. `form` counts from the point's first, and is -1 if no search needs it.
 struct IndexedCoefficient {
@@ -17,8 +19,9 @@ struct IndexedCoefficient {
   int place;
 };
 
-/// Compiles a set's coefficients, and tabulates those that no instance changes.
-void compile_coefficients(const Graph& graph, std::span<const IndexedCoefficient> coefficients,
-                          IndexedSet& set);
+/// Compiles a set's box and coefficients, and tabulates those that no instance changes.
+void compile_coefficients(const Graph& graph, const Statement::Row& source,
+                          std::span<const IndexedCoefficient> coefficients, IndexedSet& set,
+                          ListStorage& storage);
 
 }  // namespace siplog

@@ -40,6 +40,22 @@ inline void note_rescue(const std::string& rescuer, Result& result) {
   result.message = result.message.empty() ? rescuer : rescuer + "; " + result.message;
 }
 
+/// Gives the task a result without an answer. Its arrays keep their memory.
+inline void begin_result(const Task& task, Algorithm method) {
+  Result& old = *task.result;
+  old = {.instance = task.number,
+         .x = std::move(old.x),
+         .z = std::move(old.z),
+         .V = std::move(old.V),
+         .tau = std::move(old.tau),
+         .y = std::move(old.y),
+         .constraint = std::move(old.constraint),
+         .message = {},
+         .method = method};
+  for (std::vector<double>* array : {&old.x, &old.z, &old.V, &old.tau, &old.y}) array->clear();
+  old.constraint.clear();
+}
+
 /// Makes the task's result `invalid_data`.
 inline void refuse_instance(const Task& task, std::string fault) {
   *task.result = {};

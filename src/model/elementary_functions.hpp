@@ -33,8 +33,7 @@ inline Real vector_power(Real base, Real exponent) {
 }
 #endif
 
-/// Inlined at each place that runs a routine, the elementary functions would be most of a CUDA module.
-SIPLOG_NOT_INLINED_ON_GPU SIPLOG_STAGE Real evaluate_lanes(Op op, Real a, Real b) {
+SIPLOG_LARGE_STAGE Real evaluate_lanes(Op op, Real a, Real b) {
 #if defined(SIPLOG_LIBMVEC) && defined(SIPLOG_VECTOR_ABI)
   switch (op) {
     case Op::abs: return abs(a);

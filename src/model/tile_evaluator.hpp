@@ -1,50 +1,45 @@
 #pragma once
 
-#include <cstring>
-
 #include "model/evaluation.hpp"
-#include "model/program.hpp"
+#include "model/program_table.hpp"
 
 namespace siplog::SIPLOG_TARGET {
 
-/// Runs a program of the parameters and the indices on a tile, with an instance in each lane.
+/// Runs a program on a tile, with an instance in each lane. It needs a register for each constant.
 class TileEvaluator {
  public:
-  explicit TileEvaluator(const Program& program) : program_(program), registers_(program.constants.size()) {
-    for (std::size_t k = 0; k < registers_.size(); ++k) registers_[k] = splat(program.constants[k]);
+  SIPLOG_STAGE TileEvaluator(const ProgramTable& program, Row registers)
+      : program_(program), registers_(registers) {}
+
+  /// Once, before all else.
+  SIPLOG_STAGE void write_constants() const {
+    for (int k = 0; k < std::ssize(program_.constants); ++k) registers_[k] = splat(program_.constants[k]);
   }
 
   /// Computes all that does not read t.
-  void bind(const std::array<const double*, lane_count>& parameters) {
-    for (const auto& [to, from, count] : program_.parameters) {
-      int k = 0;
-      for (Real block[lane_count]; k + lane_count <= count; k += lane_count) {
-        for (int i = 0; i < lane_count; ++i) std::memcpy(&block[i], parameters[i] + from + k, sizeof(Real));
-        transpose(block);
-        copy(block, lane_count, &registers_[to + k]);
-      }
-      for (; k < count; ++k) {
-        for (int i = 0; i < lane_count; ++i) registers_[to + k][i] = parameters[i][from + k];
-      }
-    }
-    run(program_.prelude);
+  SIPLOG_STAGE void bind(ConstRow parameters) const {
+    for (const Program::Input& input : program_.parameters)
+      copy(parameters + input.from, input.count, registers_ + input.to);
+    run_prelude();
   }
 
-  void run_at(ConstRow t) {
+  /// The same, if the parameters are in their registers already.
+  SIPLOG_STAGE void run_prelude() const { run(program_.prelude); }
+
+  SIPLOG_STAGE void run_at(const Real* t) const {
     for (const int i : program_.indices) registers_[i] = t[i];
     run(program_.body);
   }
 
-  [[nodiscard]] Real output(std::size_t k) const { return registers_[program_.outputs[k]]; }
-  [[nodiscard]] ConstRow registers() const { return registers_.data(); }
+  [[nodiscard]] SIPLOG_STAGE Real output(int k) const { return registers_[program_.outputs[k]]; }
 
  private:
-  void run(const std::vector<Instruction>& code) {
-    execute(code.data(), static_cast<int>(code.size()), registers_.data(), program_.constants.data());
+  SIPLOG_LARGE_STAGE void run(const std::span<const Instruction>& code) const {
+    execute(code.data(), static_cast<int>(code.size()), registers_, program_.constants.data());
   }
 
-  const Program& program_;
-  std::vector<Real> registers_;
+  const ProgramTable& program_;
+  Row registers_;
 };
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -2,14 +2,11 @@
 
 #include <fmt/format.h>
 
-#include "run/gpu.hpp"
 #include "support/stopwatch.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
 namespace {
-
-constexpr const char* cone_on_cpu = "the cone method runs on the CPU only";
 
 /// The loop has one weight for all logdets. A block with another weight gets helpers that bound its logdet.
 std::vector<DiagonalPart> take_one_weight(Statement& statement, double& mu) {
@@ -77,9 +74,9 @@ Dispatcher::Dispatcher(Statement&& statement, std::optional<Plan> plan, const Me
              "the scaling {} is ignored, since this problem goes to the cone method, which has its own",
              name_of(method.scaling)));
   }
-  if (lowercase(settings.device) != "auto" && !chosen_cards(settings.device).empty())
-    warn(settings, fmt::format("solving on the CPU, since {}", cone_on_cpu));
-  cone_method_.emplace(cone_hardware(*plan_.cone_program, method, settings), pool);
+
+  cone_method_.emplace(cone_hardware(*plan_.cone_program, method, settings),
+                       gpu_work_of(*plan_.cone_program, method), settings, pool);
 }
 
 void Dispatcher::compile_loop(const Settings& settings) {
@@ -110,12 +107,7 @@ const Model* Dispatcher::model() {
 }
 
 void Dispatcher::expect(std::int64_t count) {
-  if (!cone_method_) loop_->expect(count);
-}
-
-std::int64_t Dispatcher::chunk_size(std::size_t bytes_per_instance) const {
-  return cone_method_ ? cpu_chunk_size(cone_method_->hardware(), bytes_per_instance)
-                      : loop_->chunk_size(bytes_per_instance);
+  cone_method_ ? cone_method_->expect(count) : loop_->expect(count);
 }
 
 double Dispatcher::solve_by_loop(const Chunk& chunk) {
@@ -172,24 +164,13 @@ double Dispatcher::solve(const Chunk& chunk) {
     return seconds;
   }
   if (!cone_method_) return solve_by_loop(chunk);
+  const double seconds = cone_method_->solve(chunk);
   const Stopwatch watch;
-  if (chunk.meanwhile) chunk.meanwhile();
-  report_progress(settings_, chunk.before, chunk.total);
-  cone_method_->run(chunk.tasks, [&](std::int64_t finished) {
-    report_progress(settings_, chunk.before + finished, chunk.total);
-  });
   std::vector<Task> left;
   std::copy_if(chunk.tasks.begin(), chunk.tasks.end(), std::back_inserter(left),
                [&](const Task& task) { return needs_rescue(method_, *task.result); });
   if (!left.empty()) take_over(std::move(left));
-  return watch.seconds();
-}
-
-void Dispatcher::describe(Summary& summary) {
-  if (!cone_method_) return loop_->describe(summary);
-  summary.device = cone_method_->hardware().device;
-  summary.processor = cone_method_->hardware().processor;
-  if (lowercase(settings_.device) != "cpu" && may_have_card()) summary.device_note = cone_on_cpu;
+  return seconds + watch.seconds();
 }
 
 }  // namespace siplog

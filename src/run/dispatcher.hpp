@@ -21,8 +21,9 @@ class Dispatcher {
   void expect(std::int64_t count);
   /// Returns the seconds that solving took. A task's start has no helpers.
   double solve(const Chunk& chunk);
-  void describe(Summary& summary);
-  [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
+  /// Those of the engine that starts the instances.
+  Devices& devices() { return cone_method_ ? *cone_method_ : loop_->devices(); }
+  [[nodiscard]] const Devices& devices() const { return cone_method_ ? *cone_method_ : loop_->devices(); }
   [[nodiscard]] const Plan& plan() const { return plan_; }
   /// Null if the cone method comes first.
   [[nodiscard]] const BatchSolver* loop() const { return cone_method_ ? nullptr : &*loop_; }
@@ -45,7 +46,7 @@ class Dispatcher {
   /// Where the statement's blocks lie on the diagonal of the model's F, if that is not all of it.
   std::vector<DiagonalPart> blocks_;
   Plan plan_;
-  std::optional<EnginePool> cone_method_;
+  std::optional<Devices> cone_method_;
   std::optional<ConeRescue> after_loop_;
   std::unique_ptr<Model> model_;
   std::optional<BatchSolver> loop_;

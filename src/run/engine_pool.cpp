@@ -27,12 +27,10 @@ bool is_bound_by_memory(const ConeProgram& program) {
   constexpr double cached_numbers = 4e5;
   constexpr double numbers_for_a_form = 12;
   constexpr double products_for_a_load = 4;
-  const Elimination& order = program.elimination;
+  const EliminationTable& order = program.elimination;
   const double numbers =
       static_cast<double>(program.data.size() + order.rows.size()) + numbers_for_a_form * program.forms();
-  double dense_products = std::pow(order.size() - order.sparse(), 3) / 6;
-  for (const ConeProgram::Block& block : program.blocks) dense_products += std::pow(block.order, 3);
-  return numbers > cached_numbers && dense_products < products_for_a_load * numbers;
+  return numbers > cached_numbers && program.dense_products() < products_for_a_load * numbers;
 }
 
 }  // namespace

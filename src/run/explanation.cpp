@@ -83,8 +83,8 @@ void explain_cones(const ConeProgram& program, Explanation& lines) {
     const IndexedSet& set = program.sets[q];
     lines.emplace_back(
         "found",
-        fmt::format("{} is held at {} points that move; it is searched from {} and proved by {}", set.label,
-                    set.points, counted(set.grid_points, "grid point"),
+        fmt::format("{} is held at {} points that move; it is searched from {} and proved by {}",
+                    program.labels[q], set.points, counted(set.grid_points, "grid point"),
                     set.kind == IndexedSet::Kind::block ? "interval subdivision"
                                                         : kind_of_proof(program.indexed->rows->rows[q])));
   }
@@ -92,7 +92,7 @@ void explain_cones(const ConeProgram& program, Explanation& lines) {
     lines.emplace_back("found", counted(std::ssize(program.perspectives), "exponential or power cone"));
   lines.emplace_back(
       "convexity", "the conic form proves it, for each instance whose weights have the signs that it needs");
-  const Elimination& order = program.elimination;
+  const EliminationTable& order = program.elimination;
   lines.emplace_back("step",
                      fmt::format("Mehrotra's, with {} in its system, of which {} are eliminated sparsely",
                                  counted(order.size(), "unknown"), order.sparse()));
@@ -116,7 +116,7 @@ Explanation explain(StatementSolver& solver) {
                     : explain_loop(*first.model(), first.loop()->method(), lines);
 
   Summary summary;
-  first.describe(summary);
+  first.devices().describe(summary);
   lines.emplace_back("device",
                      fmt::format("{} ({}){}{}", summary.device, summary.processor,
                                  summary.device_note.empty() ? "" : ", since ", summary.device_note));

@@ -7,6 +7,7 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "cone/cone_program.hpp"
 #include "siplog/solve.hpp"
 #include "support/text.hpp"
 
@@ -60,20 +61,15 @@ GpuStatus look_for_gpu() {
   }
 }
 
-/// Roughly, from the cubic terms of 8 iterations at 10 GFLOP/s and the host's share.
-double seconds_on_a_thread(const Tables& tables) {
-  const double cube = std::pow(tables.largest_order, 3);
-  const double flops =
-      tables.reduced ? (tables.feature_count + 10) * cube : std::pow(tables.n, 3) / 3 + 30 * cube;
-  return 1e-5 + 8 * flops / 1e10;
-}
+/// Roughly, at 10 GFLOP/s and with the host's share.
+double seconds_for(double flops) { return 1e-5 + flops / 1e10; }
 
-std::string reason_to_pass_over(const Model& model, std::int64_t count, int threads) {
-  if (!model.callbacks.empty()) return "callbacks run on the CPU only";
+std::string reason_to_pass_over(const GpuWork& work, std::int64_t count, int threads) {
+  if (work.has_callbacks) return "callbacks run on the CPU only";
   if (always_takes_card()) return {};
   if (count < fewest_for_a_card)
     return fmt::format("a GPU needs {} instances or more to be busy", fewest_for_a_card);
-  if (static_cast<double>(count) * seconds_on_a_thread(model.tables) / threads < start_of_a_card)
+  if (static_cast<double>(count) * work.seconds_on_a_thread / threads < start_of_a_card)
     return "the CPU should be done before a GPU has started";
   return {};
 }
@@ -121,23 +117,44 @@ std::vector<int> chosen_cards(const std::string& device) {
   return {cards[(rank == nullptr ? 0 : std::strtoul(rank, nullptr, 10)) % cards.size()]};
 }
 
-GpuChoice choose_gpu(const Settings& settings, const Model& model, const Method& method, std::int64_t count,
-                     ThreadPool& pool) {
+GpuWork gpu_work_of(const Model& model, const Method& method) {
+  constexpr double iterations = 8;
+  const Tables& tables = model.tables;
+  const double cube = std::pow(tables.largest_order, 3);
+  const double flops =
+      tables.reduced ? (tables.feature_count + 10) * cube : std::pow(tables.n, 3) / 3 + 30 * cube;
+  return {[&model, method](const GpuModule& module, const GpuOptions& options, std::int64_t tasks) {
+            return module.make_engine(model, method, options, tasks);
+          },
+          seconds_for(iterations * flops), !model.callbacks.empty(), tables.has_curved_objective()};
+}
+
+GpuWork gpu_work_of(const ConeProgram& program, const Method& method) {
+  const double iterations = program.sets.empty() ? 10 : 25;
+  constexpr double flops_for_a_datum = 100;
+  const double flops =
+      program.dense_products() + flops_for_a_datum * static_cast<double>(program.data.size());
+  return {[&program, method](const GpuModule& module, const GpuOptions& options, std::int64_t tasks) {
+            return module.make_cone_engine(program, method, options, tasks);
+          },
+          seconds_for(iterations * flops)};
+}
+
+GpuChoice choose_gpu(const Settings& settings, const GpuWork& work, std::int64_t count, ThreadPool& pool) {
   if (lowercase(settings.device) == "auto") {
     if (!may_have_card()) return {};
-    if (std::string reason = reason_to_pass_over(model, count, pool.size()); !reason.empty())
+    if (std::string reason = reason_to_pass_over(work, count, pool.size()); !reason.empty())
       return {.note = std::move(reason)};
     if (gpu_status().faulty) warn(settings, fmt::format("solving on the CPU, since {}", gpu_status().reason));
     if (gpu_status().module == nullptr) return {.note = gpu_status().reason};
   }
-  if (!model.callbacks.empty() && lowercase(settings.device).starts_with("cuda"))
+  if (work.has_callbacks && lowercase(settings.device).starts_with("cuda"))
     throw Error("callbacks run on the CPU only: use formulas for CUDA");
   const std::vector<int> cards = chosen_cards(settings.device);
   if (cards.empty()) return {};
   const int batch = (settings.batch + batches_in_flight - 1) / batches_in_flight;
-  const auto make = [cards, batch, &model, method, &pool](std::int64_t tasks, int engine) {
-    return gpu_status().module->make_engine(model, method, {cards[engine % cards.size()], &pool, batch},
-                                            tasks);
+  const auto make = [cards, batch, work, &pool](std::int64_t tasks, int engine) {
+    return work.make_engine(*gpu_status().module, {cards[engine % cards.size()], &pool, batch}, tasks);
   };
   const bool several = cards.size() > 1;
   const std::string& first = gpu_status().cards[cards[0]].description;

@@ -28,6 +28,19 @@ const GpuStatus& gpu_status();
 /// is demanded in vain.
 std::vector<int> chosen_cards(const std::string& device);
 
+/// What a card would have to run.
+struct GpuWork {
+  std::function<std::unique_ptr<Engine>(const GpuModule&, const GpuOptions&, std::int64_t tasks)> make_engine;
+  /// For an instance on the CPU, by a rough count.
+  double seconds_on_a_thread = 0;
+  bool has_callbacks = false;
+  bool has_local_optima = false;
+};
+
+/// For the loop, and for the cone method. The model or the program must outlive it.
+GpuWork gpu_work_of(const Model& model, const Method& method);
+GpuWork gpu_work_of(const ConeProgram& program, const Method& method);
+
 struct GpuChoice {
   std::optional<Hardware> hardware{};
   /// Why "auto" passed over a card.
@@ -36,8 +49,7 @@ struct GpuChoice {
   bool on_trial = false;
 };
 
-/// For `count` instances of the model. The engines do their host work in `pool`.
-GpuChoice choose_gpu(const Settings& settings, const Model& model, const Method& method, std::int64_t count,
-                     ThreadPool& pool);
+/// For `count` instances. The engines do their host work in `pool`.
+GpuChoice choose_gpu(const Settings& settings, const GpuWork& work, std::int64_t count, ThreadPool& pool);
 
 }  // namespace siplog

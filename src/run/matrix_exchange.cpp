@@ -67,7 +67,7 @@ Dispatcher& MatrixExchange::solver(int capacity) {
   }
   finite.matrix_inequalities.clear();
   auto made = std::make_unique<Dispatcher>(std::move(finite), method_, quiet_, pool_);
-  made->expect(1);
+  if (!in_lanes_) made->expect(1);
   return *(solvers_[capacity] = std::move(made));
 }
 
@@ -246,6 +246,7 @@ double MatrixExchange::solve(const Chunk& chunk) {
   const Stopwatch watch;
   std::vector<Progress> instances;
   if (in_lanes_) in_lanes_->solve(chunk);
+  if (!in_lanes_ && chunk.meanwhile) chunk.meanwhile();
   for (const Task& task : chunk.tasks) {
     if (in_lanes_ && !needs_rescue(method_, *task.result)) continue;
     Progress& instance =

@@ -21,6 +21,9 @@ class MatrixExchange {
   double solve(const Chunk& chunk);
   /// The solver that starts the instances.
   Dispatcher& first_solver() { return in_lanes_ ? *in_lanes_ : *solvers_.begin()->second; }
+  [[nodiscard]] const Dispatcher& first_solver() const {
+    return in_lanes_ ? *in_lanes_ : *solvers_.begin()->second;
+  }
   /// How many numbers each tau has.
   [[nodiscard]] int indices() const { return indices_; }
 

@@ -157,7 +157,7 @@ void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std
 void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
   Buffer solving;
   Buffer other;
-  const bool overlapping = solver_.loop() != nullptr && solver_.loop()->on_gpu();
+  const bool overlapping = solver_.first_solver().devices().on_gpu();
   fill(solving, skipped);
   while (!solving.tasks.empty()) {
     const std::int64_t next = solving.offset + std::ssize(solving.tasks);
@@ -176,7 +176,7 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
                                 "a narrow peak between the samples may break a constraint",
                                 summary.sampled));
   }
-  solver_.first_solver().describe(summary);
+  solver_.first_solver().devices().describe(summary);
 }
 
 std::vector<Result> Run::solve_again(std::span<const std::int64_t> instances) {

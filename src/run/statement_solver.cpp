@@ -52,12 +52,12 @@ StatementSolver::StatementSolver(Statement statement, const Method& method, cons
   shape_.indices = std::max(shape_.indices, indices_);
 }
 
-void StatementSolver::expect(std::int64_t count) {
-  if (dispatcher_) dispatcher_->expect(count);
-}
+void StatementSolver::expect(std::int64_t count) { first_solver().expect(count); }
 
 std::int64_t StatementSolver::chunk_size(std::size_t bytes_per_instance) const {
-  return dispatcher_ ? dispatcher_->chunk_size(bytes_per_instance) : exchanged_per_thread * pool_.size();
+  const Devices& devices = first_solver().devices();
+  return dispatcher_ || devices.on_gpu() ? devices.chunk_size(bytes_per_instance)
+                                         : exchanged_per_thread * pool_.size();
 }
 
 std::vector<Task> StatementSolver::admitted(std::span<const Task> tasks) const {

@@ -15,6 +15,9 @@ class StatementSolver {
   double solve(const Chunk& chunk);
   /// The one that starts the instances.
   Dispatcher& first_solver() { return dispatcher_ ? *dispatcher_ : exchange_->first_solver(); }
+  [[nodiscard]] const Dispatcher& first_solver() const {
+    return dispatcher_ ? *dispatcher_ : exchange_->first_solver();
+  }
   [[nodiscard]] bool has_matrix_exchange() const { return exchange_.has_value(); }
   [[nodiscard]] std::int64_t chunk_size(std::size_t bytes_per_instance) const;
   /// Null unless the loop solves the statement as it stands.

@@ -20,7 +20,9 @@ TEST(NewtonMatrix, SolvesAsADenseMatrixDoes) {
   const Elimination order = pattern.eliminate();
   ASSERT_TRUE(order.sparse() > 0 && order.sparse() < size - 8);
 
-  NewtonMatrix matrix(order);
+  std::vector<Real> memory(size * size);
+  Arena arena(memory.data());
+  NewtonMatrix matrix({order.place, order.starts, order.rows}, arena);
   reference::MatrixXd dense = reference::MatrixXd::Identity(size, size);
   for (int k = 0; k < size; ++k) matrix.values[matrix.position(k, k)] = splat(1);
   for (std::vector<int>& clique : cliques) {

@@ -64,7 +64,8 @@ struct Module {
 
   /// This makes the emulator's state first, so that it lasts longer.
   const emulator::Counters& seen = emulator::state().counters;
-  ptx::Program program;
+  /// One for each source file.
+  std::map<const void*, ptx::Program> programs;
   std::string fault;
   std::map<const void*, Kernel> kernels;
   std::map<std::string, ptx::Counts> counts;
@@ -98,16 +99,15 @@ extern "C" {
 
 void** __cudaRegisterFatBinary(void* wrapper) {
   try {
-    module().program = ptx::parse(ptx_in(wrapper));
+    module().programs[wrapper] = ptx::parse(ptx_in(wrapper));
   } catch (const std::exception& error) {
     module().fault = error.what();
   }
   return static_cast<void**>(wrapper);
 }
 
-void __cudaRegisterFunction(void** /*binary*/, const char* stub, char* /*device_function*/,
-                            const char* name) {
-  module().kernels[stub] = {&module().program.functions[name], short_name(name)};
+void __cudaRegisterFunction(void** binary, const char* stub, char* /*device_function*/, const char* name) {
+  module().kernels[stub] = {&module().programs[binary].functions[name], short_name(name)};
 }
 
 void __cudaRegisterFatBinaryEnd(void** /*binary*/) {}

@@ -77,6 +77,23 @@ void move_memory(const Frame& frame, const Instruction& instruction, Mask lanes)
   }
 }
 
+/// The same for what a call passes, which lies in registers from the address's own on.
+template <class Type, bool load>
+void move_value(const Frame& frame, const Instruction& instruction, Mask lanes) {
+  const int count = static_cast<int>(instruction.operands.size()) - 1;
+  for (int k = 0; k < count; ++k) {
+    const std::size_t offset = instruction.offset + k * sizeof(Type);
+    Register& words = frame.registers[instruction.operands[load ? count : 0] + offset / 8];
+    Register& values = frame.registers[instruction.operands[load ? k : k + 1]];
+    for_lanes(lanes, [&](int lane) {
+      char* part = reinterpret_cast<char*>(&words[lane]) + offset % 8;
+      Type value = as<Type>(values[lane]);
+      load ? std::memcpy(&value, part, sizeof value) : std::memcpy(part, &value, sizeof value);
+      if (load) values[lane] = bits_of(value);
+    });
+  }
+}
+
 void split_halves(const Frame& frame, const Instruction& instruction, Mask lanes) {
   const auto at = [&](int k) -> Register& { return frame.registers[instruction.operands[k]]; };
   for_lanes(lanes, [&](int lane) {
@@ -123,6 +140,7 @@ class Table {
     add_integer<std::uint64_t>("u64");
     add_memory<std::int8_t>("s8");
     add_memory<std::uint8_t>("u8");
+    add<std::int8_t>("cvt.s32.s8", [](std::int8_t a) { return std::int32_t{a}; });
     add_floating<float>("f32");
     add_floating<double>("f64");
     add_others();
@@ -165,6 +183,8 @@ class Table {
   void add_memory(const std::string& type) {
     operations["ld." + type] = move_memory<Type, true>;
     operations["st." + type] = move_memory<Type, false>;
+    operations["ld." + type + ".value"] = move_value<Type, true>;
+    operations["st." + type + ".value"] = move_value<Type, false>;
   }
 
   template <class Type>
@@ -237,6 +257,11 @@ class Table {
     add<double>("rcp.approx.ftz.f64", [](double a) { return bits_of(1 / a) >> 32U << 32U; });
     add<double>("rsqrt.approx.ftz.f64", [](double a) { return bits_of(1 / std::sqrt(a)) >> 32U << 32U; });
     add<float>("ex2.approx.ftz.f32", [](float a) { return std::exp2(a); });
+    add<Word, Word>("mul.hi.u64",
+                    [](Word a, Word b) { return static_cast<Word>(__uint128_t{a} * b >> 64U); });
+    add<std::int64_t, std::int64_t>("mul.hi.s64", [](std::int64_t a, std::int64_t b) {
+      return static_cast<Word>(__int128_t{a} * b >> 64);
+    });
     add<Word>("clz.u64", [](Word a) { return std::countl_zero(a); });
     add<Word, Word, std::uint32_t, std::uint32_t>(
         "bfi.u64", [](Word field, Word into, unsigned at, unsigned length) {

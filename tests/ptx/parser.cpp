@@ -206,9 +206,8 @@ class FunctionParser {
     instruction.offset = tokens_.accept("+") ? std::stoll(tokens_.take()) : 0;
     tokens_.expect("]");
     if (!values_.contains(base)) return instruction.operands.push_back(operand(base));
-    if (instruction.offset % 8 != 0) throw std::runtime_error("a part of a word is passed in a call");
-    instruction.operands.push_back(values_[base].at(instruction.offset / 8));
-    name = "mov.u64";
+    instruction.operands.push_back(values_[base].at(0));
+    name += ".value";
   }
 
   void take_call(Instruction& instruction) {

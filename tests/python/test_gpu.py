@@ -46,6 +46,9 @@ def costs(arguments):
         "solve examples/lsiplog.toml --count 33",
         "solve examples/approximation.toml --count 33",
         "solve nonsmooth.toml --count 2",
+        "solve examples/maximum_entropy.toml --count 33",
+        "solve examples/predictive_control.toml",
+        "solve examples/lyapunov.toml",
         "design examples/pharmacokinetics.toml --count 9",
     ],
 )
@@ -55,7 +58,9 @@ def test_the_compilers_ptx_matches_the_cpu(command):
     run(*command.split(), "--device", "cuda", "--out", "gpu.npz", **using("ptx"))
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
     np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-6, atol=1e-6)
-    assert list(gpu["fingerprint"]) == list(cpu["fingerprint"])
+    assert list(gpu["fingerprint"]) == list(cpu["fingerprint"]) and list(gpu["message"]) == list(
+        cpu["message"]
+    )
     # The CPU's rescue must not stand in for the device. On a card the solver starts every draw.
     if command.startswith("design"):
         assert np.all(gpu["qps"] > cpu["qps"])
@@ -63,24 +68,34 @@ def test_the_compilers_ptx_matches_the_cpu(command):
         assert gpu["iterations"].mean() == pytest.approx(cpu["iterations"].mean(), rel=0.1)
 
 
+SOLVE_EXAMPLES = [file for file in sorted(ROOT.glob("examples/*.toml")) if "[design]" not in file.read_text()]
+
+
+@pytest.mark.parametrize(
+    "file", [*SOLVE_EXAMPLES, *sorted(ROOT.glob("bench/suite/*.toml"))], ids=lambda file: file.stem
+)
+def test_the_card_keeps_the_method_and_the_answers_when_emulated(file):
+    text = file.read_text()
+    drawn = re.search(r"(uniform|normal) *=", text) and "lasso" not in file.stem
+    command = ["solve", file, *(["--count", 12] if drawn else []), "--json", "--out"]
+    code = 1 if "often" in file.stem else 0
+    run(*command, "cpu.npz", "--device", "cpu", code=code)
+    summary = json.loads(run(*command, "gpu.npz", "--device", "cuda", code=code, **using("emulated")).stdout)
+    assert summary["device"] == "cuda:0" and summary["rescued"] == 0
+    cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
+    assert list(gpu["method"]) == list(cpu["method"]) and list(gpu["status"]) == list(cpu["status"])
+    np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)
+
+
 @pytest.mark.parametrize(
     "arguments",
-    [
-        "examples/inscribed_ellipsoid.toml --count 3",
-        "examples/channel_capacity.toml --count 3",
-        "examples/nearest_correlation.toml --count 2",
-        "examples/predictive_control.toml",
-        "examples/lyapunov.toml",
-        "nonsmooth.toml --count 3",
-    ],
+    ["examples/channel_capacity.toml --count 3", "examples/lyapunov.toml", "nonsmooth.toml --count 3"],
 )
-def test_matrix_formulas_match_the_cpu_when_emulated(arguments):
+def test_the_loop_takes_conic_problems_on_the_card_if_asked(arguments):
     pathlib.Path("nonsmooth.toml").write_text(NONSMOOTH)
     run("solve", *arguments.split(), "--device", "cpu", "--out", "cpu.npz")
-    on_card = ["solve", *arguments.split(), "--device", "cuda", "--out", "gpu.npz", "--json"]
-    run(*on_card, **using("emulated"))
-    assert list(np.load("gpu.npz")["method"]) == list(np.load("cpu.npz")["method"])
-    summary = json.loads(run(*on_card, "--step", "spectral", **using("emulated")).stdout)
+    on_card = ["--device", "cuda", "--step", "spectral", "--out", "gpu.npz", "--json"]
+    summary = json.loads(run("solve", *arguments.split(), *on_card, **using("emulated")).stdout)
     assert summary["device"] == "cuda:0" and summary["rescued"] == 0
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
     np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)

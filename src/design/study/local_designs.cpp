@@ -72,7 +72,7 @@ void LocalDesigns::solve_centre() {
 std::int64_t LocalDesigns::chunk_size() const {
   const std::size_t bytes =
       sizeof(double) * 4 * (model_.width() + model_.regressors() * model_.regressors()) + 1024;
-  if (solver_ && solver_->on_gpu()) return solver_->chunk_size(bytes);
+  if (solver_ && solver_->devices().on_gpu()) return solver_->devices().chunk_size(bytes);
   const double work = centre_ ? draw_work_ : 1e4 * std::pow(10.0, std::min(model_.region.size(), 4));
   const double each = std::clamp(std::min(1e9 / (work + 1), 8e6 / static_cast<double>(bytes)), 4.0, 4096.0);
   return pool_.size() * static_cast<std::int64_t>(each);
@@ -88,7 +88,7 @@ std::uint64_t LocalDesigns::fingerprint(const double* parameters) const {
 void LocalDesigns::describe(Summary& summary) {
   summary.device = "cpu";
   summary.processor = cpu_backend(settings_.isa).name;
-  if (solver_) solver_->describe(summary);
+  if (solver_) solver_->devices().describe(summary);
   if (!summary.device_note.empty() && starts_)
     summary.device_note = "the draws start from shared designs, which leaves a GPU nothing to do";
   if (summary.device != "cpu") summary.device_note = "the polish and the proof of each draw";
@@ -196,7 +196,7 @@ void LocalDesigns::solve(const double* parameters, std::span<DesignResult> resul
     parameters += width;
   }
   if (!open.empty() && centre_ && centre_->solution.status == Status::solved &&
-      !(solver_ && solver_->on_gpu())) {
+      !(solver_ && solver_->devices().on_gpu())) {
     if (!starts_)
       starts_.emplace(criterion(0),
                       points_of(centre_->design.support, centre_->design.weights, model_.region.size()),
