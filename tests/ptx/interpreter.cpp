@@ -8,7 +8,8 @@
 namespace ptx {
 namespace {
 
-/// The parameters, and then the stack of local memory.
+/// A block's shared memory, the parameters, and then the stack of local memory.
+constexpr std::size_t shared_room = std::size_t{48} << 10U;
 constexpr std::size_t parameter_room = 8192;
 alignas(16) std::array<char, std::size_t{1} << 20U> own_memory;
 /// The instructions that each lane of the present warp has run.
@@ -21,29 +22,46 @@ Mask guarded(const Function& function, const Instruction& instruction, Mask lane
   return lanes & (instruction.negated ? ~set : set);
 }
 
-void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts);
+/// What all functions of a launch share.
+struct Launch {
+  Counts& counts;
+  RaceDetector* races;
+  unsigned threads;
+  int shared_bytes;
+};
 
-void call(Function& caller, const Instruction& instruction, Mask lanes, std::size_t stack, Counts& counts) {
+void run_warp(Function& function, Mask all, std::size_t stack, const Launch& launch);
+
+void call(Function& caller, const Instruction& instruction, Mask lanes, std::size_t stack,
+          const Launch& launch) {
   Function& callee = *instruction.callee;
   if (callee.code.empty()) throw std::runtime_error("a call of a function that the PTX does not hold");
+  for (const int special : {Function::thread_index, Function::block_index, Function::block_size})
+    callee.registers[special] = caller.registers[special];
   std::size_t next = callee.results.size();
   for (const Function::Parameter& parameter : callee.parameters) {
     for (int k = 0; 8 * k < parameter.bytes; ++k)
       callee.registers[parameter.first_register + k] = caller.registers[instruction.operands.at(next++)];
   }
-  run_warp(callee, lanes, stack, counts);
+  run_warp(callee, lanes, stack, launch);
   for (std::size_t k = 0; k < callee.results.size(); ++k)
     caller.registers[instruction.operands[k]] = callee.registers[callee.results[k]];
 }
 
 // At a branch that parts the lanes, each side runs in turn up to where they meet.
-void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts) {
+void run_warp(Function& function, Mask all, std::size_t stack, const Launch& launch) {
   const auto first = std::bit_cast<std::uint64_t>(own_memory.data());
   const std::size_t local = (function.local_bytes + 15) / 16 * 16;
   for (int lane = 0; lane < warp; ++lane, stack += local)
     function.registers[Function::local_memory][lane] = first + stack;
   if (stack > own_memory.size()) throw std::runtime_error("too much local memory");
-  const Frame frame{function.registers.data(), first, own_memory.size(), counts};
+  Counts& counts = launch.counts;
+  const Frame frame{function.registers.data(),
+                    first,
+                    own_memory.size(),
+                    counts,
+                    static_cast<std::uint64_t>(launch.shared_bytes),
+                    launch.races};
   struct Path {
     int at;
     int end;
@@ -66,10 +84,14 @@ void run_warp(Function& function, Mask all, std::size_t stack, Counts& counts) {
       counts.lane_instructions += std::popcount(path.lanes);
       const Mask lanes = guarded(function, instruction, path.lanes);
       if (lanes == 0) continue;
+      if (instruction.collective && (lanes != ~Mask{0} || launch.threads != warp))
+        throw std::runtime_error("a barrier or a shuffle that not all threads of the block reach together");
       if (instruction.kind == Instruction::Kind::operation) {
         instruction.operation(frame, instruction, lanes);
+      } else if (instruction.kind == Instruction::Kind::barrier) {
+        if (launch.races != nullptr) launch.races->pass_barrier();
       } else if (instruction.kind == Instruction::Kind::call) {
-        call(function, instruction, lanes, stack, counts);
+        call(function, instruction, lanes, stack, launch);
       } else if (lanes == path.lanes) {
         path.at = instruction.target;
       } else {
@@ -126,10 +148,14 @@ void find_meetings(std::vector<Instruction>& code) {
 }
 
 std::int64_t run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
-                        Counts& counts) {
+                        Counts& counts, int shared_bytes, RaceDetector* races) {
+  if (shared_bytes > std::int64_t{shared_room} || (shared_bytes > 0 && threads != warp))
+    throw std::runtime_error("too much shared memory, or in a block of several warps");
   ++counts.launches;
+  if (races != nullptr) races->begin_launch();
+
   std::size_t from = 0;
-  std::size_t to = 0;
+  std::size_t to = shared_room;
   for (const Function::Parameter& parameter : kernel.parameters) {
     arguments.copy(&own_memory.at(to), parameter.bytes, from);
     kernel.registers[parameter.first_register].fill(std::bit_cast<std::uint64_t>(&own_memory.at(to)));
@@ -143,8 +169,9 @@ std::int64_t run_kernel(Function& kernel, unsigned blocks, unsigned threads, con
     for (unsigned first = 0; first < threads; first += warp) {
       for (int lane = 0; lane < warp; ++lane) kernel.registers[Function::thread_index][lane] = first + lane;
       thread_instructions = {};
+      if (races != nullptr) races->begin_warp();
       run_warp(kernel, threads - first >= warp ? ~Mask{0} : (Mask{1} << (threads - first)) - 1,
-               parameter_room, counts);
+               shared_room + parameter_room, {counts, races, threads, shared_bytes});
       longest = std::max(longest, *std::max_element(thread_instructions.begin(), thread_instructions.end()));
     }
   }

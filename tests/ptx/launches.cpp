@@ -1,11 +1,13 @@
 // The part of the CUDA runtime that nvcc's own object file calls to register and launch its kernels. They run
-// on the interpreter. If SIPLOG_PTX_COUNTS names a file, what they did goes there when the program ends.
+// on the interpreter. If SIPLOG_PTX_COUNTS names a file, what they did goes there when the program ends. If
+// SIPLOG_PTX_RACES is set, a race fails the launch.
 #include <cxxabi.h>
 
 #include <cstdlib>
 #include <cstring>
 #include <fstream>
 #include <nlohmann/json.hpp>
+#include <regex>
 
 #include "emulator/machine.hpp"
 #include "ptx/program.hpp"
@@ -17,15 +19,18 @@ std::string short_name(const std::string& mangled) {
   const std::unique_ptr<char, void (*)(void*)> whole(
       abi::__cxa_demangle(mangled.c_str(), nullptr, nullptr, nullptr), std::free);
   const std::string name = whole ? whole.get() : mangled;
-  const std::string prefix = "siplog::cuda::";
-  std::size_t first = name.find(prefix) + prefix.size();
-  if (name.compare(first, 3, "map") == 0 || name.compare(first, 4, "warp") == 0)
-    first = name.find(prefix, first) + prefix.size();
-  return name.substr(first, name.find_first_of("(<>, ", first) - first);
+  static const std::regex pattern(
+      R"(siplog::cuda::(?:threads::|warps::)?(?!threads|warps|map_|team_|warp_)(\w+))");
+  std::smatch found;
+  return std::regex_search(name, found, pattern) ? found.str(1) : name;
 }
 
 struct Module {
-  Module() { emulator::state().hides_memory = false; }
+  Module() {
+    emulator::state().hides_memory = false;
+    if (std::getenv("SIPLOG_PTX_RACES") != nullptr)
+      races = std::make_unique<ptx::RaceDetector>();  // NOLINT(concurrency-mt-unsafe)
+  }
   Module(const Module&) = delete;
   Module& operator=(const Module&) = delete;
   Module(Module&&) = delete;
@@ -67,6 +72,7 @@ struct Module {
   /// One for each source file.
   std::map<const void*, ptx::Program> programs;
   std::string fault;
+  std::unique_ptr<ptx::RaceDetector> races;
   std::map<const void*, Kernel> kernels;
   std::map<std::string, ptx::Counts> counts;
   /// For each stream, the sum over its launches.
@@ -122,8 +128,7 @@ cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arg
                              cudaStream_t stream) {
   const emulator::Call call;
   if (!emulator::require(module().fault.empty(), module().fault.c_str()) ||
-      !emulator::require(grid.y * grid.z * block.y * block.z == 1 && shared == 0,
-                         "the interpreter has one dimension, and no shared memory"))
+      !emulator::require(grid.y * grid.z * block.y * block.z == 1, "the interpreter has one dimension"))
     return cudaErrorInvalidPtx;
   const Module::Kernel& kernel = module().kernels.at(stub);
   std::string bytes;
@@ -132,10 +137,11 @@ cudaError_t cudaLaunchKernel(const void* stub, dim3 grid, dim3 block, void** arg
     bytes.resize((bytes.size() + 7) / 8 * 8);
   }
   // The padding in nvcc's copies of the arguments may hold anything, so only the emulator searches them.
-  return emulator::enqueue_grid(grid, block, stream, "", [&kernel, grid, block, bytes, stream] {
+  return emulator::enqueue_grid(grid, block, stream, "", [&kernel, grid, block, bytes, shared, stream] {
     try {
       module().longest_threads[stream] +=
-          ptx::run_kernel(*kernel.function, grid.x, block.x, bytes, module().counts[kernel.name]);
+          ptx::run_kernel(*kernel.function, grid.x, block.x, bytes, module().counts[kernel.name],
+                          static_cast<int>(shared), module().races.get());
     } catch (const std::runtime_error& error) {
       emulator::require(false, (kernel.name + ": " + error.what()).c_str());
     }

@@ -46,11 +46,11 @@ void apply(const Frame& frame, const Instruction& instruction, Mask lanes) {
 }
 
 /// An access is aligned, and so lies within one sector.
-std::int64_t bytes_in_sectors(const Register& addresses, std::int64_t offset, Mask lanes) {
+std::int64_t bytes_in_sectors(const Register& addresses, Mask lanes) {
   constexpr int sector = 32;
   Register sectors{};
   auto* end = sectors.begin();
-  for_lanes(lanes, [&](int lane) { *end++ = (addresses[lane] + offset) / sector; });
+  for_lanes(lanes, [&](int lane) { *end++ = addresses[lane] / sector; });
   if (!std::is_sorted(sectors.begin(), end)) std::sort(sectors.begin(), end);
   return sector * (std::unique(sectors.begin(), end) - sectors.begin());
 }
@@ -59,16 +59,26 @@ std::int64_t bytes_in_sectors(const Register& addresses, std::int64_t offset, Ma
 template <class Type, bool load>
 void move_memory(const Frame& frame, const Instruction& instruction, Mask lanes) {
   const int count = static_cast<int>(instruction.operands.size()) - 1;
-  const Register addresses = frame.registers[instruction.operands[load ? count : 0]];
-  if (addresses[std::countr_zero(lanes)] - frame.own_first >= frame.own_size) {
-    frame.counts.global_bytes += std::popcount(lanes) * count * static_cast<int>(sizeof(Type));
-    frame.counts.sector_bytes += bytes_in_sectors(addresses, instruction.offset, lanes);
+  Register addresses = frame.registers[instruction.operands[load ? count : 0]];
+  for (std::uint64_t& address : addresses) {
+    address += instruction.offset;
+    if (instruction.in_shared) address = frame.own_first + static_cast<std::uint32_t>(address);
   }
+  const int bytes = count * static_cast<int>(sizeof(Type));
+  const std::uint64_t in_own = addresses[std::countr_zero(lanes)] - frame.own_first;
+  const bool shared = in_own < frame.shared_size;
+  if (instruction.in_shared && !shared) throw std::runtime_error("an address past the shared memory");
+  if (in_own >= frame.own_size) {
+    frame.counts.global_bytes += std::popcount(lanes) * bytes;
+    frame.counts.sector_bytes += bytes_in_sectors(addresses, lanes);
+  }
+  if (frame.races != nullptr && (shared || in_own >= frame.own_size))
+    for_lanes(lanes, [&](int lane) { frame.races->touch(addresses[lane], bytes, lane, !load, shared); });
   for (int k = 0; k < count; ++k) {
     Register& values = frame.registers[instruction.operands[load ? k : k + 1]];
     const std::uint64_t alignment = count * sizeof(Type) - 1;
     for_lanes(lanes, [&](int lane) {
-      const std::uint64_t address = addresses[lane] + instruction.offset;
+      const std::uint64_t address = addresses[lane];
       if ((address & alignment) != 0) throw std::runtime_error("a misaligned address");
       Type* memory = std::bit_cast<Type*>(address) + k;
       if (load) values[lane] = bits_of(*memory);
@@ -99,6 +109,29 @@ void split_halves(const Frame& frame, const Instruction& instruction, Mask lanes
   for_lanes(lanes, [&](int lane) {
     at(0)[lane] = at(2)[lane] & 0xFFFFFFFFU;
     at(1)[lane] = at(2)[lane] >> 32U;
+  });
+}
+
+/// Between an offset in shared memory and its address.
+template <bool to_offset>
+void convert_shared(const Frame& frame, const Instruction& instruction, Mask lanes) {
+  const Register& from = frame.registers[instruction.operands[1]];
+  for_lanes(lanes, [&](int lane) {
+    frame.registers[instruction.operands[0]][lane] =
+        to_offset ? from[lane] - frame.own_first : from[lane] + frame.own_first;
+  });
+}
+
+/// Over the whole warp. The operands are the result, whether its source was in range, the value, the lane or
+/// its mask, the range, and the members.
+template <bool butterfly>
+void shuffle(const Frame& frame, const Instruction& instruction, Mask lanes) {
+  const auto at = [&](int k) -> Register& { return frame.registers[instruction.operands[k]]; };
+  if ((at(4)[0] & 0xFFFFU) != warp - 1) throw std::runtime_error("a shuffle within a part of a warp");
+  const Register values = at(2);
+  for_lanes(lanes, [&](int lane) {
+    at(0)[lane] = values[(butterfly ? lane ^ at(3)[lane] : at(3)[lane]) % warp];
+    at(1)[lane] = 1;
   });
 }
 
@@ -269,6 +302,10 @@ class Table {
           return (into & ~mask) | (field << at & mask);
         });
     add<std::uint32_t, std::uint32_t>("join.u64", [](Word low, Word high) { return low | high << 32U; });
+    operations["cvta.shared.u64"] = convert_shared<false>;
+    operations["cvta.to.shared.u64"] = convert_shared<true>;
+    operations["shfl.sync.idx.u32"] = shuffle<false>;
+    operations["shfl.sync.bfly.u32"] = shuffle<true>;
     operations["split.u64"] = split_halves;
     operations["add.cc.u32"] = with_carry<Carried::add, false, true>;
     operations["addc.cc.u32"] = with_carry<Carried::add, true, true>;

@@ -32,13 +32,13 @@ class Tokens {
 
  private:
   void advance() {
-    constexpr std::string_view marks = "(){}[]<>,;:+@!=";
+    constexpr std::string_view marks = "(){}[]<>,;:+@!=|";
     for (;; text_.remove_prefix(std::min(text_.find('\n'), text_.size()))) {
       text_.remove_prefix(std::min(text_.find_first_not_of(" \t\r\n"), text_.size()));
       if (!text_.starts_with("//")) break;
     }
     const bool mark = !text_.empty() && marks.find(text_[0]) != std::string_view::npos;
-    next_ = text_.substr(0, mark ? 1 : text_.find_first_of("(){}[]<>,;:+@!= \t\r\n"));
+    next_ = text_.substr(0, mark ? 1 : text_.find_first_of("(){}[]<>,;:+@!=| \t\r\n"));
     text_.remove_prefix(next_.size());
   }
 
@@ -48,7 +48,9 @@ class Tokens {
 
 /// The name in the table of operations: without the suffixes that change nothing here, and with u for b.
 std::string plain_name(const std::string& mnemonic) {
-  static const std::set<std::string> ignored{"rn", "uni", "nc", "global", "local", "param", "to", "v2", "v4"};
+  static const std::set<std::string> ignored{"rn",     "uni",   "nc", "global", "local",
+                                             "shared", "param", "to", "v2",     "v4"};
+  if (mnemonic.starts_with("cvta.") && mnemonic.find(".shared.") != std::string::npos) return mnemonic;
   std::string name;
   for (std::size_t first = 0; first < mnemonic.size();) {
     const std::size_t end = std::min(mnemonic.find('.', first), mnemonic.size());
@@ -71,7 +73,7 @@ Declaration take_declaration(Tokens& tokens) {
   const int size = std::stoi(tokens.take().substr(2)) / 8;
   while (tokens.peek()[0] == '.') tokens.take() == ".align" ? tokens.take() : "";
   Declaration declared{tokens.take(), size};
-  if (!tokens.accept("[")) return declared;
+  if (!tokens.accept("[") || tokens.accept("]")) return declared;
   declared.bytes *= std::stoi(tokens.take());
   tokens.expect("]");
   return declared;
@@ -181,6 +183,12 @@ class FunctionParser {
       branches_.emplace_back(function_.code.size() - 1, name == "bra" ? tokens_.take() : "");
       return;
     }
+    instruction.in_shared = mnemonic.find(".shared") != std::string::npos;
+    instruction.collective = name.starts_with("bar.") || name.starts_with("shfl.");
+    if (name == "bar.sync" || name == "bar.warp.sync") {
+      instruction.kind = Instruction::Kind::barrier;
+      return static_cast<void>(tokens_.take());
+    }
     if (name == "call") return take_call(instruction);
     if (operation_named(name) == nullptr) throw std::runtime_error("unknown instruction " + mnemonic);
     do {
@@ -194,7 +202,10 @@ class FunctionParser {
       } else {
         instruction.operands.push_back(operand(tokens_.take()));
       }
-    } while (tokens_.accept(","));
+    } while (tokens_.accept(",") || tokens_.accept("|"));
+    // A shuffle may leave out its predicate.
+    if (name.starts_with("shfl.") && instruction.operands.size() == 5)
+      instruction.operands.insert(instruction.operands.begin() + 1, count_++);
     instruction.operation = operation_named(name);
     const bool moves = name.starts_with("ld.") || name.starts_with("st.") || name.starts_with("mov.") ||
                        name.starts_with("selp.");
@@ -264,6 +275,10 @@ Program parse(std::string_view text) {
       }
       tokens.expect(";");
       addresses[declared.name] = std::bit_cast<std::uint64_t>(bytes.data());
+    } else if (word == ".extern" && tokens.accept(".shared")) {
+      // All such arrays start where the launch's shared memory does.
+      addresses[take_declaration(tokens).name] = 0;
+      tokens.expect(";");
     } else if (word != ".visible" && word != ".weak") {
       throw std::runtime_error("unknown directive " + word);
     }

@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "ptx/race_detector.hpp"
+
 // nvcc's PTX, decoded for an interpreter that runs a warp's 32 lanes together.
 namespace ptx {
 
@@ -34,20 +36,29 @@ struct Counts {
 /// What an instruction can touch.
 struct Frame {
   Register* registers;
-  /// Loads and stores in this range are a thread's own, or parameters. All others count as global.
+  /// Loads and stores in this range are a thread's own, parameters or shared memory. All others count as
+  /// global.
   std::uint64_t own_first;
   std::uint64_t own_size;
   Counts& counts;
+  /// A block's shared memory is the first part of that range.
+  std::uint64_t shared_size = 0;
+  /// Or null.
+  RaceDetector* races = nullptr;
 };
 
 using Operation = void (*)(const Frame& frame, const Instruction& instruction, Mask lanes);
 
 struct Instruction {
-  enum class Kind { operation, branch, call };
+  enum class Kind { operation, branch, call, barrier };
 
   Kind kind = Kind::operation;
   Operation operation = nullptr;
   bool in_doubles = false;
+  /// All lanes of the warp have to run it together.
+  bool collective = false;
+  /// Its address is an offset in shared memory.
+  bool in_shared = false;
   /// A predicate register, or -1.
   int guard = -1;
   bool negated = false;
@@ -93,8 +104,8 @@ Operation operation_named(const std::string& name);
 void find_meetings(std::vector<Instruction>& code);
 
 /// Runs the blocks one after another. `arguments` holds each parameter, padded to 8 bytes. Returns the
-/// instructions of the longest thread.
+/// instructions of the longest thread. Blocks with barriers or shared memory are one warp.
 std::int64_t run_kernel(Function& kernel, unsigned blocks, unsigned threads, const std::string& arguments,
-                        Counts& counts);
+                        Counts& counts, int shared_bytes = 0, RaceDetector* races = nullptr);
 
 }  // namespace ptx
