@@ -46,11 +46,11 @@ if(NOT CMAKE_CUDA_ARCHITECTURES)
   set(architectures "--generate-code=arch=compute_75,code=[${code}]")
 endif()
 
-set(siplog_cuda_definitions SIPLOG_TARGET=cuda SIPLOG_LANES="cuda/lanes.cuh")
-add_library(siplog_cuda_objects OBJECT kernels/cuda/module.cu kernels/cuda/cone_engine.cu)
+set(siplog_cuda_sources kernels/cuda/thread_loop.cu kernels/cuda/warp_loop.cu kernels/cuda/cone_engine.cu kernels/cuda/module.cu)
+add_library(siplog_cuda_objects OBJECT ${siplog_cuda_sources})
 set_target_properties(siplog_cuda_objects PROPERTIES CUDA_STANDARD 20)
 target_include_directories(siplog_cuda_objects PRIVATE include src kernels)
-target_compile_definitions(siplog_cuda_objects PRIVATE ${siplog_cuda_definitions} SIPLOG_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(siplog_cuda_objects PRIVATE SIPLOG_VERSION="${PROJECT_VERSION}")
 target_include_directories(siplog_cuda_objects SYSTEM PRIVATE ${SIPLOG_RANDOM123_DIR})
 # The PTX stays readable for tests/ptx. With SIPLOG_WERROR, a kernel that spills registers fails the build.
 target_compile_options(siplog_cuda_objects PRIVATE ${architectures} --expt-relaxed-constexpr --threads=0

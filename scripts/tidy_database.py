@@ -20,7 +20,7 @@ GROUPS = {
     "model": "siplog_model(_cold)?.dir/",
     "problem": "siplog_problem(_cold)?.dir/",
     "io": "siplog_io(_cold)?.dir/",
-    "emulator": "tests/emulator/(fibers|runtime|module|cone_engine)",
+    "emulator": "tests/emulator/(fibers|runtime|module|cone_engine|thread_loop)",
 }
 GCC_ONLY = r" -fvect-cost-model=\S+| -fpeel-loops| -Werror| -Winvalid-pch| -include \S+cmake_pch.hxx"
 TIDY = pathlib.Path("build/tidy").absolute()

@@ -46,6 +46,12 @@ class CpuDevice : public LanePrimitives<CpuDevice>, public Tile {
     stage(slot_, slot_.bind(arguments)...);
   }
 
+  /// For a stage that a team can run.
+  template <auto stage, class... Arguments>
+  void map_to_teams(Arguments... arguments) {
+    map<stage>(arguments...);
+  }
+
   /// Whether the flag is set in any slot. A device may then leave out the others, until it is told to widen.
   [[nodiscard]] bool narrow_to(int flag) const { return any(slot_.active() && slot_.is(flag)); }
   void widen() {}

@@ -1,10 +1,14 @@
 // The cone method on a card, with a thread for each instance.
 
+#define SIPLOG_TARGET cuda::threads
+#define SIPLOG_LANES "cuda/thread_lanes.cuh"
+
 #include "cone/cone_engine.hpp"
 #include "cone/cone_method.hpp"
+#include "cuda/engines.hpp"
 #include "cuda/slots.cuh"
 
-namespace siplog::cuda {
+namespace siplog::SIPLOG_TARGET {
 
 /// With the tables in the card's memory.
 struct ConeContext {
@@ -16,7 +20,7 @@ struct ConeContext {
 __global__ void __launch_bounds__(block_threads, 1)
     cone_kernel(const __grid_constant__ ConeContext context, Focus focus, int iteration, bool along_ray) {
   if (thread_number() >= focus.count) return;
-  Arena arena(focus.row(thread_number()));
+  Arena arena(Row{focus.row(thread_number()).base});
   cone::ConeMethod(context.program, context.packet, context.rule, arena).iterate(iteration, along_ray);
 }
 
@@ -56,4 +60,4 @@ std::unique_ptr<Engine> make_cone_engine(const ConeProgram& program, const Metho
                         method);
 }
 
-}  // namespace siplog::cuda
+}  // namespace siplog::SIPLOG_TARGET

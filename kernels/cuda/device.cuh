@@ -2,22 +2,19 @@
 
 #include <optional>
 
-#include "cuda/library_primitives.cuh"
 #include "cuda/lsiplog_draws.cuh"
 #include "cuda/module.hpp"
-#include "lanes/primitives.hpp"
+#include "cuda/stage_kernels.cuh"
 
-namespace siplog::cuda {
+namespace siplog::SIPLOG_TARGET {
 
-/// A batch that lives on a GPU, with one stream. At small orders each thread runs the primitives for its own
-/// instance, and at larger ones they go to the libraries.
-class CudaDevice final : public CudaSlots {
+/// The loop's batch on a GPU, with one stream. Each mapping adds its primitives.
+class CudaDevice : public CudaSlots {
  public:
-  CudaDevice(const TableStorage& storage, SlotLayout& layout, const GpuOptions& options, std::int64_t tasks)
+  CudaDevice(const TableStorage& storage, SlotLayout& layout, const GpuOptions& options)
       : CudaSlots(options),
         storage_(storage),
         layout_(layout),
-        threads_(*this, layout, suits_threads(layout.tables) && !layout.tables.reduced),
         code_(upload(storage.code)),
         integers_(upload(storage.integers)),
         reals_(upload(storage.reals)),
@@ -29,16 +26,9 @@ class CudaDevice final : public CudaSlots {
     context_.tables.reals = reals_.get();
     context_.tables.rows = rows_.get();
     context_.tables.blocks = blocks_.get();
-    if (!suits_threads(layout.tables)) libraries_.emplace(*this, layout);
+
     if (layout.tables.absolute && layout.tables.reduced)
       draw_work_ = layout.take(draw_work(layout.tables.order));
-    if (!layout.lockstep.start || !layout.lockstep.stopping_test)
-      tasks = std::min(tasks, most_host_numbers / (layout.tables.temporaries + layout.tables.record.size));
-    Shape shape{.size = layout.size(), .negative = layout.tables.temporaries};
-    if (libraries_) shape = {shape.size, shape.negative, libraries_->extra_size(), 1};
-    allocate(shape, tasks, [&](int count) {
-      if (libraries_) libraries_->allocate(storage.blocks, count);
-    });
   }
 
   ~CudaDevice() override { drain(); }
@@ -48,54 +38,36 @@ class CudaDevice final : public CudaSlots {
     run(map_kernel<stage, Arguments...>, in_focus(), context_, focus(), arguments...);
   }
 
+  template <auto stage, class... Arguments>
+  void map_to_teams(Arguments... arguments) {
+    run_by_teams(*this, team_kernel<stage, Arguments...>, context_, focus(), arguments...);
+  }
+
   void draw(const LsiplogStream& drawn) override {
     if (!record_) {
       const std::vector<RecordEntry> entries = record_entries(storage_);
       record_ = upload(entries);
       record_size_ = static_cast<int>(entries.size());
     }
-    run(draw_kernel<DrawJob>, in_focus(), focus(),
-        {drawn, record_.get(), record_size_, layout_.orders.number, layout_.answer.fingerprint, draw_work_});
+    const DrawJob job{
+        drawn, record_.get(), record_size_, layout_.orders.number, layout_.answer.fingerprint, draw_work_};
+    run_by_teams(*this, draw_kernel<DrawJob>, focus(), job);
+    if (drawn.marked) run(fingerprint_kernel<DrawJob>, in_focus(), focus(), job);
   }
 
-  void multiply(Square c, Square a, Square b, Form form) {
-    with([&](auto& own) { own.multiply(c, a, b, form); });
+ protected:
+  /// Once all arrays have been taken from the layout. The arguments after `tasks` are CudaSlots::allocate's.
+  void allocate_for(std::int64_t tasks, std::size_t extra = 0,
+                    const std::function<void(int)>& allocate_extra = {}) {
+    const Tables& tables = layout_.tables;
+    if (!layout_.lockstep.start || !layout_.lockstep.stopping_test)
+      tasks = std::min(tasks, most_host_numbers / (tables.temporaries + tables.record.size));
+    allocate({layout_.size(), tables.temporaries, extra, interleaved}, tasks, allocate_extra);
   }
-  void cholesky(Square A, int flag) {
-    with([&](auto& own) { own.cholesky(A, flag); });
-  }
-  void eigendecompose(Square A, int eigenvalues, double accuracy = 0) {
-    with([&](auto& own) { own.eigendecompose(A, eigenvalues, accuracy); });
-  }
-  void tridiagonalize(Square A, int diagonal, int off) {
-    with([&](auto& own) { own.tridiagonalize(A, diagonal, off); });
-  }
-  void solve_rows(Square R, Square X) {
-    with([&](auto& own) { own.solve_rows(R, X); });
-  }
-  void scale_features(const FeatureScaling& job) {
-    with([&](auto& own) { own.scale_features(job); });
-  }
-  void take_hessian(const Hessian& /*hessian*/) {}
-  void factor_hessian(const Hessian& hessian) {
-    with([&](auto& own) { own.factor_hessian(hessian); });
-  }
-  void solve_forward(const Vectors& b) {
-    with([&](auto& own) { own.solve_forward(b); });
-  }
-  void solve_backward(int b, int x, int flag) {
-    with([&](auto& own) { own.solve_backward(b, x, flag); });
-  }
-  double take_flops() { return libraries_ ? libraries_->take_flops() : threads_.take_flops(); }
 
  private:
   /// For the host's copies of the records, where it keeps them.
   static constexpr std::int64_t most_host_numbers = std::int64_t{1} << 26U;
-
-  /// Past these orders, a thread's matrices no longer stay in the caches.
-  static bool suits_threads(const Tables& tables) {
-    return tables.largest_order <= 16 && (tables.reduced || tables.n <= 64);
-  }
 
   /// The copy has left pageable memory by the time that the call returns.
   template <class Item>
@@ -105,15 +77,9 @@ class CudaDevice final : public CudaSlots {
     return array;
   }
 
-  template <class Call>
-  void with(Call call) {
-    libraries_ ? call(*libraries_) : call(threads_);
-  }
-
   const TableStorage& storage_;
   const SlotLayout& layout_;
-  LanePrimitives<CudaDevice> threads_;
-  std::optional<LibraryPrimitives> libraries_;
+
   DeviceArray<Instruction> code_;
   DeviceArray<int> integers_;
   DeviceArray<double> reals_;
@@ -125,4 +91,4 @@ class CudaDevice final : public CudaSlots {
   Offset draw_work_;
 };
 
-}  // namespace siplog::cuda
+}  // namespace siplog::SIPLOG_TARGET

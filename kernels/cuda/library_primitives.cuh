@@ -4,7 +4,7 @@
 #include "cuda/matrix_kernels.cuh"
 #include "cuda/slots.cuh"
 
-namespace siplog::cuda {
+namespace siplog::SIPLOG_TARGET {
 
 /// The primitives on cuBLAS and cuSOLVER, which work on the matrices where they lie in the slots. They mean
 /// what LanePrimitives' do.
@@ -22,7 +22,7 @@ class LibraryPrimitives {
     return std::size_t{1} * layout_.tables.largest_order * (layout_.tables.largest_order + 1) + 4;
   }
 
-  void allocate(std::span<const BlockTable> blocks, int count) {
+  void allocate_work(std::span<const BlockTable> blocks, int count) {
     const std::size_t order = layout_.tables.largest_order;
     matrices_ = device_array<double>(order * order * count);
     eigenvalues_ = device_array<double>(order * count);
@@ -46,7 +46,7 @@ class LibraryPrimitives {
     for_each_warp(FinishFactor{A, outcome(), flag});
   }
 
-  void eigendecompose(Square A, int eigenvalues, double /*accuracy*/) {
+  void eigendecompose(Square A, int eigenvalues, double /*accuracy*/ = 0) {
     solve_eigenproblem(A, true, eigenvalues, -1);
     for_each_warp(CopyNumbers<true>{A.at, A.order * A.order, matrices_.get()});
   }
@@ -71,6 +71,8 @@ class LibraryPrimitives {
     gemm(job.basis.transpose(), {half_products_, m}, m, count * m, m, products_);
     for_each_warp(WeighProducts{products_, count, job});
   }
+
+  void take_hessian(const Hessian& /*hessian*/) {}
 
   void factor_hessian(const Hessian& hessian) {
     for_each_warp(CopyHessianToSquare{hessian, factor_});
@@ -98,7 +100,7 @@ class LibraryPrimitives {
   }
 
   void screen(Range numbers, Square A) {
-    slots_.run(screen_kernel<int>, count(), slots_.focus(), numbers, A, usable_.get());
+    run_by_teams(slots_, screen_kernel<int>, slots_.focus(), numbers, A, usable_.get());
   }
   void screen(Square A) { screen({A.at, A.at + A.order * A.order}, A); }
 
@@ -163,4 +165,4 @@ class LibraryPrimitives {
   double flops_ = 0;
 };
 
-}  // namespace siplog::cuda
+}  // namespace siplog::SIPLOG_TARGET

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "cuda/kernels.cuh"
+#include "cuda/stage_kernels.cuh"
 #include "device/engine.hpp"
 #include "lanes/lsiplog_rule.hpp"
 #include "model/table_storage.hpp"
 #include "support/hash.hpp"
 
-namespace siplog::cuda {
+namespace siplog::SIPLOG_TARGET {
 
 /// A register of the record is `factor` times an entry of the candidate, or just `factor` if `entry` is
 /// negative.
@@ -41,29 +41,49 @@ struct DrawJob {
 
 inline int draw_work(int m) { return lsiplog_entries(m) + 3 + rejection_work(m); }
 
+/// A member draws four entries at a time. Shared memory puts a team's in order, so that its stores coalesce.
+SIPLOG_LARGE_STAGE void draw_candidate(Team team, LsiplogStream stream, std::uint64_t instance,
+                                       std::uint32_t attempt, Row entries) {
+  const int count = lsiplog_entries(stream.m);
+  for (int first = 0; first < count; first += 4 * team.size()) {
+    const Row drawn = team.work_space(0, 4 * warp, entries + first);
+    team.for_each(team.size(), [&](int member) {
+      draw_lsiplog_block(stream.seed, instance, attempt, first + 4 * member,
+                         [&](int w, double entry) { drawn[4 * member + w] = entry; });
+    });
+    if (!team.is_one()) team.copy(drawn, std::min(4 * warp, count - first), entries + first);
+  }
+}
+
 template <class Job>
 __global__ void __launch_bounds__(block_threads, 1) draw_kernel(Focus focus, Job job) {
+  with_team(focus, [&](Row slot, const Team& team) {
+    const Row entries = slot + job.work;
+    const int m = job.stream.m;
+    const auto instance = static_cast<std::uint64_t>(slot[job.number]);
+    std::uint32_t attempt = 0;
+    do {
+      draw_candidate(team, job.stream, instance, attempt++, entries);
+    } while (!is_cut_off(entries, m, job.stream.mu, entries + (lsiplog_entries(m) + 3), team));
+    team.for_each(job.record_size, [&](int k) {
+      const RecordEntry own = job.record[k];
+      slot[own.to] = own.entry < 0 ? own.factor : own.factor * entries[own.entry];
+    });
+  });
+}
+
+/// Of the instances that have just been drawn. The hash is one chain, so it takes a thread each.
+template <class Job>
+__global__ void fingerprint_kernel(Focus focus, Job job) {
   if (thread_number() >= focus.count) return;
-  const Row slot = focus.row(thread_number());
-  const Row entries = slot + job.work;
+  const Row slot = slot_in(focus, thread_number());
   const int m = job.stream.m;
-  const auto instance = static_cast<std::uint64_t>(slot[job.number]);
-  std::uint32_t attempt = 0;
-  do {
-    for (int first = 0; first < lsiplog_entries(m); first += 4)
-      draw_lsiplog_block(job.stream.seed, instance, attempt, first,
-                         [&](int w, double entry) { entries[first + w] = entry; });
-    ++attempt;
-  } while (!is_cut_off(entries, m, job.stream.mu, entries + (lsiplog_entries(m) + 3)));
-  for (int k = 0; k < job.record_size; ++k) {
-    const RecordEntry own = job.record[k];
-    slot[own.to] = own.entry < 0 ? own.factor : own.factor * entries[own.entry];
-  }
-  if (!job.stream.marked) return;
-  const auto parameter = [&](std::size_t p) { return entries[entry_of_parameter(static_cast<int>(p), m)]; };
+  const auto parameter = [&](std::size_t p) {
+    return slot[job.work + entry_of_parameter(static_cast<int>(p), m)];
+  };
   Hash hash;
   hash.add_word(job.stream.fingerprint).add_each((lsiplog_terms + 1) * m * m, parameter);
   slot[job.fingerprint] = std::bit_cast<double>(hash.value());
 }
 
-}  // namespace siplog::cuda
+}  // namespace siplog::SIPLOG_TARGET

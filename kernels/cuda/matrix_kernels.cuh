@@ -1,17 +1,17 @@
 #pragma once
 
-#include "cuda/kernels.cuh"
+#include "cuda/stage_kernels.cuh"
 #include "device/primitives.hpp"
 
 // What has to be done around the libraries' calls, on slots that are not interleaved. A square stored by rows
 // is, to the libraries, its transpose, so the upper factor R is their lower factor L.
-namespace siplog::cuda {
+namespace siplog::SIPLOG_TARGET {
 
 /// Calls work(slot's numbers, k, lane) with a warp for slot k.
 template <class Work>
 __global__ void warp_kernel(Focus focus, Work work) {
   const std::ptrdiff_t k = thread_number() / warp;
-  if (k < focus.count) work(focus.row(k).at, k, static_cast<int>(threadIdx.x % warp));
+  if (k < focus.count) work(slot_in(focus, k), k, static_cast<int>(threadIdx.x % warp));
 }
 
 struct Operands {
@@ -23,18 +23,19 @@ template <class Pointer>
 __global__ void pointers_kernel(Focus focus, Operands operands, Pointer* pointers) {
   const std::ptrdiff_t k = thread_number();
   for (int c = 0; c < 3 && k < focus.count; ++c)
-    pointers[c * focus.count + k] = focus.row(k).at + operands.at[c];
+    pointers[c * focus.count + k] = slot_in(focus, k) + operands.at[c];
 }
 
 /// Puts the identity in place of a square that a factorisation must not see, and notes that.
 template <class Flag>
-__global__ void screen_kernel(Focus focus, Range numbers, Square square, Flag* usable) {
-  if (thread_number() >= focus.count) return;
-  const Row row = focus.row(thread_number());
-  const bool finite = is_finite(dot(row + numbers.first, row + numbers.first, numbers.count()));
-  usable[thread_number()] = finite ? 1 : 0;
-  for (int e = 0; e < square.order * square.order && !finite; ++e)
-    row[square.at + e] = e % (square.order + 1) == 0 ? 1 : 0;
+__global__ void screen_kernel(Focus focus, Range numbers, Square matrix, Flag* usable) {
+  with_team(focus, [&](Row row, const Team& team) {
+    const bool finite =
+        is_finite(team.sum_of(numbers.count(), [&](int e) { return square(row[numbers.first + e]); }));
+    team.alone([&] { usable[blockIdx.x] = finite ? 1 : 0; });
+    if (!finite)
+      team.for_square(matrix.order, [&](int i, int j, int e) { row[matrix.at + e] = i == j ? 1 : 0; });
+  });
 }
 
 /// What a factorisation made of each matrix.
@@ -178,4 +179,4 @@ struct CopyVector {
   }
 };
 
-}  // namespace siplog::cuda
+}  // namespace siplog::SIPLOG_TARGET

@@ -1,14 +1,10 @@
-// The CUDA back end: the same loop and stages as on the CPU, and the module's one entry point.
+// The CUDA back end: the module's one entry point, and its choice of mapping.
 #include <future>
 
-#include "cuda/device.cuh"
-#include "sqp/loop.hpp"
-#include "sqp/primitive_probe.hpp"
+#include "cuda/engines.hpp"
+#include "cuda/resources.cuh"
 
 namespace siplog::cuda {
-
-std::unique_ptr<Engine> make_cone_engine(const ConeProgram& program, const Method& method,
-                                         const GpuOptions& options, std::int64_t tasks);
 
 namespace {
 
@@ -34,15 +30,21 @@ std::vector<Card> cards() {
   return found;
 }
 
+/// Past these orders, a thread's matrices no longer stay in the caches.
+bool suits_threads(const Tables& tables) {
+  return tables.largest_order <= 16 && (tables.reduced || tables.n <= 64);
+}
+
 std::unique_ptr<Engine> make_engine(const Model& model, const Method& method, const GpuOptions& options,
                                     std::int64_t tasks) {
-  return std::make_unique<Loop<CudaDevice>>(model, method, options, tasks);
+  return (suits_threads(model.tables) ? threads::make_engine : warps::make_engine)(model, method, options,
+                                                                                   tasks);
 }
 
 // On a thread of its own, so that the caller's current device stays as it was.
 Probe probe(const Model& model, const Method& method, int card) {
   const auto run = [&] {
-    return PrimitiveProbe<CudaDevice>(model, method, GpuOptions{card}, std::int64_t{probe_slots}).run();
+    return (suits_threads(model.tables) ? threads::probe : warps::probe)(model, method, card);
   };
   return std::async(std::launch::async, run).get();
 }
@@ -52,6 +54,6 @@ Probe probe(const Model& model, const Method& method, int card) {
 
 extern "C" __attribute__((visibility("default"))) const siplog::GpuModule* siplog_cuda_module() {
   static const siplog::GpuModule module{SIPLOG_VERSION, siplog::cuda::cards, siplog::cuda::make_engine,
-                                        siplog::cuda::make_cone_engine, siplog::cuda::probe};
+                                        siplog::cuda::threads::make_cone_engine, siplog::cuda::probe};
   return &module;
 }

@@ -3,9 +3,9 @@
 #include <utility>
 #include <vector>
 
-#include "cuda/kernels.cuh"
 #include "cuda/launch.cuh"
 #include "cuda/module.hpp"
+#include "cuda/packets.cuh"
 #include "cuda/resources.cuh"
 #include "device/slot_memory.hpp"
 #include "support/thread_pool.hpp"
@@ -126,9 +126,14 @@ class CudaSlots : public SlotMemory {
   template <class... Parameters>
   void run(void (*kernel)(Parameters...), std::ptrdiff_t threads,
            std::type_identity_t<Parameters>... arguments) {
-    if (threads == 0) return;
-    check(launch(kernel, blocks_for(threads, block_threads), block_threads, stream_.get(), arguments...),
-          "a kernel launch");
+    run_blocks(kernel, blocks_for(threads, block_threads), block_threads, 0, arguments...);
+  }
+
+  template <class... Parameters>
+  void run_blocks(void (*kernel)(Parameters...), int blocks, int threads, std::size_t shared_bytes,
+                  std::type_identity_t<Parameters>... arguments) {
+    if (blocks > 0)
+      check(launch(kernel, blocks, threads, shared_bytes, stream_.get(), arguments...), "a kernel launch");
   }
 
  private:

@@ -37,24 +37,22 @@ SIPLOG_INLINED_STAGE void draw_lsiplog_block(std::uint64_t seed, std::uint64_t i
 SIPLOG_STAGE int rejection_work(int m) { return 2 * m * m + 3 * m + lsiplog_terms; }
 
 /// Whether a candidate is kept. That optimum is X = mu (z I - A0)^-1.
-SIPLOG_STAGE Mask is_cut_off(ConstRow entries, int m, double mu, Row work) {
+SIPLOG_STAGE Mask is_cut_off(ConstRow entries, int m, double mu, Row work, const Team& team = {}) {
   // Below this, X is its limit for the rule's purposes, and z I - A0 would be singular to round-off.
   constexpr double least_mu = 1e-12;
   constexpr int points = 21;
   const Row A0 = work;
   const Row X = work + m * m;
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j) A0[i * m + j] = -entries[e++];
-  }
-  shift_to_unit_trace(A0, m, splat(mu > least_mu ? mu : least_mu), X);
-  factor_definite(A0, m, A0);
-  invert_definite(A0, m, X);
+  team.for_upper(m, [=](int i, int j, int e) { A0[i * m + j] = -entries[e]; });
+  shift_to_unit_trace(A0, m, splat(mu > least_mu ? mu : least_mu), X, team);
+  invert_square(team, A0, m, Mask{}, A0, X);
   Real trace = splat(0);
-  for (int i = 0, e = 0; i < m; ++i) {
-    trace += A0[e++] = X[i * m + i];
-    for (int j = i + 1; j < m; ++j) A0[e++] = 2 * X[i * m + j];
-  }
-  dot_columns(A0, entries + triangle(m), triangle(m), lsiplog_terms, X);
+  team.for_upper(m, [&](int i, int j, int e) {
+    A0[e] = (i == j ? 1 : 2) * X[i * m + j];
+    if (i == j) trace += X[i * m + i];
+  });
+  trace = team.sum(trace);
+  dot_columns(A0, entries + triangle(m), triangle(m), lsiplog_terms, X, 0, team);
   Real coefficients[lsiplog_terms];
   SIPLOG_UNROLL
   for (int l = 0; l < lsiplog_terms; ++l) coefficients[l] = X[l];

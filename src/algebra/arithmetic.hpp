@@ -34,7 +34,10 @@ SIPLOG_STAGE void copy(ConstRow from, int count, Row to) {
   for (int i = 0; i < count; ++i) to[i] = from[i];
 }
 
-SIPLOG_STAGE void set(Mask lanes, Real& target, Real value) { target = select(lanes, value, target); }
+/// One lane alone need not load the target.
+SIPLOG_STAGE void set(Mask lanes, Real& target, Real value) {
+  if (lane_count > 1 || any(lanes)) target = select(lanes, value, target);
+}
 
 SIPLOG_STAGE void copy(Mask lanes, ConstRow from, int count, Row to) {
   for (int i = 0; i < count; ++i) set(lanes, to[i], from[i]);
@@ -82,52 +85,6 @@ SIPLOG_STAGE Real dot(ConstRow a, ConstRow b, int count) {
 /// y += factor x
 SIPLOG_STAGE void add_scaled(Real factor, ConstRow x, Row y, int count) {
   for (int i = 0; i < count; ++i) y[i] += factor * x[i];
-}
-
-/// As many sums or factors as stay in the registers. In a last block that is not full, the last column stands
-/// in.
-constexpr int columns_at_once = lane_count == 1 ? 12 : 6;
-
-/// out += sum over k of weights[k] times column k, in blocks so that `out` is written less often
-SIPLOG_SHARED_STAGE void add_columns(ConstRow weights, ConstRow columns, int height, int count, Row out) {
-  for (int k = 0; k < count; k += columns_at_once) {
-    Real own[columns_at_once];
-    ConstRow column[columns_at_once];
-    SIPLOG_UNROLL
-    for (int c = 0; c < columns_at_once; ++c) {
-      own[c] = k + c < count ? weights[k + c] : splat(0);
-      column[c] = columns + (k + c < count ? k + c : count - 1) * height;
-    }
-    for (int i = 0; i < height; ++i) {
-      Real sum = out[i];
-      SIPLOG_UNROLL
-      for (int c = 0; c < columns_at_once; ++c) sum += own[c] * column[c][i];
-      out[i] = sum;
-    }
-  }
-}
-
-/// out[k] = column k . v, in blocks so that v is read less often. The columns lie `stride` apart, or else
-/// follow each other.
-template <int at_once = columns_at_once>
-SIPLOG_SHARED_STAGE void dot_columns(ConstRow v, ConstRow columns, int height, int count, Row out,
-                                     int stride = 0) {
-  stride = stride > 0 ? stride : height;
-  for (int k = 0; k < count; k += at_once) {
-    Real sums[at_once] = {};
-    ConstRow column[at_once];
-    SIPLOG_UNROLL
-    for (int c = 0; c < at_once; ++c) column[c] = columns + (k + c < count ? k + c : count - 1) * stride;
-    for (int i = 0; i < height; ++i) {
-      const Real entry = in_register(v[i]);
-      SIPLOG_UNROLL
-      for (int c = 0; c < at_once; ++c) sums[c] += entry * column[c][i];
-    }
-    SIPLOG_UNROLL
-    for (int c = 0; c < at_once; ++c) {
-      if (k + c < count) out[k + c] = sums[c];
-    }
-  }
 }
 
 /// Calls visit(e, weight) for the entries e of a symmetric square's upper triangle. A sum over the whole

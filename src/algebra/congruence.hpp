@@ -146,15 +146,14 @@ SIPLOG_STAGE void congruences_in_floats(ConstRow U, ConstRow matrices, int count
 constexpr double root_two = 1.4142135623730951;
 
 /// The scale with which the dot product of packed matrices is that of the whole ones.
-SIPLOG_STAGE void write_entry_scale(int m, Row entry_scale) {
-  fill(entry_scale, triangle(m), root_two);
-  for (int i = 0; i < m; ++i) entry_scale[packed(i, i, m)] = splat(1);
+SIPLOG_STAGE void write_entry_scale(int m, Row entry_scale, const Team& team = {}) {
+  team.for_upper(m, [=](int i, int j, int e) { entry_scale[e] = splat(i == j ? 1 : root_two); });
 }
 
 /// One block of the products of `count` columns with each other. The last column stands in for missing ones.
 template <int side, bool diagonal, class Weigh>
 SIPLOG_STAGE void multiply_columns(ConstRow columns, int height, int count, int i0, int j0, Weigh weigh,
-                                   Row out) {
+                                   Row out, const Team& team) {
   const auto column = [count](int k) { return k < count ? k : count - 1; };
   ConstRow left[side];
   ConstRow right[side];
@@ -164,7 +163,7 @@ SIPLOG_STAGE void multiply_columns(ConstRow columns, int height, int count, int 
     right[c] = columns + column(j0 + c) * height;
   }
   Real sums[side][side] = {};
-  for (int e = 0; e < height; ++e) {
+  for (int e = team.rank(); e < height; e += team.size()) {
     Real row[side];
     SIPLOG_UNROLL
     for (int j = 0; j < side; ++j) row[j] = in_register(right[j][e]);
@@ -178,24 +177,31 @@ SIPLOG_STAGE void multiply_columns(ConstRow columns, int height, int count, int 
   SIPLOG_UNROLL
   for (int i = 0; i < side; ++i) {
     SIPLOG_UNROLL
-    for (int j = diagonal ? i : 0; j < side; ++j) out[column(i0 + i) * count + column(j0 + j)] = sums[i][j];
+    for (int j = diagonal ? i : 0; j < side; ++j) {
+      const Real sum = team.sum(sums[i][j]);
+      if (team.rank() == 0) out[column(i0 + i) * count + column(j0 + j)] = sum;
+    }
   }
 }
 
 /// The upper triangle of Z'D Z for `count` columns, where weigh(entry, e) multiplies by D's entry e.
 template <class Weigh>
-SIPLOG_STAGE void multiply_all_columns(ConstRow Z, int height, int count, Weigh weigh, Row out) {
+SIPLOG_STAGE void multiply_all_columns(ConstRow Z, int height, int count, Weigh weigh, Row out,
+                                       const Team& team) {
   constexpr int side = lane_count == 1 ? 6 : (many_registers ? 4 : 3);
+  team.sync();
   for (int i = 0; i < count; i += side) {
-    multiply_columns<side, true>(Z, height, count, i, i, weigh, out);
+    multiply_columns<side, true>(Z, height, count, i, i, weigh, out, team);
     for (int j = i + side; j < count; j += side)
-      multiply_columns<side, false>(Z, height, count, i, j, weigh, out);
+      multiply_columns<side, false>(Z, height, count, i, j, weigh, out, team);
   }
+  team.sync();
 }
 
-SIPLOG_SHARED_STAGE void multiply_all_columns(ConstRow Z, int height, int count, Row out) {
+SIPLOG_SHARED_STAGE void multiply_all_columns(ConstRow Z, int height, int count, Row out,
+                                              const Team& team = {}) {
   multiply_all_columns(
-      Z, height, count, [](Real entry, int /*e*/) { return entry; }, out);
+      Z, height, count, [](Real entry, int /*e*/) { return entry; }, out, team);
 }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "algebra/arithmetic.hpp"
+#include "algebra/team.hpp"
 
 // Symmetric eigenproblems across lanes: Householder reduction, then the QL method.
 namespace siplog::SIPLOG_TARGET {
@@ -14,51 +14,82 @@ constexpr double least_square = 1e-290;
 /// An entry off the diagonal that is this share of the matrix's size is 0.
 constexpr double eigenvalue_round_off = 1e-15;
 
+/// out = A v, for the rows and columns of an upper triangle from `first` on
+SIPLOG_INLINED_STAGE void multiply_trailing(const Team& team, auto a, int m, int first, auto v, auto out) {
+  if (!team.is_one()) {
+    return team.for_each(m - first, [&](int own) {
+      const int j = first + own;
+      Real sum{};
+      for (int i = first; i < m; ++i) sum += a[i < j ? i * m + j : j * m + i] * v[i];
+      out[j] = sum;
+    });
+  }
+  SIPLOG_UNROLL_TILE
+  for (int j = first; j < m; ++j) out[j] = splat(0);
+  SIPLOG_UNROLL_TILE
+  for (int i = first; i + 1 < m; i += 2) {
+    const auto upper = a + i * m;
+    const auto lower = upper + m;
+    const Real v_upper = v[i];
+    const Real v_lower = v[i + 1];
+    Real sum_upper = upper[i] * v_upper + upper[i + 1] * v_lower;
+    Real sum_lower = upper[i + 1] * v_upper + lower[i + 1] * v_lower;
+    SIPLOG_UNROLL_TILE
+    for (int j = i + 2; j < m; ++j) {
+      sum_upper += upper[j] * v[j];
+      sum_lower += lower[j] * v[j];
+      out[j] += upper[j] * v_upper + lower[j] * v_lower;
+    }
+    out[i] += sum_upper;
+    out[i + 1] += sum_lower;
+  }
+  if ((m - first) % 2 == 1) out[m - 1] += a[m * m - 1] * v[m - 1];
+}
+
 /// Reduces the upper triangle of A to tridiagonal form. Row k is left holding reflection k right of the
-/// diagonal, and its factor on it. `work` holds m numbers.
-SIPLOG_STAGE void tridiagonalize(Row a, int m, Row diagonal, Row off, Row work) {
+/// diagonal, and its factor on it. `work` holds m numbers. For a matrix in registers the order is a constant,
+/// and rows are plain pointers.
+template <class Rows, class Order>
+SIPLOG_STAGE void tridiagonalize(Rows a, Order order, Rows diagonal, Rows off, Rows work,
+                                 const Team& team = {}) {
+  const int m = order;
+  SIPLOG_UNROLL_TILE
   for (int k = 0; k + 2 < m; ++k) {
     checkpoint_at_order(m);
-    Row v = a + k * m;
-    const Real norm = sqrt(dot(v + k + 1, v + k + 1, m - k - 1));
-    diagonal[k] = v[k];
-    off[k] = select(v[k + 1] > 0, -norm, norm);
-    v[k + 1] -= off[k];
-    const Real factor = select(norm > smallest_norm, -1 / (off[k] * v[k + 1]), splat(0));
-    v[k] = factor;
-
+    const Rows v = a + k * m;
+    const Real norm = sqrt(team.dot(v + k + 1, v + k + 1, m - k - 1));
+    const Real image = select(v[k + 1] > 0, -norm, norm);
+    const Real head = v[k + 1] - image;
+    const Real factor = select(norm > smallest_norm, -1 / (image * head), splat(0));
+    team.alone([&] {
+      diagonal[k] = v[k];
+      off[k] = image;
+      v[k + 1] = head;
+      v[k] = factor;
+    });
     // A -= v w' + w v', with p = factor A v and w = p - (factor v'p / 2) v
-    fill(work + k + 1, m - k - 1, 0);
-    int i = k + 1;
-    for (; i + 1 < m; i += 2) {
-      ConstRow first = a + i * m;
-      ConstRow second = first + m;
-      const Real v_first = v[i];
-      const Real v_second = v[i + 1];
-      Real sum_first = first[i] * v_first + first[i + 1] * v_second;
-      Real sum_second = first[i + 1] * v_first + second[i + 1] * v_second;
-      for (int j = i + 2; j < m; ++j) {
-        sum_first += first[j] * v[j];
-        sum_second += second[j] * v[j];
-        work[j] += first[j] * v_first + second[j] * v_second;
-      }
-      work[i] += sum_first;
-      work[i + 1] += sum_second;
-    }
-    if (i < m) work[i] += a[i * m + i] * v[i];
-    const Real along = 0.5 * factor * dot(work + k + 1, v + k + 1, m - k - 1);
-    for (int j = k + 1; j < m; ++j) work[j] = factor * (work[j] - along * v[j]);
-    for (i = k + 1; i < m; ++i) {
-      Row row = a + i * m;
+    multiply_trailing(team, a, m, k + 1, v, work);
+    const Real along = 0.5 * factor * team.dot(work + k + 1, v + k + 1, m - k - 1);
+    team.sync();
+    SIPLOG_UNROLL_TILE
+    for (int j = k + 1 + team.rank(); j < m; j += team.size()) work[j] = factor * (work[j] - along * v[j]);
+    team.sync();
+    SIPLOG_UNROLL_TILE
+    for (int i = k + 1; i < m; ++i) {
+      const Rows row = a + i * m;
       const Real v_i = v[i];
       const Real w_i = work[i];
-      for (int j = i; j < m; ++j) row[j] = row[j] - v_i * work[j] - w_i * v[j];
+      SIPLOG_UNROLL_TILE
+      for (int j = i + team.rank(); j < m; j += team.size()) row[j] = row[j] - v_i * work[j] - w_i * v[j];
     }
+    team.sync();
   }
-  for (int k = m > 2 ? m - 2 : 0; k < m; ++k) {
-    diagonal[k] = a[k * m + k];
-    off[k] = k + 1 < m ? a[k * m + k + 1] : splat(0);
-  }
+  team.alone([&] {
+    for (int k = m > 2 ? m - 2 : 0; k < m; ++k) {
+      diagonal[k] = a[k * m + k];
+      off[k] = k + 1 < m ? a[k * m + k + 1] : splat(0);
+    }
+  });
 }
 
 /// Replaces the reflections that `tridiagonalize` left with the rows of the basis that they make.

@@ -7,6 +7,7 @@
 namespace siplog::host {
 
 constexpr bool many_registers = false;
+constexpr int register_tile = 0;
 
 using Row = double*;
 using ConstRow = const double*;

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <type_traits>
 
-#include "algebra/arithmetic.hpp"
+#include "algebra/team.hpp"
 
 // Matrix products across lanes, in register blocks.
 namespace siplog::SIPLOG_TARGET {

@@ -36,6 +36,8 @@ constexpr int lane_count = 2;
 
 /// Whether blocks of 25 sums fit in the registers, and not just of 12.
 constexpr bool many_registers = lane_count == 8;
+/// The order of the largest matrix that they hold whole.
+constexpr int register_tile = 0;
 
 using Real [[gnu::vector_size(8 * lane_count)]] = double;
 using Mask = decltype(Real{} < Real{});

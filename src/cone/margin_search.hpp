@@ -91,7 +91,7 @@ class MarginSearch {
 
   /// Lists in `dips` the minima that may lie below `ceiling`, each to within `precision`, or a share of its
   /// depth. Returns the lanes in which the margin is finite all over the grid.
-  SIPLOG_STAGE Mask find_dips(Mask lanes, Real ceiling, Real precision) {
+  SIPLOG_LARGE_STAGE Mask find_dips(Mask lanes, Real ceiling, Real precision) {
     Real poison{};
     for (int point = 0; point < set_.grid_points; ++point) {
       if (point % 64 == 63) checkpoint();
@@ -187,7 +187,7 @@ class MarginSearch {
   }
 
   /// Tries a position, and keeps it where it is lower. Returns its margin.
-  SIPLOG_STAGE Real try_position(const Position& position, Mask lanes, Dip& dip) {
+  SIPLOG_LARGE_STAGE Real try_position(const Position& position, Mask lanes, Dip& dip) {
     const Real margin = cone_.margin(forms_at(position), lanes);
     const Mask lower = lanes && (margin < dip.margin);
     set(lower, dip.margin, margin);

@@ -48,8 +48,8 @@ class MatrixBlock {
 
   SIPLOG_STAGE void scale(ConstRow s, ConstRow z) {
     unpack(s + block_.first, 1, first_);
-    factor_in_place();
-    invert_into(inverse_);
+    factor_definite(first_, order_, first_);
+    invert_definite(first_, order_, inverse_);
     unpack(z + block_.first, 0.5, dual_);
   }
 
@@ -90,8 +90,8 @@ class MatrixBlock {
   /// S = Z^-1, where Z is positive definite
   SIPLOG_STAGE void invert_multipliers(ConstRow z, Row s) {
     unpack(z + block_.first, 0.5, first_);
-    const Mask definite = factor_in_place();
-    invert_into(second_);
+    const Mask definite = factor_definite(first_, order_, first_);
+    invert_definite(first_, order_, second_);
     for (int i = 0; i < order_; ++i)
       copy(definite, second_ + (i * order_ + i), order_ - i, s + (block_.first + packed(i, i, order_)));
   }
@@ -116,9 +116,6 @@ class MatrixBlock {
   }
 
  private:
-  SIPLOG_LARGE_STAGE Mask factor_in_place() { return factor_definite(first_, order_, first_); }
-  SIPLOG_LARGE_STAGE void invert_into(Row out) { invert_definite(first_, order_, out); }
-
   /// Leaves in `first_` the factors of the matrix with these packed entries, and its diagonal scaled.
   template <class Entry>
   SIPLOG_STAGE Mask factor(Real diagonal_factor, Entry entry) {
@@ -126,7 +123,7 @@ class MatrixBlock {
       first_[i * order_ + i] = diagonal_factor * entry(r++);
       for (int j = i + 1; j < order_; ++j) first_[i * order_ + j] = entry(r++);
     }
-    return factor_in_place();
+    return factor_definite(first_, order_, first_);
   }
 
   SIPLOG_STAGE void unpack(ConstRow v, double off_diagonal, Row square) const {

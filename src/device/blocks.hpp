@@ -38,15 +38,13 @@ SIPLOG_STAGE void add_block_adjoint(const Slot& slot, const BlockTable& block, R
                                     Row out) {
   const int* variables = slot.list(block.variables);
   if (!block.matrix_variable) {
-    for (int k = 0; k < block.variable_count; ++k)
+    return slot.team.for_each(block.variable_count, [&](int k) {
       out[variables[k]] += factor * coefficient_product(slot, block, k, S);
-    return;
+    });
   }
-  for (int i = 0, m = block.order; i < m; ++i) {
-    const Row row = out + (variables[0] + packed(i, i, m));
-    row[0] += factor * S[i * m + i];
-    add_scaled(2 * factor, S + (i * m + i + 1), row + 1, m - i - 1);
-  }
+  slot.team.for_upper(block.order, [=, m = block.order, own = out + variables[0]](int i, int j, int e) {
+    own[e] += (i == j ? factor : 2 * factor) * S[i * m + j];
+  });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

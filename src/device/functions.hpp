@@ -18,7 +18,7 @@ SIPLOG_STAGE void for_rows_of_point(const Slot& slot, const PointList& points, i
     });
     const Mask here = left && slot[points.row(j)] == r;
     left = left && !here;
-    copy(slot + points.index(j), slot.tables.rows[r].indices, slot.index());
+    slot.team.copy(slot + points.index(j), slot.tables.rows[r].indices, slot.index());
     visit(slot.tables.rows[r], here);
   }
 }
@@ -31,7 +31,7 @@ SIPLOG_STAGE Real farthest_end(const Slot& slot, const RowTable& row) {
 /// Sets `weights` to sum y dg/dxi over the support and the equalities, and returns sum y g.
 SIPLOG_STAGE Real weigh_features(const Slot& slot, const Multipliers& multipliers, Row weights) {
   const PointList& support = multipliers.support;
-  fill(weights, slot.tables.feature_count, 0);
+  slot.team.fill(weights, slot.tables.feature_count, 0);
   for (int r = 0; r < slot.tables.equalities; ++r)
     add_row_slope(slot, slot.tables.rows[r], slot.active(), slot[multipliers.z + r], weights);
   Real sum = splat(0);

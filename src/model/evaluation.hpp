@@ -1,5 +1,6 @@
 #pragma once
 
+#include "algebra/team.hpp"
 #include "model/elementary_functions.hpp"
 #include "model/tables.hpp"
 
@@ -12,6 +13,7 @@ struct Registers {
   Row registers;
   /// Null on a GPU.
   const Callbacks* callbacks;
+  Team team{};
 
   SIPLOG_STAGE const Real& operator[](int at) const { return registers[at]; }
   SIPLOG_STAGE ConstRow operator+(int at) const { return registers + at; }
@@ -25,7 +27,8 @@ struct Registers {
 };
 
 /// `table` holds the terms in t alone at the current grid point.
-SIPLOG_SHARED_STAGE void execute(const Instruction* code, int count, Row registers, const double* table) {
+SIPLOG_LARGE_SHARED_STAGE void execute(const Instruction* code, int count, Row registers,
+                                       const double* table) {
   checkpoint_at_order(count);
   for (int i = 0; i < count; ++i) {
     const Instruction step = code[i];
@@ -64,8 +67,10 @@ SIPLOG_STAGE void run_body(const Registers& slot, const Routine& routine, [[mayb
 }
 
 SIPLOG_STAGE void run(const Registers& slot, const Routine& routine, Mask wanted) {
-  run_prelude(slot, routine);
-  run_body(slot, routine, wanted);
+  slot.team.alone([&] {
+    run_prelude(slot, routine);
+    run_body(slot, routine, wanted);
+  });
 }
 
 /// out = A v
@@ -74,16 +79,16 @@ SIPLOG_STAGE void multiply_features(const Registers& slot, ConstRow v, Row out) 
   const int* starts = slot.list(tables.feature_starts);
   const int* columns = slot.list(tables.feature_columns);
   const ConstRow values = slot + tables.feature_values;
-  if (tables.reduced) return dot_columns(v, values, tables.n, tables.feature_count, out);
-  for (int k = 0; k < tables.feature_count; ++k) {
+  if (tables.reduced) return dot_columns(v, values, tables.n, tables.feature_count, out, 0, slot.team);
+  slot.team.for_each(tables.feature_count, [&](int k) {
     if (starts[k + 1] - starts[k] == tables.n) {
       out[k] = dot(values + starts[k], v, tables.n);
-      continue;
+      return;
     }
     Real sum = splat(0);
     for (int e = starts[k]; e < starts[k + 1]; ++e) sum += values[e] * v[columns[e]];
     out[k] = sum;
-  }
+  });
 }
 
 /// out += A' weights, for `count` features from `first` on
@@ -93,11 +98,15 @@ SIPLOG_STAGE void add_weighted_features(const Registers& slot, int first, int co
   const int* starts = slot.list(tables.feature_starts) + first;
   const int* columns = slot.list(tables.feature_columns);
   const ConstRow values = slot + tables.feature_values;
-  if (tables.reduced) return add_columns(weights, values + first * tables.n, tables.n, count, out);
-  for (int k = 0; k < count; ++k) {
+  if (tables.reduced) return add_columns(weights, values + first * tables.n, tables.n, count, out, slot.team);
+  const auto add = [&](int k) {
     const Real weight = weights[k];
     for (int e = starts[k]; e < starts[k + 1]; ++e) out[columns[e]] += weight * values[e];
-  }
+  };
+  if (tables.has_disjoint_features) return slot.team.for_each(count, add);
+  slot.team.alone([&] {
+    for (int k = 0; k < count; ++k) add(k);
+  });
 }
 
 SIPLOG_STAGE void add_weighted_features(const Registers& slot, ConstRow weights, Row out) {
@@ -107,11 +116,12 @@ SIPLOG_STAGE void add_weighted_features(const Registers& slot, ConstRow weights,
 /// out = Q v
 SIPLOG_STAGE void multiply_quadratic(const Registers& slot, ConstRow v, Row out) {
   const int n = slot.tables.n;
-  fill(out, n, 0);
+  const Team& team = slot.team;
+  team.fill(out, n, 0);
   for (int i = 0; i < n; ++i) {
     const ConstRow row = slot + (slot.tables.quadratic + packed(i, i, n));
-    out[i] += dot(row, v + i, n - i);
-    add_scaled(v[i], row + 1, out + (i + 1), n - i - 1);
+    team.write(out[i], out[i] + team.dot(row, v + i, n - i));
+    team.add_scaled(v[i], row + 1, out + (i + 1), n - i - 1);
   }
 }
 
@@ -120,21 +130,22 @@ SIPLOG_STAGE Real evaluate_objective(const Registers& slot, ConstRow x, ConstRow
                                      Row gradient) {
   const Tables& tables = slot.tables;
 
+  const Team& team = slot.team;
   run(slot, tables.objective, wanted);
-  Real f = dot(slot + tables.linear, x, tables.n) + slot.output(tables.objective, 0);
-  copy(slot + tables.linear, tables.n, gradient);
+  Real f = team.dot(slot + tables.linear, x, tables.n) + slot.output(tables.objective, 0);
+  team.copy(slot + tables.linear, tables.n, gradient);
   if (tables.quadratic >= 0) {
-    f += 0.5 * dot(Qx, x, tables.n);
-    add_scaled(splat(1), Qx, gradient, tables.n);
+    f += 0.5 * team.dot(Qx, x, tables.n);
+    team.add_scaled(splat(1), Qx, gradient, tables.n);
   }
   if (tables.quartic != 0) {
-    const Real squared = dot(x, x, tables.n);
+    const Real squared = team.dot(x, x, tables.n);
     f += tables.quartic * squared * squared;
-    add_scaled(4 * tables.quartic * squared, x, gradient, tables.n);
+    team.add_scaled(4 * tables.quartic * squared, x, gradient, tables.n);
   }
   for (int k = 1; k < tables.objective.output_count; ++k) {
     const Real partial = slot.output(tables.objective, k);
-    gradient[slot.list(tables.objective_variables)[k - 1]] += partial;
+    team.alone([&] { gradient[slot.list(tables.objective_variables)[k - 1]] += partial; });
     // A point where f has no slope is outside its domain.
     f += 0 * partial;
   }
@@ -151,17 +162,26 @@ SIPLOG_STAGE Real add_row_slope(const Registers& slot, const RowTable& row, Mask
     run(slot, row.slope, wanted);
     g = slot.output(row.slope, 0);
   }
-  Real power = splat(1);
-  for (int k = 0; k < row.features; ++k) {
-    const int feature = row.first_feature + k;
-    const Real slope = row.polynomial ? power : slot.output(row.slope, 1 + k);
-    out[feature] = select(wanted, out[feature] + weight * slope, out[feature]);
-    if (!row.polynomial) continue;
-    g += power * slot[slot.tables.features + feature];
-    power *= slot.index()[0];
-    if (k % 4 == 3) power = select(abs(power) > negligible_power, power, splat(0));
+  const Team& team = slot.team;
+  const Row own = out + row.first_feature;
+  if (!row.polynomial) {
+    team.for_each(row.features,
+                  [&](int k) { set(wanted, own[k], own[k] + weight * slot.output(row.slope, 1 + k)); });
+    return g;
   }
-  return g;
+  // A member's powers of t lie a team's size apart.
+  Real power = splat(1);
+  Real factor = slot.index()[0];
+  for (int bit = 1; bit < team.size(); bit *= 2, factor *= factor)
+    power *= (team.rank() & bit) != 0 ? factor : splat(1);
+  if (team.rank() > 0) g = splat(0);
+  team.for_each(row.features, [&](int k) {
+    set(wanted, own[k], own[k] + weight * power);
+    g += power * slot[slot.tables.features + row.first_feature + k];
+    power *= factor;
+    if (k % 4 == 3) power = select(abs(power) > negligible_power, power, splat(0));
+  });
+  return team.sum(g);
 }
 
 /// out = sum_i v_i F_i, plus F_0 if `constant`
@@ -171,20 +191,23 @@ SIPLOG_STAGE void assemble_block(const Registers& slot, const BlockTable& block,
   const int* starts = slot.list(block.starts);
   const int* variables = slot.list(block.variables);
   const int* pairs = slot.list(block.pairs);
+  const Team& team = slot.team;
   const auto add_entries = [&](int k, Real factor) {
-    for (int e = starts[k]; e < starts[k + 1]; ++e)
+    team.for_each(starts[k + 1] - starts[k], [&, first = starts[k]](int own) {
+      const int e = first + own;
       out[pairs[2 * e] * m + pairs[2 * e + 1]] += factor * slot[block.values + e];
+    });
   };
   if (block.matrix_variable) {
-    for (int i = 0; i < m; ++i) copy(v + (variables[0] + packed(i, i, m)), m - i, out + (i * m + i));
+    team.for_upper(m, [=, first = variables[0]](int i, int j, int e) { out[i * m + j] = v[first + e]; });
   } else {
-    fill(out, m * m, 0);
+    team.fill(out, m * m, 0);
     for (int k = 0; k < block.variable_count; ++k) add_entries(k, v[variables[k]]);
   }
   if (constant) add_entries(block.variable_count, splat(1));
-  for (int i = 1; i < m; ++i) {
-    for (int j = 0; j < i; ++j) out[i * m + j] = out[j * m + i];
-  }
+  team.for_upper(m, [=](int i, int j, int /*e*/) {
+    if (i < j) out[j * m + i] = out[i * m + j];
+  });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

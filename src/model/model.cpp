@@ -179,6 +179,8 @@ class Compiler {
     }
     tables_.feature_starts = assembler_.list(starts);
     tables_.feature_columns = assembler_.list(columns);
+    std::sort(columns.begin(), columns.end());
+    tables_.has_disjoint_features = std::adjacent_find(columns.begin(), columns.end()) == columns.end();
   }
 
   void compile_objective(const std::optional<AffineForm>& linear) {

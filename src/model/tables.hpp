@@ -152,6 +152,8 @@ struct Tables {
   int feature_columns = 0;
   int feature_values = 0;
   int feature_constants = 0;
+  /// No two features read the same variable.
+  bool has_disjoint_features = false;
 
   /// f = c'x + x'Qx / 2 + quartic |x|^4 + objective. c follows A directly; Q is packed, or -1.
   int linear = 0;

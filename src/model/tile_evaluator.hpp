@@ -34,7 +34,7 @@ class TileEvaluator {
   [[nodiscard]] SIPLOG_STAGE Real output(int k) const { return registers_[program_.outputs[k]]; }
 
  private:
-  SIPLOG_LARGE_STAGE void run(const std::span<const Instruction>& code) const {
+  SIPLOG_STAGE void run(const std::span<const Instruction>& code) const {
     execute(code.data(), static_cast<int>(code.size()), registers_, program_.constants.data());
   }
 

@@ -48,14 +48,21 @@ class GridSearch {
 
   /// The largest value found, or NaN if the row is not finite on the grid.
   SIPLOG_STAGE Real run() {
-    for (int k = 0; k < row_.features && row_.polynomial; ++k) {
+    const Team& team = slot_.team;
+    team.for_each(row_.polynomial ? row_.features : 0, [&](int k) {
       const int feature = row_.first_feature + k;
       coefficients_[k] = slot_[slot_.tables.features + feature] + slot_[arrays_.steps + feature];
-    }
+    });
     evaluate_grid(slot_, row_, wanted_, coefficients_, arrays_);
     // Only the merit function asks for the value.
-    const Real poison =
-        peaks_ != nullptr ? splat(0) : 0 * dot(slot_ + arrays_.values, slot_ + arrays_.values, row_.points);
+    const Real poison = peaks_ != nullptr
+                            ? splat(0)
+                            : 0 * team.dot(slot_ + arrays_.values, slot_ + arrays_.values, row_.points);
+    return team.found_alone([&] { return search_from_grid(); }) + poison;
+  }
+
+ private:
+  SIPLOG_STAGE Real search_from_grid() {
     if (row_.finite || row_.indices == 0) {
       take_points();
     } else if (row_.indices == 1) {
@@ -65,10 +72,9 @@ class GridSearch {
     } else {
       search_box<3>();
     }
-    return highest_ + poison;
+    return highest_;
   }
 
- private:
   [[nodiscard]] SIPLOG_STAGE Real lower(int i) const { return slot_[row_.box + 2 * i]; }
   [[nodiscard]] SIPLOG_STAGE Real upper(int i) const { return slot_[row_.box + 2 * i + 1]; }
   [[nodiscard]] SIPLOG_STAGE double grid(int k) const { return slot_.tables.reals[row_.grid + k]; }

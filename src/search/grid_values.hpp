@@ -20,12 +20,14 @@ SIPLOG_STAGE void move_to_grid_point(const Slot& slot, const RowTable& row, int 
 /// Runs `on_grid` at each point, and then calls take(point).
 template <class Take>
 SIPLOG_STAGE void run_on_grid(const Slot& slot, const RowTable& row, Mask wanted, Take take) {
-  run_prelude(slot, row.on_grid);
-  for (int point = 0; point < row.points; ++point) {
-    move_to_grid_point(slot, row, point);
-    run_body(slot, row.on_grid, wanted, row.table + point * row.table_width);
-    take(point);
-  }
+  slot.team.alone([&] {
+    run_prelude(slot, row.on_grid);
+    for (int point = 0; point < row.points; ++point) {
+      move_to_grid_point(slot, row, point);
+      run_body(slot, row.on_grid, wanted, row.table + point * row.table_width);
+      take(point);
+    }
+  });
 }
 
 /// The terms without x that depend on the instance.
@@ -51,12 +53,12 @@ SIPLOG_INLINED_STAGE void add_block_of_terms(const Slot& slot, const int* featur
     const int k = features[c];
     weights[c] = k < 0 ? splat(1) : slot[slot.tables.features + k] + slot[slot.tables.steps + k];
   }
-  for (int point = 0; point < points; ++point, table = table + width) {
+  slot.team.for_each(points, [&](int point) {
     Real sum = values[point];
     SIPLOG_UNROLL
-    for (int c = 0; c < block; ++c) sum += weights[c] * table[c];
+    for (int c = 0; c < block; ++c) sum += weights[c] * table[point * width + c];
     values[point] = sum;
-  }
+  });
 }
 
 template <class Table>
@@ -75,7 +77,7 @@ SIPLOG_STAGE void evaluate_grid(const Slot& slot, const RowTable& row, Mask want
                                 GridArrays& arrays) {
   const Row values = slot + arrays.values;
   if (row.polynomial) polynomial_on_grid(slot, row, coefficients, values);
-  if (!row.polynomial) fill(values, row.points, 0);
+  if (!row.polynomial) slot.team.fill(values, row.points, 0);
   if (!row.has_rest) return;
   if (!row.in_terms)
     return run_on_grid(slot, row, wanted, [&](int point) { values[point] += slot.output(row.on_grid, 0); });

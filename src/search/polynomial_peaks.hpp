@@ -13,6 +13,14 @@ SIPLOG_STAGE Real grid_position(const Slot& slot, const RowTable& row, int point
 SIPLOG_STAGE void polynomial_on_grid(const Slot& slot, const RowTable& row, ConstRow coefficients,
                                      Row values) {
   constexpr int group = many_registers ? 9 : 6;
+  if (!slot.team.is_one()) {
+    return slot.team.for_each(row.points, [&](int point) {
+      const Real t = grid_position(slot, row, point);
+      Real sum = coefficients[row.features - 1];
+      for (int k = row.features - 2; k >= 0; --k) sum = sum * t + coefficients[k];
+      values[point] = sum;
+    });
+  }
   for (int next = 0; next < row.points; next += group) {
     const int first = next + group <= row.points ? next : row.points - group;
     Real t[group];

@@ -32,46 +32,46 @@ class DenseStep final : public SpectralStep<Device> {
     const Offset W_inverse = E;
     assert(blocks.empty() || (F_inverse != W_inverse && F_inverse != half && W_inverse != half));
     const bool nt = scaling == Scaling::nt;
-    if (nt) device.template map<weigh_inverse_basis>(lambda, P_inverse, half);
+    if (nt) device.template map_to_teams<weigh_inverse_basis>(lambda, P_inverse, half);
     for (const BlockTable& block : blocks) {
       gram(device, square_of(F_inverse, block), square_of(P_inverse, block));
       if (nt) gram(device, square_of(W_inverse, block), square_of(half, block));
     }
-    device.template map<assemble_dense_qp>(scaling, nt ? W_inverse : F_inverse, nt ? W_inverse : at.iterate.V,
-                                           F_inverse, at.iterate, at.evaluation, at.multipliers, hessian_.B,
-                                           at.qp.d, half, at.direction.dV);
+    device.template map_to_teams<assemble_dense_qp>(
+        scaling, nt ? W_inverse : F_inverse, nt ? W_inverse : at.iterate.V, F_inverse, at.iterate,
+        at.evaluation, at.multipliers, hessian_.B, at.qp.d, half, at.direction.dV);
     if (scaling == Scaling::aho) add_aho_operator(device);
     if (device.narrow_to(at.control.stiffness))
-      device.template map<stiffen_active_constraints>(at.multipliers, hessian_.B, at.scratch);
+      device.template map_to_teams<stiffen_active_constraints>(at.multipliers, hessian_.B, at.scratch);
     device.widen();
   }
 
   // B + shift I = R'R, with the shift raised until that exists
   void convexify(Device& device) override {
-    device.template map<begin_shift_search>(hessian_, attempts_, at.report);
+    device.template map_to_teams<begin_shift_search>(hessian_, attempts_, at.report);
     device.take_hessian(hessian_);
     do {
       device.factor_hessian(hessian_);
-      device.template map<raise_shift>(hessian_, attempts_, at.report);
+      device.template map_to_teams<raise_shift>(hessian_, attempts_, at.report);
     } while (device.narrow_to(hessian_.factoring));
     device.widen();
     device.solve_forward({at.qp.d, at.tables.n, 1, at.control.active});
   }
 
   void write_columns(Device& device, int count) override {
-    device.template map<write_dense_columns>(count, at.packet, at.scratch);
+    device.template map_to_teams<write_dense_columns>(count, at.packet, at.scratch);
     device.solve_forward({at.packet.columns + 1, at.packet.column_size, count, at.packet.requests.count});
   }
 
   void find_peaks(Device& device) override {
     device.solve_backward(at.qp.u, at.direction.dx, at.packet.exchanging);
-    device.template map<find_dense_peaks>(at.direction.dx, at.grid, at.packet);
+    device.template map_to_teams<find_dense_peaks>(at.direction.dx, at.grid, at.packet);
   }
 
   // dF passes through E, which is found last.
   void recover_direction(Device& device) override {
     const Offset dF = E;
-    device.template map<assemble_matrix_step>(at.qp.u, at.direction, dF);
+    device.template map_to_teams<assemble_matrix_step>(at.qp.u, at.direction, dF);
     for (int b = 0; b < at.tables.block_count; ++b) {
       this->transform_block(device, blocks[b], D, square_of(P_inverse, blocks[b]), dF);
       if (scaling != Scaling::aho) continue;
@@ -81,7 +81,7 @@ class DenseStep final : public SpectralStep<Device> {
     if (scaling == Scaling::aho) {
       device.template map<write_aho_dual_target>(E);
     } else {
-      device.template map<write_dual_target>(scaling, lambda, D, E, roots);
+      device.template map_to_teams<write_dual_target>(scaling, lambda, D, E, roots);
     }
     this->recover_dual_direction(device);
   }
@@ -95,7 +95,7 @@ class DenseStep final : public SpectralStep<Device> {
   void add_aho_operator(Device& device) {
     const Offset coefficient = E;
     const Offset column = at.direction.dV;
-    device.template map<assemble_matrix>(at.iterate, F);
+    device.template map_to_teams<assemble_matrix>(at.iterate, F);
     for (int b = 0; b < at.tables.block_count; ++b) {
       device.eigendecompose(square_of(F, blocks[b]), F_eigenvalues_ + blocks[b].diagonal);
       for (int k = 0; k < blocks[b].variable_count; ++k) {

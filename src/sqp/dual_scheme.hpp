@@ -25,7 +25,7 @@ class DualScheme final : public Scheme<Device> {
         state_(take_dual_state(layout, method.trace_row)),
         point_{layout.evaluation.gradient, layout.take(layout.tables.squares + 3 * layout.tables.order),
                layout.direction.dV},
-        central_(layout.take(1)),
+
         eigenvalues_(layout.take_diagonals()),
         entry_scale_(layout.direction.dx),
         Z_(layout.take((layout.qp.dimension + 1) * layout.tables.n)),
@@ -37,24 +37,23 @@ class DualScheme final : public Scheme<Device> {
   ExchangeController& make_controller(Device& device) override { return controller_.emplace(at_, device); }
 
   void start(Device& device) override {
-    device.template map<start_dual>(spectral_, state_, at_.scales, at_.orders, at_.control, at_.report,
-                                    at_.multipliers, at_.packet);
-    device.template map<start_schur_matrix>(state_, at_.orders, entry_scale_, schur_);
+    device.template map_to_teams<start_dual>(spectral_, state_, at_.scales, at_.orders, at_.control,
+                                             at_.report, at_.multipliers, at_.packet, entry_scale_, schur_);
   }
 
   void iterate(Device& device, SlotMemory::Slots stepping, StageClock& clock) override {
     clock.enter(Stage::residual);
-    device.template map<review_dual_point>(rule_, state_, point_, at_.iterate, at_.evaluation,
-                                           at_.multipliers, at_.orders, at_.control, at_.report, at_.packet,
-                                           central_);
+    device.template map_to_teams<place_dual_point>(state_, point_, at_.iterate, at_.evaluation.features);
+    device.template map<review_dual_point>(rule_, state_, at_.iterate, at_.evaluation, at_.multipliers,
+                                           at_.orders, at_.control, at_.report, at_.packet);
     device.narrow_to(state_.refreshing) ? refresh_schur(device, clock) : device.widen();
     clock.enter(Stage::exchange);
-    device.template map<pose_dual_qp>(state_, at_.packet, central_, schur_, at_.scratch.features);
+    device.template map_to_teams<pose_dual_qp>(state_, at_.packet, schur_, at_.scratch.features);
     exchange(device, stepping);
     clock.enter(Stage::step);
     device.template map<take_dual_step>(state_, schur_, at_.multipliers, at_.packet, at_.control, at_.report,
                                         at_.scratch.features);
-    device.template map<correct_primal>(state_, central_, point_, at_.iterate, Z_);
+    device.template map_to_teams<correct_primal>(state_, point_, at_.iterate, Z_);
   }
 
   void test_divergence(Device& device) override {
@@ -69,11 +68,11 @@ class DualScheme final : public Scheme<Device> {
     const Square basis{U, at_.tables.order};
     clock.enter(Stage::scale);
     if (spectral_) {
-      device.template map<scale_dual_matrix>(at_.iterate.V, state_.S, U);
+      device.template map_to_teams<scale_dual_matrix>(at_.iterate.V, state_.S, U);
       device.eigendecompose(basis, eigenvalues_, accuracy_);
-      device.template map<take_spectral_basis>(eigenvalues_, state_.S, U, entry_scale_);
+      device.template map_to_teams<take_spectral_basis>(eigenvalues_, state_.S, U, entry_scale_);
     } else {
-      device.template map<take_triangular_basis>(point_.inverse, U, entry_scale_);
+      device.template map_to_teams<take_triangular_basis>(point_.inverse, U, entry_scale_);
     }
     device.widen();
     clock.enter(Stage::reduce);
@@ -82,7 +81,8 @@ class DualScheme final : public Scheme<Device> {
       if (device.narrow_to(lanes)) {
         device.scale_features(
             {basis, !spectral_, {at_.tables.linear}, entry_scale_, Z_, at_.tables.n, float_work});
-        device.template map<refresh_schur_matrix>(lanes, Z_, central_, schur_, at_.control.fresh);
+        device.template map_to_teams<refresh_schur_matrix>(lanes, Z_, state_.central, schur_,
+                                                           at_.control.fresh);
       }
       device.widen();
     }
@@ -106,8 +106,7 @@ class DualScheme final : public Scheme<Device> {
   double accuracy_;
   DualState state_;
   DualPointArrays point_;
-  /// The barrier nu for which X V = nu I.
-  Offset central_;
+
   Offset eigenvalues_, entry_scale_, Z_, float_work_;
   SchurArrays schur_;
   SlidingArrays sliding_;

@@ -59,9 +59,9 @@ class Loop final : public Engine {
     if (!layout_.lockstep.stopping_test || waiting.empty()) return;
     device_.focus(waiting);
     if (batch_.has_diverged()) scheme_->test_divergence(device_);
-    device_.template map<test_for_stop>(rule_, layout_.iterate, layout_.evaluation.row_peak,
-                                        layout_.multipliers, stopping_, layout_.report, layout_.answer,
-                                        layout_.orders);
+    device_.template map_to_teams<test_for_stop>(rule_, layout_.iterate, layout_.evaluation.row_peak,
+                                                 layout_.multipliers, stopping_, layout_.report,
+                                                 layout_.answer, layout_.orders);
   }
 
   SlotLayout layout_;

@@ -37,8 +37,8 @@ class PrimalDualScheme final : public Scheme<Device> {
 
   ExchangeController& make_controller(Device& device) override {
     const auto solve_qps = [this, &device](int requests, bool first_round) {
-      device.template map<solve_small_qp>(requests, first_round, at_.qp.d, at_.packet, qp_, at_.multipliers,
-                                          at_.qp.u);
+      device.template map_to_teams<solve_small_qp>(requests, first_round, at_.qp.d, at_.packet, qp_,
+                                                   at_.multipliers, at_.qp.u);
     };
     if (at_.lockstep.qp) controller_ = std::make_unique<DeviceQpController>(at_, device, solve_qps);
     if (!at_.lockstep.qp) controller_ = std::make_unique<HostQpController>(at_, device);
@@ -46,7 +46,8 @@ class PrimalDualScheme final : public Scheme<Device> {
   }
 
   void start(Device& device) override {
-    if (at_.lockstep.start) device.template map<choose_start>(start_, at_.iterate, at_.scales, at_.orders);
+    if (at_.lockstep.start)
+      device.template map_to_teams<choose_start>(start_, at_.iterate, at_.scales, at_.orders);
   }
 
   void iterate(Device& device, SlotMemory::Slots stepping, StageClock& clock) override {
@@ -56,7 +57,7 @@ class PrimalDualScheme final : public Scheme<Device> {
     };
     device.template map<follow_orders>(rule_, at_.orders, state_, at_.control, at_.multipliers,
                                        at_.search.rho, at_.report, at_.grid.pins);
-    device.template map<evaluate_fresh>(at_.iterate, at_.grid, at_.evaluation);
+    device.template map_to_teams<evaluate_fresh>(at_.iterate, at_.grid, at_.evaluation);
     during(Stage::scale, &Step<Device>::scale);
     during(Stage::reduce, &Step<Device>::pose_qp);
     during(Stage::factor, &Step<Device>::convexify);

@@ -48,7 +48,7 @@ class ReducedStep final : public SpectralStep<Device> {
     device.template map<expand_reduced_step>(at.qp, features_, D, at.direction);
     this->transform_block(device, blocks[0], dF, square_of(Pt, blocks[0]).transpose(), D);
     device.template map<pack_matrix_step>(dF, at.direction.dx);
-    device.template map<write_dual_target>(scaling, lambda, D, E, roots);
+    device.template map_to_teams<write_dual_target>(scaling, lambda, D, E, roots);
     this->recover_dual_direction(device);
   }
 

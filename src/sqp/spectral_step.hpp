@@ -34,7 +34,7 @@ class SpectralStep : public Step<Device> {
 
   // F = R'R and R V R' = Q Lambda Q', so P = R'Q.
   void scale(Device& device) final {
-    device.template map<assemble_matrix>(at.iterate, F);
+    device.template map_to_teams<assemble_matrix>(at.iterate, F);
     for (const BlockTable& block : blocks) {
       const Square R = square_of(F, block);
       const Square Qt = square_of(P_inverse, block);
@@ -54,16 +54,17 @@ class SpectralStep : public Step<Device> {
                             spectra_.primal.off + first);
       device.tridiagonalize(square_of(E, block), spectra_.dual.diagonal + first, spectra_.dual.off + first);
     }
-    device.template map<search_by_spectra>(rule_, spectra_, psi_, at.multipliers, at.direction, at.iterate, F,
-                                           at.evaluation, at.report, at.search, at.grid);
+    device.template map_to_teams<search_by_spectra>(rule_, spectra_, psi_, at.multipliers, at.direction,
+                                                    at.iterate, F, at.evaluation, at.report, at.search,
+                                                    at.grid);
   }
 
   void measure_residual(Device& device) final {
     for (const BlockTable& block : blocks)
       device.multiply(square_of(half, block), square_of(F, block), square_of(at.iterate.V, block),
                       Form::general);
-    device.template map<measure_residual_from_gradient>(at.iterate, at.evaluation, at.multipliers, half,
-                                                        at.report, at.scratch);
+    device.template map_to_teams<measure_residual_from_gradient>(at.iterate, at.evaluation, at.multipliers,
+                                                                 half, at.report, at.scratch);
   }
 
  protected:
@@ -76,7 +77,7 @@ class SpectralStep : public Step<Device> {
   void recover_dual_direction(Device& device) {
     for (const BlockTable& block : blocks)
       transform_block(device, block, at.direction.dV, square_of(P_inverse, block).transpose(), E);
-    device.template map<finish_dual_step>(at.iterate, lambda, D, E, at.direction.dV, psi_, roots);
+    device.template map_to_teams<finish_dual_step>(at.iterate, lambda, D, E, at.direction.dV, psi_, roots);
   }
 
   const SlotLayout& at;

@@ -41,7 +41,7 @@ bool rotates(void (*kernel)(double*), bool synchronise = true) {
   const PinnedArray<double> after = pinned_array<double>(threads);
   for (int i = 0; i < threads; ++i) before.get()[i] = ++start;
   stream.copy(values.get(), before.get(), threads, cudaMemcpyHostToDevice);
-  check(launch(kernel, 1, threads, stream.get(), values.get()), "a launch");
+  check(launch(kernel, 1, threads, 0, stream.get(), values.get()), "a launch");
   stream.copy(after.get(), values.get(), threads, cudaMemcpyDeviceToHost);
   if (synchronise) stream.wait();
   return std::equal(after.get(), after.get() + threads - 1, before.get() + 1) &&
@@ -73,9 +73,10 @@ TEST_F(Emulator, CatchesHostPointersBadLaunchesAndBadOperands) {
   const auto caught = [](const char* contract) {
     return contains(std::exchange(emulator::state().violation, ""), contract);
   };
-  EXPECT_NE(launch(rotate_kernel<true>, 1, threads, stream.get(), on_host.data()), cudaSuccess);
+  EXPECT_NE(launch(rotate_kernel<true>, 1, threads, 0, stream.get(), on_host.data()), cudaSuccess);
   EXPECT_TRUE(caught("host pointer"));
-  EXPECT_NE(launch(rotate_kernel<true>, dim3(1, 65'536), threads, stream.get(), values.get()), cudaSuccess);
+  EXPECT_NE(launch(rotate_kernel<true>, dim3(1, 65'536), threads, 0, stream.get(), values.get()),
+            cudaSuccess);
   EXPECT_TRUE(caught("limits"));
   std::array<double*, 1> pointers{values.get()};
   EXPECT_NE(cublasDgemmBatched(stream.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 2, 2, on_host.data(),

@@ -22,6 +22,9 @@ extern uint3 threadIdx;
 extern uint3 blockIdx;
 extern dim3 blockDim;
 void __syncthreads();
+// These are for blocks of one warp.
+void __syncwarp();
+double __shfl_sync(unsigned members, double value, int source);
 // NOLINTEND(bugprone-reserved-identifier)
 
 namespace emulator {
@@ -73,11 +76,14 @@ struct State {
 /// Not to be changed while a solve runs.
 State& state();
 
+/// What the launch has asked for. Each block finds NaN there.
+double* shared_memory();
+
 /// Queues a kernel whose threads `grid_work` runs itself.
 cudaError_t enqueue_grid(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
                          std::function<void()> grid_work);
 /// Queues a kernel. `arguments` are the bytes of its parameters, which are searched for host addresses.
-cudaError_t enqueue_kernel(dim3 grid, dim3 block, cudaStream_t stream, const std::string& arguments,
-                           std::function<void()> thread);
+cudaError_t enqueue_kernel(dim3 grid, dim3 block, std::size_t shared_bytes, cudaStream_t stream,
+                           const std::string& arguments, std::function<void()> thread);
 
 }  // namespace emulator

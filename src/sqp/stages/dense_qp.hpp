@@ -12,9 +12,10 @@ namespace siplog::SIPLOG_TARGET {
 SIPLOG_STAGE void weigh_inverse_basis(const Slot& slot, ConstRow lambda, ConstRow P_inverse, Row out) {
   for (int b = 0; b < slot.tables.block_count; ++b) {
     const BlockTable& block = slot.tables.blocks[b];
-    for (int i = 0, e = block.square; i < block.order; ++i) {
+    for (int i = 0; i < block.order; ++i) {
       const Real weight = sqrt(sqrt(lambda[block.diagonal + i]));
-      for (int j = 0; j < block.order; ++j, ++e) out[e] = weight * P_inverse[e];
+      const int first = block.square + i * block.order;
+      slot.team.for_each(block.order, [=](int j) { out[first + j] = weight * P_inverse[first + j]; });
     }
   }
 }
@@ -40,6 +41,13 @@ SIPLOG_STAGE void add_kronecker_row(int m, int i, int j, ConstRow U, ConstRow Y,
     for (; l < m; ++l)
       out[e++] += uik * Y[j * m + l] + ujk * Y[i * m + l] + yik * U[j * m + l] + yjk * U[i * m + l];
   }
+}
+
+/// Entry (k, l) of that row. A team takes it entry by entry, so that B is written once.
+SIPLOG_STAGE Real kronecker_entry(int m, int i, int j, int k, int l, ConstRow U, ConstRow Y) {
+  const Real sum = U[i * m + k] * Y[j * m + l] + U[j * m + k] * Y[i * m + l] + Y[i * m + k] * U[j * m + l] +
+                   Y[j * m + k] * U[i * m + l];
+  return (i == j ? 0.5 : 1) * (k == l ? 0.5 : 1) * sum;
 }
 
 /// Adds H for a block with sparse F_a. T = U F_a Y is built from the rows that F_a touches.
@@ -91,10 +99,10 @@ SIPLOG_STAGE void add_curvature(const Slot& slot, const Curvature& curvature, Ma
   if (curvature.routine.output_count == 0) return;
   run(slot, curvature.routine, lanes);
   const int* pairs = slot.list(curvature.pairs);
-  for (int k = 0; k < curvature.routine.output_count; ++k) {
+  slot.team.for_each(curvature.routine.output_count, [&](int k) {
     Real& entry = B[packed(pairs[2 * k], pairs[2 * k + 1], slot.tables.n)];
-    entry = select(lanes, entry + weight * slot.output(curvature.routine, k), entry);
-  }
+    set(lanes, entry, entry + weight * slot.output(curvature.routine, k));
+  });
 }
 
 /// B += stiffness a a' / |a|^2 for the gradient a of a constraint that holds with equality. Near a solution
@@ -102,16 +110,17 @@ SIPLOG_STAGE void add_curvature(const Slot& slot, const Curvature& curvature, Ma
 SIPLOG_STAGE void stiffen(const Slot& slot, const RowTable& row, Mask lanes, Row B, Scratch& scratch) {
   const int n = slot.tables.n;
   const Row a = slot + scratch.variables;
-  fill(slot + scratch.features, slot.tables.feature_count, 0);
-  fill(a, n, 0);
+  slot.team.fill(slot + scratch.features, slot.tables.feature_count, 0);
+  slot.team.fill(a, n, 0);
   add_row_slope(slot, row, lanes, splat(1), slot + scratch.features);
   add_weighted_features(slot, slot + scratch.features, a);
-  Real squared = splat(tiny);
-  for (int i = 0; i < n; ++i) squared += square(a[i] * slot[slot.tables.record.unit + i]);
+  const Real squared =
+      tiny + slot.team.sum_of(n, [&](int i) { return square(a[i] * slot[slot.tables.record.unit + i]); });
   const Real weight = slot[slot.control.stiffness] / squared;
-  for (int i = 0, e = 0; i < n; ++i) {
+  for (int i = 0; i < n; ++i) {
     const Real factor = weight * a[i];
-    for (int j = i; j < n; ++j, ++e) B[e] = select(lanes, B[e] + factor * a[j], B[e]);
+    const Row own = B + packed(i, i, n);
+    slot.team.for_each(n - i, [=](int k) { set(lanes, own[k], own[k] + factor * a[i + k]); });
   }
 }
 
@@ -141,11 +150,40 @@ SIPLOG_STAGE void add_proximal_term(const Slot& slot, Row B) {
   for (int i = 0; i < declared; ++i) {
     const Row row = B + packed(i, i, tables.n);
     if (tables.record.metric < 0) {
-      row[0] += weight / square(slot[tables.record.unit + i]);
+      slot.team.write(row[0], row[0] + weight / square(slot[tables.record.unit + i]));
     } else {
-      add_scaled(weight, slot + (tables.record.metric + packed(i, i, declared)), row, declared - i);
+      slot.team.add_scaled(weight, slot + (tables.record.metric + packed(i, i, declared)), row, declared - i);
     }
   }
+}
+
+/// Row a of B, as far as Q, the quartic term and a matrix variable make it. `blocks` of them have an H.
+SIPLOG_STAGE void write_hessian_row(const Slot& slot, int a, ConstRow x, Real spherical, int blocks,
+                                    ConstRow U, ConstRow Y, bool same, Row row) {
+  const Tables& tables = slot.tables;
+  const Team& team = slot.team;
+  const Real radial = 8 * tables.quartic * x[a];
+  const ConstRow Q = slot + (tables.quadratic + packed(a, a, tables.n));
+  const auto smooth_part = [&](int k) {
+    return (tables.quadratic < 0 ? splat(0) : Q[k]) + radial * x[a + k];
+  };
+  const BlockTable* block = tables.blocks;
+  const auto place_in = [&](const BlockTable& own) { return a - slot.list(own.variables)[0]; };
+  while (block < tables.blocks + blocks &&
+         !(block->matrix_variable && place_in(*block) >= 0 && place_in(*block) < block->variable_count))
+    ++block;
+  const int length = block < tables.blocks + blocks ? block->variable_count - place_in(*block) : 0;
+  const int* pair = length > 0 ? slot.list(block->pairs) + 2 * place_in(*block) : nullptr;
+  team.for_each(tables.n - a, [&](int k) {
+    Real entry = smooth_part(k);
+    if (!team.is_one() && k < length)
+      entry += kronecker_entry(block->order, pair[0], pair[1], pair[2 * k], pair[2 * k + 1],
+                               U + block->square, Y + block->square);
+    row[k] = entry;
+  });
+  team.write(row[0], row[0] + spherical);
+  if (team.is_one() && length > 0)
+    add_kronecker_row(block->order, pair[0], pair[1], U + block->square, Y + block->square, same, row);
 }
 
 /// B, and the gradient d of f - barrier logdet F. AHO adds its H afterwards. FY and T are squares for work.
@@ -157,31 +195,25 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow 
   const int n = tables.n;
   const ConstRow x = slot + iterate.x;
   const int blocks = scaling == Scaling::aho ? 0 : tables.block_count;
-  const Real spherical = 4 * tables.quartic * dot(x, x, n);
+  const Team& team = slot.team;
+  const Real spherical = 4 * tables.quartic * team.dot(x, x, n);
+  const auto near_at_hand = [&](int first, ConstRow squares) -> ConstRow {
+    const Row own = team.work_space(first, tables.squares, FY);
+    if (&own[0] == &FY[0]) return squares;
+    team.copy(squares, tables.squares, own);
+    return own;
+  };
+  U = near_at_hand(0, U);
+  Y = near_at_hand(tables.squares, Y);
   // B is far larger than the cache for large n, so each row is finished while it is at hand.
-  for (int a = 0; a < n; ++a) {
-    const Row row = B + packed(a, a, n);
-    const Real radial = 8 * tables.quartic * x[a];
-    if (tables.quadratic < 0) fill(row, n - a, 0);
-    const ConstRow Q =
-        tables.quadratic < 0 ? static_cast<ConstRow>(row) : slot + (tables.quadratic + packed(a, a, n));
-    for (int k = 0; k < n - a; ++k) row[k] = Q[k] + radial * x[a + k];
-    row[0] += spherical;
-    for (int b = 0; b < blocks; ++b) {
-      const BlockTable& block = tables.blocks[b];
-      const int e = a - slot.list(block.variables)[0];
-      if (!block.matrix_variable || e < 0 || e >= block.variable_count) continue;
-      const int* pair = slot.list(block.pairs) + 2 * e;
-      add_kronecker_row(block.order, pair[0], pair[1], U + block.square, Y + block.square,
-                        scaling == Scaling::nt, row);
-    }
-  }
-  copy(slot + evaluation.gradient, n, d);
+  for (int a = 0; a < n; ++a)
+    write_hessian_row(slot, a, x, spherical, blocks, U, Y, scaling == Scaling::nt, B + packed(a, a, n));
+  team.copy(slot + evaluation.gradient, n, d);
   for (int b = 0; b < tables.block_count; ++b) {
     const BlockTable& block = tables.blocks[b];
     add_block_adjoint(slot, block, -slot.barrier(block), F_inverse + block.square, d);
     if (b < blocks && !block.matrix_variable)
-      add_sparse_block(slot, block, U + block.square, Y + block.square, B, FY, T);
+      team.alone([&] { add_sparse_block(slot, block, U + block.square, Y + block.square, B, FY, T); });
   }
   add_curvature(slot, tables.objective_curvature, slot.active(), splat(1), B);
   for_support(slot, multipliers.support, slot.active(), [&](const RowTable& row, Mask lanes, Real y) {
@@ -192,7 +224,7 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow 
 
 /// dF from dx, and the decrement from u.
 SIPLOG_STAGE void assemble_matrix_step(const Slot& slot, ConstRow u, Direction& direction, Row dF) {
-  slot[direction.decrement] = dot(u, u, slot.tables.n);
+  slot.team.write(slot[direction.decrement], slot.team.dot(u, u, slot.tables.n));
   for (int b = 0; b < slot.tables.block_count; ++b) {
     const BlockTable& block = slot.tables.blocks[b];
     assemble_block(slot, block, slot + direction.dx, false, dF + block.square);

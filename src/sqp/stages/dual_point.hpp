@@ -2,7 +2,7 @@
 
 #include "device/functions.hpp"
 #include "sqp/method.hpp"
-#include "sqp/stages/dual_state.hpp"
+#include "sqp/stages/schur_matrix.hpp"
 #include "sqp/stages/trace_centre.hpp"
 
 // The start of the dual scheme, and V and X for given multipliers.
@@ -17,8 +17,8 @@ struct DualPointArrays {
 
 /// Twice the root mean square of a packed form's slopes in the entries of Y, which is about the largest of a
 /// dense one.
-SIPLOG_STAGE Real size_in_units(ConstRow slopes, ConstRow unit, int n) {
-  return sqrt(sum_of(n, [=](int e) { return square(slopes[e] * unit[e]); }) * (4.0 / n));
+SIPLOG_STAGE Real size_in_units(const Team& team, ConstRow slopes, ConstRow unit, int n) {
+  return sqrt(team.sum_of(n, [=](int e) { return square(slopes[e] * unit[e]); }) * (4.0 / n));
 }
 
 /// Sets S, and the sizes of the variables, the rows and the objective. They are the same at each call.
@@ -32,26 +32,27 @@ SIPLOG_STAGE Mask measure_in_trace_units(const Slot& slot, DualState& state, Sca
   };
   const Tables& tables = slot.tables;
   const int m = tables.order;
+  const Team& team = slot.team;
   const Row S = slot + state.S;
   const Row unit = slot + scales.unit;
   const ConstRow weights = slot + (tables.feature_values + state.trace_row * tables.n);
-  for (int i = 0; i < m; ++i)
+  team.for_each(m, [&](int i) {
     S[i] = sqrt(noted(-slot[tables.feature_constants + state.trace_row] / weights[packed(i, i, m)]));
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j) unit[e++] = S[i] * S[j];
-  }
+  });
+  widest = team.largest(widest);
+  team.for_upper(m, [=](int i, int j, int e) { unit[e] = S[i] * S[j]; });
   for (int r = 0; r < tables.row_count; ++r) {
     const RowTable& row = tables.rows[r];
     const Real end = farthest_end(slot, row);
     Real size = splat(0);
     for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k)
-      size = max(noted(size_in_units(slot + (tables.feature_values + k * tables.n), unit, tables.n)),
+      size = max(noted(size_in_units(team, slot + (tables.feature_values + k * tables.n), unit, tables.n)),
                  end * size);
-    (slot + scales.row_norm)[r] = 1 / positive_or(size, splat(1));
+    team.write((slot + scales.row_norm)[r], 1 / positive_or(size, splat(1)));
   }
-  const Real size = size_in_units(slot + tables.linear, unit, tables.n);
-  slot[scales.objective_unit] =
-      noted(positive_or(at_least(size, tables.blocks[0].logdet ? slot.mu : 0), splat(1)));
+  const Real size = size_in_units(team, slot + tables.linear, unit, tables.n);
+  team.write(slot[scales.objective_unit],
+             noted(positive_or(at_least(size, tables.blocks[0].logdet ? slot.mu : 0), splat(1))));
   return widest < widest_for_floats;
 }
 
@@ -60,25 +61,34 @@ SIPLOG_STAGE Real allowed_shift(const Slot& slot, const DualState& state, Real z
   return state.trace_row < slot.tables.equalities ? z : select(z < 0, splat(0), z);
 }
 
+/// Of the eigenvalues of S C S.
+struct Spread {
+  Real mean, variance;
+};
+
+SIPLOG_STAGE Spread spread_of_costs(const Slot& slot, ConstRow unit) {
+  const int m = slot.tables.order;
+  Real sum = splat(0);
+  Real squares = sum;
+  slot.team.for_upper(m, [&](int i, int j, int e) {
+    const Real entry = slot[slot.tables.linear + e] * unit[e];
+    if (i == j) sum += entry;
+    squares += (i == j ? 1 : 0.5) * square(entry);
+  });
+  const Real mean = slot.team.sum(sum) / m;
+  return {mean, at_least(slot.team.sum(squares) / m - square(mean), 0)};
+}
+
 /// Step 0: no multipliers but the trace's, and a barrier at which the rows can still bend the path.
-SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, Scales& scales,
-                             Orders& orders, Control& control, Report& report, Multipliers& multipliers,
-                             ExchangePacket& packet) {
+SIPLOG_STAGE void place_first_multipliers(const Slot& slot, bool spectral, Spread spread, DualState& state,
+                                          Orders& orders, Control& control, Report& report,
+                                          Multipliers& multipliers, ExchangePacket& packet) {
   // Of the spread of C's eigenvalues, over the order.
   constexpr double first_barrier_share = 0.08;
   const Tables& tables = slot.tables;
   const int m = tables.order;
   const Mask loaded = slot.active() && slot.is(orders.loaded);
-  slot[state.suits_floats] = flag(measure_in_trace_units(slot, state, scales));
-  // The mean and the variance of the eigenvalues of S C S.
-  Real mean = splat(0);
-  Real variance = mean;
-  for (int i = 0, e = 0; i < m; ++i) {
-    mean += slot[tables.linear + e] * slot[scales.unit + e] / m;
-    for (int j = i; j < m; ++j, ++e)
-      variance += (i == j ? 1.0 / m : 0.5 / m) * square(slot[tables.linear + e] * slot[scales.unit + e]);
-  }
-  variance = at_least(variance - square(mean), 0);
+  const auto [mean, variance] = spread;
   const Real barrier = positive_or(
       at_least(first_barrier_share * sqrt(variance) / m, tables.blocks[0].logdet ? slot.mu : 0), splat(1));
   // Where the barrier outweighs C, a series gives z.
@@ -103,93 +113,95 @@ SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, 
   }
 }
 
-/// The barrier nu for which X V = nu I, and logdet V.
-struct DualPoint {
-  Real barrier, logdet;
-};
+SIPLOG_STAGE void start_dual(const Slot& slot, bool spectral, DualState& state, Scales& scales,
+                             Orders& orders, Control& control, Report& report, Multipliers& multipliers,
+                             ExchangePacket& packet, Row weights, SchurArrays& schur) {
+  const Mask suits_floats = measure_in_trace_units(slot, state, scales);
+  const Spread spread = spread_of_costs(slot, slot + scales.unit);
+  slot.team.alone([&] {
+    slot[state.suits_floats] = flag(suits_floats);
+    place_first_multipliers(slot, spectral, spread, state, orders, control, report, multipliers, packet);
+  });
+  start_schur_matrix(slot, state, orders, weights, schur);
+}
 
 /// The z for which X = barrier V^-1 has the right trace. It keeps V definite whatever w is.
 SIPLOG_STAGE Real shift_of_trace(const Slot& slot, const DualState& state, ConstRow pull, Row work) {
   const int m = slot.tables.order;
   const ConstRow unit = slot + slot.tables.record.unit;
-  const Row diagonal = work + m * m;
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j, ++e) work[i * m + j] = (i == j ? -1 : -0.5) * pull[e] * unit[e];
-  }
-  tridiagonalize(work, m, diagonal, diagonal + m, diagonal + 2 * m);
-  return -multiplier_of_trace(diagonal, diagonal + m, m, slot[slot.control.barrier]) /
+  const auto entry = [=](int i, int j, int e) { return (i == j ? -1 : -0.5) * pull[e] * unit[e]; };
+  const Tridiagonal form = tridiagonal_form(slot.team, m, entry, work);
+  return -multiplier_of_trace(form.diagonal, form.off, m, slot[slot.control.barrier]) /
          slot[slot.tables.feature_constants + state.trace_row];
 }
 
 /// At a small barrier, one rounding of w changes V^-1 by more than the rows allow. Newton's estimate
 /// X aim / nu - X dV X / nu has no such limit. This takes x there, in the lanes that ask for it.
-SIPLOG_STAGE void correct_primal(const Slot& slot, const DualState& state, ConstRow central,
-                                 DualPointArrays& arrays, Iterate& iterate, Row product) {
+SIPLOG_STAGE void correct_primal(const Slot& slot, const DualState& state, DualPointArrays& arrays,
+                                 Iterate& iterate, Row product) {
   const Mask lanes = slot.stepping() && slot.is(state.accepted) && slot.is(state.corrected);
   if (!any(lanes)) return;
   const int m = slot.tables.order;
   const Row x = slot + iterate.x;
   const Row pull = slot + arrays.pull;
-  const Row X = slot + arrays.inverse;
-  const Row dV = slot + arrays.factors;
-  fill(pull, slot.tables.n, 0);
+  const Team& team = slot.team;
+  const Row X = team.work_space(0, m * m, slot + arrays.inverse);
+  const Row dV = team.work_space(m * m, m * m, slot + arrays.factors);
+  team.fill(pull, slot.tables.n, 0);
   add_weighted_features(slot, slot + state.dw, pull);
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j, ++e) {
-      X[i * m + j] = X[j * m + i] = x[e];
-      dV[i * m + j] = dV[j * m + i] = (i == j ? 1 : 0.5) * pull[e];
-    }
-  }
-  for (int e = 0; e < m * m; ++e) product[e] = dot(X + e / m * m, dV + e % m * m, m);
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j, ++e)
-      set(lanes, x[e], (slot[state.aim] * x[e] - dot(product + i * m, X + j * m, m)) / central[0]);
-  }
+  team.for_upper(m, [=](int i, int j, int e) {
+    X[i * m + j] = X[j * m + i] = x[e];
+    dV[i * m + j] = dV[j * m + i] = (i == j ? 1 : 0.5) * pull[e];
+  });
+  team.for_square(m, [=](int i, int j, int e) { product[e] = dot(X + i * m, dV + j * m, m); });
+  team.for_upper(m, [&](int i, int j, int e) {
+    set(lanes, x[e], (slot[state.aim] * x[e] - dot(product + i * m, X + j * m, m)) / slot[state.central]);
+  });
 }
 
-/// Writes V, x and the features. An instance that waits gets the same bits again.
-SIPLOG_STAGE DualPoint place_dual_point(const Slot& slot, DualState& state, DualPointArrays& arrays,
-                                        Iterate& iterate, Row features) {
+/// Writes V, x and the features, and the state's nu and logdet V. An instance that waits gets the same bits
+/// again.
+SIPLOG_STAGE void place_dual_point(const Slot& slot, DualState& state, DualPointArrays& arrays,
+                                   Iterate& iterate, Row features) {
   const Tables& tables = slot.tables;
+  const Team& team = slot.team;
   const int m = tables.order;
   const Row w = slot + state.w;
   const Row pull = slot + arrays.pull;
   const Row V = slot + iterate.V;
+  const Row inverse = slot + arrays.inverse;
   const ConstRow weights = slot + (tables.feature_values + state.trace_row * tables.n);
   Real z = w[state.trace_row];
-  w[state.trace_row] = splat(0);
-  copy(slot + tables.linear, tables.n, pull);
+  team.write(w[state.trace_row], splat(0));
+  team.copy(slot + tables.linear, tables.n, pull);
   add_weighted_features(slot, w, pull);
-  for (int i = 0, e = 0; i < m; ++i) {
-    ++e;
-    for (int j = i + 1; j < m; ++j) V[i * m + j] = V[j * m + i] = 0.5 * pull[e++];
-  }
+  team.for_upper(m, [=](int i, int j, int e) {
+    if (i < j) V[i * m + j] = V[j * m + i] = 0.5 * pull[e];
+  });
   Mask shifting = slot.stepping() && slot.is(state.needs_shift);
-  Mask definite = shifting;
+  Determinant of_V{};
   for (int pass = 0; pass == 0 || (pass == 1 && any(shifting)); ++pass) {
     if (any(shifting))
       set(shifting, z, allowed_shift(slot, state, shift_of_trace(slot, state, pull, slot + arrays.factors)));
-    for (int i = 0; i < m; ++i) V[i * m + i] = pull[packed(i, i, m)] + z * weights[packed(i, i, m)];
-    definite = factor_definite(V, m, slot + arrays.factors);
-    shifting = slot.stepping() && !definite && !shifting;
+    team.for_each(m, [&](int i) { V[i * m + i] = pull[packed(i, i, m)] + z * weights[packed(i, i, m)]; });
+    const Mask may_shift = pass == 0 ? slot.stepping() && !shifting : Mask{};
+    of_V = invert_square(team, V, m, may_shift, slot + arrays.factors, inverse);
+    shifting = may_shift && !of_V.definite;
   }
-  w[state.trace_row] = z;
-
-  const Row inverse = slot + arrays.inverse;
-  invert_definite(slot + arrays.factors, m, inverse);
-  const Real trace = sum_of(m, [&](int i) { return weights[packed(i, i, m)] * inverse[i * m + i]; });
-  Real barrier = only_in(definite, -slot[tables.feature_constants + state.trace_row] / trace);
+  const Real trace = team.sum_of(m, [&](int i) { return weights[packed(i, i, m)] * inverse[i * m + i]; });
+  Real barrier = only_in(of_V.definite, -slot[tables.feature_constants + state.trace_row] / trace);
   // Without a multiplier, X may stay below its bound.
   if (state.trace_row >= tables.equalities) set(z == 0, barrier, min(slot[slot.control.barrier], barrier));
   const Row x = slot + iterate.x;
   const Mask is_central = !slot.is(state.corrected);
-  for (int i = 0, e = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j) set(is_central, x[e++], barrier * inverse[i * m + j]);
-  }
+  team.for_upper(m, [=](int i, int j, int e) { set(is_central, x[e], barrier * inverse[i * m + j]); });
   multiply_features(slot, x, features);
-  add_scaled(splat(1), slot + tables.feature_constants, features, tables.feature_count);
-  return {select(is_central, barrier, slot[slot.control.barrier]),
-          logdet_of_factors(slot + arrays.factors, m, definite)};
+  team.add_scaled(splat(1), slot + tables.feature_constants, features, tables.feature_count);
+  team.alone([&] {
+    w[state.trace_row] = z;
+    slot[state.central] = select(is_central, barrier, slot[slot.control.barrier]);
+    slot[state.logdet] = of_V.logarithm;
+  });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

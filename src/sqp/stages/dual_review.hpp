@@ -10,20 +10,20 @@ namespace siplog::SIPLOG_TARGET {
 class DualReview {
  public:
   SIPLOG_STAGE DualReview(const Slot& slot, const ControlRule& rule, DualState& state, Control& control,
-                          Report& report, const DualPoint& point)
+                          Report& report)
       : slot_(slot),
         tables_(slot.tables),
         rule_(rule),
         state_(state),
         control_(control),
         report_(report),
-        point_(point),
+
         lanes_(slot.stepping()),
         whole_step_(slot[report.step] == 1),
         barrier_(slot[control.barrier]),
         unit_(slot[slot.tables.record.objective_unit]),
         mu_(slot.tables.blocks[0].logdet ? slot.mu : 0),
-        logdet_(point.logdet - log(barrier_)) {}
+        logdet_(slot[state.logdet] - log(barrier_)) {}
 
   /// Reports f, R and the rows' violations. The error is the same in the rows' own units.
   SIPLOG_STAGE void measure(const SlidingPoints::Survey& survey, ConstRow x, Row row_peak, Row z) {
@@ -34,7 +34,8 @@ class DualReview {
       set(lanes_, row_peak[r], own);
       violation = max(own, violation);
     }
-    Real squared = square(violation) + square(survey.weighted) + tables_.order * square(point_.barrier - mu_);
+    Real squared =
+        square(violation) + square(survey.weighted) + tables_.order * square(slot_[state_.central] - mu_);
     error_ = at_least(survey.highest, 0) + survey.slack;
     for (int r = 0; r < equalities; ++r) {
       const Real miss = slot_[tables_.features + r];
@@ -218,7 +219,7 @@ class DualReview {
   DualState& state_;
   Control& control_;
   Report& report_;
-  DualPoint point_;
+
   Mask lanes_;
   Mask whole_step_;
   Real barrier_;
@@ -231,12 +232,12 @@ class DualReview {
   Real target_{};
 };
 
-/// Evaluates and judges the trial point. Where a step is to follow, `packet.exchanging` is set, `central`
-/// holds nu, and a peak without a point is proposed.
+/// Judges the trial point. Where a step is to follow, `packet.exchanging` is set, and a peak without a point
+/// is proposed.
 SIPLOG_STAGE void review_dual_point(const Slot& slot, const ControlRule& rule, DualState& state,
-                                    DualPointArrays& arrays, Iterate& iterate, FunctionValues& evaluation,
+                                    const Iterate& iterate, FunctionValues& evaluation,
                                     Multipliers& multipliers, Orders& orders, Control& control,
-                                    Report& report, ExchangePacket& packet, Row central) {
+                                    Report& report, ExchangePacket& packet) {
   constexpr double goal_after_refusal = 0.1;
   const Tables& tables = slot.tables;
   const Mask refused = slot.is(orders.refused);
@@ -244,8 +245,6 @@ SIPLOG_STAGE void review_dual_point(const Slot& slot, const ControlRule& rule, D
   set(refused, slot[state.strictness], goal_after_refusal * slot[state.strictness]);
   slot[orders.loaded] = slot[orders.refused] = slot[packet.proposing] = splat(0);
 
-  const DualPoint point = place_dual_point(slot, state, arrays, iterate, slot + evaluation.features);
-  central[0] = point.barrier;
   run(slot, tables.objective, slot.active());
   const SlidingPoints points(slot, slot.stepping(), multipliers.support, packet);
   if (state.trace_row >= tables.equalities)
@@ -253,7 +252,7 @@ SIPLOG_STAGE void review_dual_point(const Slot& slot, const ControlRule& rule, D
         slot[state.w + state.trace_row]);
   const SlidingPoints::Survey survey =
       points.survey(slot + (tables.features + tables.equalities), state.survey);
-  DualReview review(slot, rule, state, control, report, point);
+  DualReview review(slot, rule, state, control, report);
   review.measure(survey, slot + iterate.x, slot + evaluation.row_peak, slot + multipliers.z);
   const Mask accepted = review.judge(anew, refused);
   slot[packet.exchanging] = slot[state.accepted] = flag(accepted);

@@ -17,6 +17,8 @@ struct DualState {
   Offset S;
   /// The multipliers on trial, the last ones that were accepted, and Newton's step from those.
   Offset w, last_w, dw;
+  /// At the trial: the barrier nu for which X V = nu I, and logdet V.
+  Offset central, logdet;
   /// The barrier of the last accepted point, and the one that the whole step aims at.
   Offset last_barrier, aim;
   /// Of the last accepted point: logdet V - log barrier, the dual objective's slope along dw, the error, and
@@ -45,10 +47,11 @@ inline DualState take_dual_state(SlotLayout& layout, int trace_row) {
   state.S = layout.take_diagonals();
   for (Offset* one : {&state.w, &state.last_w, &state.dw}) *one = layout.take(layout.tables.feature_count);
   for (Offset* one :
-       {&state.last_barrier, &state.aim, &state.last_logdet, &state.slope, &state.last_error,
-        &state.last_residual, &state.needs_shift, &state.corrected, &state.refreshing, &state.in_floats,
-        &state.in_doubles, &state.suits_floats, &state.has_plain_schur, &state.strictness,
-        &state.without_progress, &state.best_error, &state.accepted, &state.rounds})
+       {&state.central,          &state.logdet,       &state.last_barrier,    &state.aim,
+        &state.last_logdet,      &state.slope,        &state.last_error,      &state.last_residual,
+        &state.needs_shift,      &state.corrected,    &state.refreshing,      &state.in_floats,
+        &state.in_doubles,       &state.suits_floats, &state.has_plain_schur, &state.strictness,
+        &state.without_progress, &state.best_error,   &state.accepted,        &state.rounds})
     *one = layout.take(1);
   state.survey = {layout.take(layout.multipliers.support.capacity), layout.grid.values,
                   layout.take(layout.tables.row_count)};

@@ -18,11 +18,10 @@ SIPLOG_STAGE void write_dual_target(const Slot& slot, Scaling scaling, ConstRow 
     const int m = block.order;
     const ConstRow D = primal + block.square;
     const Row target = targets + block.square;
-    take_lyapunov_roots(scaling, lambda + block.diagonal, m, root);
-    for (int i = 0; i < m; ++i) {
-      for (int j = 0; j < m; ++j) target[i * m + j] = -lyapunov_weight(scaling, root, i, j) * D[i * m + j];
-      target[i * m + i] += slot.barrier(block);
-    }
+    slot.team.alone([&] { take_lyapunov_roots(scaling, lambda + block.diagonal, m, root); });
+    slot.team.for_square(
+        m, [=](int i, int j, int e) { target[e] = -lyapunov_weight(scaling, root, i, j) * D[e]; });
+    slot.team.for_each(m, [&](int i) { target[i * m + i] += slot.barrier(block); });
   }
 }
 
@@ -32,27 +31,27 @@ SIPLOG_STAGE void finish_dual_step(const Slot& slot, const Iterate& iterate, Con
   Real linear = splat(0);
   Real quadratic = linear;
   Real logdet_slope = linear;
-  add_scaled(splat(-1), slot + iterate.V, dV, slot.tables.squares);
+  const Team& team = slot.team;
+  team.add_scaled(splat(-1), slot + iterate.V, dV, slot.tables.squares);
   for (int b = 0; b < slot.tables.block_count; ++b) {
     const BlockTable& block = slot.tables.blocks[b];
     const int m = block.order;
     const ConstRow lambda = eigenvalues + block.diagonal;
     const ConstRow D = primal + block.square;
     const Row E = dual + block.square;
-    for (int i = 0; i < m; ++i) {
+    team.for_each(m, [&](int i) {
       inverse_root[i] = inverse_sqrt(lambda[i]);
       E[i * m + i] -= lambda[i];
       linear += D[i * m + i] * lambda[i] + E[i * m + i];
-    }
-    quadratic += dot(D, E, m * m);
-    for (int i = 0; i < m; ++i) {
-      for (int j = 0; j < m; ++j) E[i * m + j] *= inverse_root[i] * inverse_root[j];
-      logdet_slope += slot.barrier(block) * (D[i * m + i] + E[i * m + i]);
-    }
+    });
+    quadratic += team.dot(D, E, m * m);
+    team.for_square(m, [=](int i, int j, int e) { E[e] *= inverse_root[i] * inverse_root[j]; });
+    team.for_each(m, [&](int i) { logdet_slope += slot.barrier(block) * (D[i * m + i] + E[i * m + i]); });
   }
-  slot[psi.linear] = linear;
-  slot[psi.quadratic] = quadratic;
-  slot[psi.slope] = linear - logdet_slope;
+  linear = team.sum(linear);
+  team.write(slot[psi.linear], linear);
+  team.write(slot[psi.quadratic], quadratic);
+  team.write(slot[psi.slope], linear - team.sum(logdet_slope));
 }
 
 }  // namespace siplog::SIPLOG_TARGET

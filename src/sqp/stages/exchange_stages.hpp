@@ -13,11 +13,12 @@ SIPLOG_STAGE void write_columns(const Slot& slot, int count, ExchangePacket& pac
   const Mask exchanging = slot.active() && slot.is(packet.exchanging);
   for (int j = 0; j < count; ++j) {
     const Row column = slot + packet.columns + j * packet.column_size;
-    fill(slope, slot.tables.feature_count, 0);
-    column[0] = splat(0);
+    slot.team.fill(slope, slot.tables.feature_count, 0);
+    Real g = splat(0);
     for_rows_of_point(slot, packet.requests, j, exchanging, [&](const RowTable& row, Mask lanes) {
-      column[0] = select(lanes, add_row_slope(slot, row, lanes, splat(1), slope), column[0]);
+      set(lanes, g, add_row_slope(slot, row, lanes, splat(1), slope));
     });
+    slot.team.write(column[0], g);
     add(slope, column + 1);
   }
 }
@@ -49,7 +50,7 @@ SIPLOG_STAGE void write_reduced_columns(const Slot& slot, int count, const Small
 /// The gradients in x.
 SIPLOG_STAGE void write_dense_columns(const Slot& slot, int count, ExchangePacket& packet, Scratch& scratch) {
   write_columns(slot, count, packet, slot + scratch.features, [&](ConstRow slope, Row column) {
-    fill(column, slot.tables.n, 0);
+    slot.team.fill(column, slot.tables.n, 0);
     add_weighted_features(slot, slope, column);
   });
 }
@@ -59,10 +60,10 @@ SIPLOG_STAGE void write_dense_columns(const Slot& slot, int count, ExchangePacke
 SIPLOG_STAGE void list_peaks(const Slot& slot, GridArrays& grid, ExchangePacket& packet) {
   const Mask exchanging = slot.active() && slot.is(packet.exchanging);
   if (!any(exchanging)) return;
-  slot[packet.peaks.count] = splat(0);
+  slot.team.write(slot[packet.peaks.count], splat(0));
   for (int r = slot.tables.equalities; r < slot.tables.row_count; ++r)
     search_row(slot, r, exchanging, slot[slot.control.gamma], grid, &packet.peaks);
-  slot[packet.exchanging] = slot[packet.requests.count] = splat(0);
+  slot.team.alone([&] { slot[packet.exchanging] = slot[packet.requests.count] = splat(0); });
 }
 
 SIPLOG_STAGE void find_reduced_peaks(const Slot& slot, const SmallQp& qp, GridArrays& grid,

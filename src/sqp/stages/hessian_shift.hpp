@@ -21,18 +21,20 @@ inline Hessian take_hessian(SlotLayout& layout) {
 SIPLOG_STAGE void write_added_diagonal(const Slot& slot, Real shift, Mask failed_before, Hessian& hessian) {
   constexpr double round_off = 1e-13;
   const Tables& tables = slot.tables;
-  for (int i = 0; i < tables.n; ++i) {
+  slot.team.for_each(tables.n, [&](int i) {
     const Real own = abs(slot[hessian.B + packed(i, i, tables.n)]);
     const Real share = i == tables.lift ? splat(1) : select(failed_before, splat(round_off), splat(0));
     const Real added = shift + (i == tables.lift ? slot[slot.control.prox] : splat(0));
     (slot + hessian.added)[i] = added / square(slot[tables.record.unit + i]) + share * own;
-  }
+  });
 }
 
 SIPLOG_STAGE void begin_shift_search(const Slot& slot, Hessian& hessian, Row attempts, Report& report) {
-  slot[report.shift] = slot[slot.control.first_shift];
-  attempts[0] = splat(0);
-  slot[hessian.factoring] = flag(slot.stepping());
+  slot.team.alone([&] {
+    slot[report.shift] = slot[slot.control.first_shift];
+    attempts[0] = splat(0);
+    slot[hessian.factoring] = flag(slot.stepping());
+  });
   write_added_diagonal(slot, slot[report.shift], attempts[0] > 0, hessian);
 }
 
@@ -49,8 +51,8 @@ SIPLOG_STAGE Real guess_shift(const Slot& slot, ConstRow B) {
   if (!tables.has_curved_objective()) return least;
   const Real unit = slot[tables.record.unit];
   const ConstRow row = tables.quadratic >= 0 ? slot + tables.quadratic : B;
-  return max(least,
-             (tables.quadratic >= 0 ? share_of_Q : share_of_B) * sqrt(dot(row, row, tables.n)) * unit * unit);
+  return max(least, (tables.quadratic >= 0 ? share_of_Q : share_of_B) *
+                        sqrt(slot.team.dot(row, row, tables.n)) * unit * unit);
 }
 
 SIPLOG_STAGE void raise_shift(const Slot& slot, Hessian& hessian, Row attempts, Report& report) {
@@ -60,15 +62,15 @@ SIPLOG_STAGE void raise_shift(const Slot& slot, Hessian& hessian, Row attempts, 
   constexpr int most_attempts = 60;
   const Mask failed = slot.is(hessian.factoring) && slot.is(hessian.failed);
   const Mask hopeless = failed && attempts[0] > most_attempts;
-  slot[report.broken] += flag(hopeless);
-  slot[hessian.factoring] = flag(failed && !hopeless);
+  slot.team.write(slot[report.broken], slot[report.broken] + flag(hopeless));
+  slot.team.write(slot[hessian.factoring], flag(failed && !hopeless));
   if (!any(failed)) return;
   Real guess = slot[slot.control.next_shift];
   if (any(failed && guess <= 0)) guess = select(guess > 0, guess, guess_shift(slot, slot + hessian.B));
   const Real growth = select(attempts[0] > gentle_attempts, splat(10), splat(3));
   Real& shift = slot[report.shift];
-  shift = select(failed, select(shift > 0, growth * shift, guess), shift);
-  attempts[0] += flag(failed);
+  slot.team.set(failed, shift, select(shift > 0, growth * shift, guess));
+  slot.team.write(attempts[0], attempts[0] + flag(failed));
   write_added_diagonal(slot, shift, attempts[0] > 0, hessian);
 }
 

@@ -36,44 +36,47 @@ SIPLOG_STAGE Real search_line(const Slot& slot, const StepRule& rule, const Cone
   // The share of the merit function's terms that their sum may be off by.
   constexpr double relative_round_off = 1e-13;
   const Tables& tables = slot.tables;
+  const Team& team = slot.team;
   const Row x = slot + iterate.x;
   const Row dx = slot + direction.dx;
   const Real rho = next_penalty(slot, rule, slot[search.rho], slot[multipliers.largest]);
-  set(slot.stepping(), slot[search.rho], rho);
+  team.set(slot.stepping(), slot[search.rho], rho);
   const Real merit = slot[evaluation.f] + rho * slot[evaluation.infeasibility];
-  Real magnitude =
-      abs(slot[evaluation.f]) + rho * slot[report.growth] + abs(slot[slot.control.barrier]) * tables.order;
-  for (int i = 0; i < tables.n; ++i) magnitude += abs(slot[evaluation.gradient + i] * x[i]);
+  const Real magnitude =
+      abs(slot[evaluation.f]) + rho * slot[report.growth] + abs(slot[slot.control.barrier]) * tables.order +
+      team.sum_of(tables.n, [&](int i) { return abs(slot[evaluation.gradient + i] * x[i]); });
   const Real round_off = relative_round_off * magnitude;
   const Real slope =
       rho * slot[slot.control.gamma] - rule.armijo * (slot[direction.decrement] - cone.psi().slope);
 
   // A direction that is not finite is dropped, so that the last good iterate is what gets reported.
-  const Real size = dot(dx, dx, tables.n) + cone.psi().slope + cone.psi().quadratic;
+  const Real size = team.dot(dx, dx, tables.n) + cone.psi().slope + cone.psi().quadratic;
   Mask searching = slot.stepping() && is_finite(size + merit) && !slot.is(report.broken);
-  slot[report.broken] = flag(!searching);
+  team.write(slot[report.broken], flag(!searching));
   if (any(!searching)) {
     const Row dV = slot + direction.dV;
-    for (int i = 0; i < tables.n; ++i) dx[i] = select(searching, dx[i], splat(0));
-    for (int e = 0; e < tables.squares; ++e) dV[e] = select(searching, dV[e], splat(0));
+    team.for_each(tables.n, [&](int i) { dx[i] = select(searching, dx[i], splat(0)); });
+    team.for_each(tables.squares, [&](int e) { dV[e] = select(searching, dV[e], splat(0)); });
   }
-  copy(x, tables.n, slot + search.x);
+  team.copy(x, tables.n, slot + search.x);
   if (tables.quadratic >= 0) {
-    copy(slot + iterate.Qx, tables.n, slot + search.Qx);
+    team.copy(slot + iterate.Qx, tables.n, slot + search.Qx);
     multiply_quadratic(slot, dx, slot + search.Qdx);
   }
 
   Real s = select(searching, cone.longest_step(searching), splat(0));
   do {
-    for (int i = 0; i < tables.n; ++i) x[i] = slot[search.x + i] + s * dx[i];
-    for (int i = 0; i < tables.n && tables.quadratic >= 0; ++i)
-      (slot + iterate.Qx)[i] = slot[search.Qx + i] + s * slot[search.Qdx + i];
+    team.for_each(tables.n, [&](int i) { x[i] = slot[search.x + i] + s * dx[i]; });
+    if (tables.quadratic >= 0)
+      team.for_each(tables.n,
+                    [&](int i) { (slot + iterate.Qx)[i] = slot[search.Qx + i] + s * slot[search.Qdx + i]; });
     evaluate_iterate(slot, iterate, grid, evaluation);
     const Real change = slot[evaluation.f] + rho * slot[evaluation.infeasibility] - merit + cone.change_at(s);
     searching = searching && s > 0 && !(change <= s * slope + round_off);
     s = select(searching, select(s > shortest_step, rule.backtrack * s, splat(0)), s);
   } while (any(searching));
-  return slot[report.step] = s;
+  team.write(slot[report.step], s);
+  return s;
 }
 
 }  // namespace siplog::SIPLOG_TARGET

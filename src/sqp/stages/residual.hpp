@@ -13,17 +13,17 @@ SIPLOG_STAGE Real squared_complementarity(const Slot& slot, ConstRow products) {
     const BlockTable& block = slot.tables.blocks[b];
     const int m = block.order;
     const ConstRow FV = products + block.square;
-    for (int i = 0; i < m; ++i) {
-      squared += square(FV[i * m + i] - (block.logdet ? slot.mu : 0));
-      for (int j = i + 1; j < m; ++j) squared += 0.5 * square(FV[i * m + j] + FV[j * m + i]);
-    }
+    slot.team.for_upper(m, [&](int i, int j, int /*e*/) {
+      squared += i == j ? square(FV[i * m + i] - (block.logdet ? slot.mu : 0))
+                        : 0.5 * square(FV[i * m + j] + FV[j * m + i]);
+    });
   }
-  return squared;
+  return slot.team.sum(squared);
 }
 
 /// out_i = gradient_i - F_i . V
 SIPLOG_STAGE void subtract_dual_matrix(const Slot& slot, ConstRow gradient, ConstRow V, Row out) {
-  copy(gradient, slot.tables.n, out);
+  slot.team.copy(gradient, slot.tables.n, out);
   for (int b = 0; b < slot.tables.block_count; ++b)
     add_block_adjoint(slot, slot.tables.blocks[b], splat(-1), V + slot.tables.blocks[b].square, out);
 }
@@ -33,16 +33,21 @@ SIPLOG_STAGE void report_residual(const Slot& slot, ConstRow x, ConstRow row_pea
                                   Real slackness, ConstRow FV, Report& report) {
   const Tables& tables = slot.tables;
   const int declared = tables.lift < 0 ? tables.n : tables.lift;
-  const Real squared = dot(stationarity, stationarity, declared) + square(slackness) +
-                       squared_complementarity(slot, FV) + dot(row_peak, row_peak, tables.equalities);
+  const Real squared = slot.team.dot(stationarity, stationarity, declared) + square(slackness) +
+                       squared_complementarity(slot, FV) +
+                       slot.team.dot(row_peak, row_peak, tables.equalities);
   Real violation = splat(0);
   for (int r = tables.equalities; r < tables.row_count; ++r) violation = max(violation, row_peak[r]);
   Real growth = splat(1);
-  for (int i = 0; i < declared; ++i)
+  slot.team.for_each(declared, [&](int i) {
     growth = max(growth, tables.absolute ? abs(x[i]) : abs(x[i]) / slot[tables.record.unit + i]);
-  slot[report.violation] = violation;
-  slot[report.residual] = sqrt(squared + square(violation));
-  slot[report.growth] = growth;
+  });
+  growth = slot.team.largest(growth);
+  slot.team.alone([&] {
+    slot[report.violation] = violation;
+    slot[report.residual] = sqrt(squared + square(violation));
+    slot[report.growth] = growth;
+  });
 }
 
 SIPLOG_STAGE void measure_residual_from_gradient(const Slot& slot, const Iterate& iterate,

@@ -36,6 +36,7 @@ class SmallQpSolver {
   SIPLOG_STAGE SmallQpSolver(const Slot& slot, ExchangePacket& packet, Multipliers& multipliers,
                              SmallQpArrays& arrays)
       : slot_(slot),
+        team_(slot.team),
         packet_(packet),
         multipliers_(multipliers),
         arrays_(arrays),
@@ -60,11 +61,12 @@ class SmallQpSolver {
         const Mask here = left && slot_[list.value(c)] == j;
         if (!any(here)) continue;
         left = left && !here;
-        copy(here, slot_ + packet_.column(c), dimension_ + 1, slot_ + arrays_.columns + j * (dimension_ + 1));
+        team_.copy(here, slot_ + packet_.column(c), dimension_ + 1,
+                   slot_ + arrays_.columns + j * (dimension_ + 1));
         if (j < equalities_) continue;
-        set(here, point(j)[0], slot_[list.row(c)]);
-        set(here, point(j)[2], slot_[list.index(c)]);
-        if (!first_round) set(here, multiplier(j), splat(0));
+        team_.set(here, point(j)[0], slot_[list.row(c)]);
+        team_.set(here, point(j)[2], slot_[list.index(c)]);
+        if (!first_round) team_.set(here, multiplier(j), splat(0));
       }
     }
   }
@@ -83,8 +85,10 @@ class SmallQpSolver {
       const Misses misses = evaluate();
       moving = moving && misses.any > (pass < ambitious_passes ? tolerance() : slot_[slot_.control.gamma]);
       if (!any(moving) || pass == most_passes) return moving;
-      enter(moving && (after_full_step || misses.held <= tolerance()));
-      solve_for_step();
+      team_.alone([&] {
+        enter(moving && (after_full_step || misses.held <= tolerance()));
+        solve_for_step();
+      });
       after_full_step = take_step(moving);
     }
   }
@@ -92,7 +96,12 @@ class SmallQpSolver {
   /// Writes u, or NaN after a failure; the multipliers; and the places that have one.
   SIPLOG_STAGE void publish(Mask failed, Row u) const {
     const Real poison = select(failed, splat(not_a_number), splat(0));
-    for (int i = 0; i < dimension_; ++i) set(lanes_, u[i], u_[i] + poison);
+    team_.for_each(dimension_, [&](int i) { set(lanes_, u[i], u_[i] + poison); });
+    team_.alone([&] { publish_multipliers(); });
+  }
+
+ private:
+  SIPLOG_STAGE void publish_multipliers() const {
     Real held = splat(0);
     Real points = held;
     Real sum = held;
@@ -112,7 +121,6 @@ class SmallQpSolver {
     set(lanes_, slot_[multipliers_.largest], max(sum / norm(equalities_), largest));
   }
 
- private:
   [[nodiscard]] SIPLOG_STAGE ConstRow column(int j) const {
     return slot_ + (arrays_.columns + j * (dimension_ + 1) + 1);
   }
@@ -134,19 +142,20 @@ class SmallQpSolver {
 
   SIPLOG_STAGE void start(ConstRow d) const {
     const Row gram = slot_ + arrays_.gram;
-    for (int i = 0; i < dimension_; ++i) u_[i] = -d[i];
+    team_.for_each(dimension_, [&](int i) { u_[i] = -d[i]; });
     for (int j = 0; j < places_; ++j) {
       const Mask member = has_bit(members_, j);
       const Mask held = j < equalities_ ? member : member && multiplier(j) > 0;
       // What another instance left in an unused place may be NaN.
       if (any(lanes_ && !member)) {
         const Row own = slot_ + arrays_.columns + j * (dimension_ + 1);
-        for (int i = 0; i <= dimension_; ++i) set(lanes_ && !member, own[i], splat(0));
+        team_.for_each(dimension_ + 1, [&](int i) { set(lanes_ && !member, own[i], splat(0)); });
       }
-      held_[j] = flag(held);
-      y_[j] = select(held, multiplier(j), splat(0));
-      add_scaled(-y_[j], column(j), u_, dimension_);
-      for (int i = 0; i <= j; ++i) gram[i * places_ + j] = dot(column(i), column(j), dimension_);
+      team_.write(held_[j], flag(held));
+      team_.write(y_[j], select(held, multiplier(j), splat(0)));
+      team_.add_scaled(-y_[j], column(j), u_, dimension_);
+      for (int i = 0; i <= j; ++i)
+        team_.write(gram[i * places_ + j], team_.dot(column(i), column(j), dimension_));
     }
   }
 
@@ -159,7 +168,7 @@ class SmallQpSolver {
   [[nodiscard]] SIPLOG_STAGE Misses evaluate() const {
     Misses misses{splat(0), splat(0)};
     for (int j = 0; j < places_; ++j) {
-      step_[j] = offset(j) + dot(column(j), u_, dimension_);
+      team_.write(step_[j], offset(j) + team_.dot(column(j), u_, dimension_));
       const Real scaled = step_[j] * norm(j);
       misses = {max(held_[j] * abs(scaled), misses.held), max(scaled, misses.any)};
     }
@@ -196,15 +205,16 @@ class SmallQpSolver {
     for (int j = equalities_; j < places_; ++j) length = min(room(j), length);
     for (int j = 0; j < places_; ++j) {
       const Real change = select(moving, length * step_[j], splat(0));
-      add_scaled(-change, column(j), u_, dimension_);
+      team_.add_scaled(-change, column(j), u_, dimension_);
       const Mask leaves = moving && (j < equalities_ ? splat(2) : room(j)) <= length;
-      y_[j] = select(leaves, splat(0), y_[j] + change);
-      set(leaves, held_[j], splat(0));
+      team_.write(y_[j], select(leaves, splat(0), y_[j] + change));
+      team_.set(leaves, held_[j], splat(0));
     }
     return length == 1;
   }
 
   const Slot& slot_;
+  const Team& team_;
   ExchangePacket& packet_;
   Multipliers& multipliers_;
   SmallQpArrays& arrays_;

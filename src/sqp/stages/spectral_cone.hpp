@@ -128,7 +128,7 @@ SIPLOG_STAGE void search_by_spectra(const Slot& slot, const StepRule& rule, cons
   const SpectralCone cone(slot, rule.to_boundary, spectra, psi);
   const Real s =
       search_line(slot, rule, cone, multipliers, direction, iterate, evaluation, report, search, grid);
-  add_scaled(s, slot + direction.dV, slot + iterate.V, slot.tables.squares);
+  slot.team.add_scaled(s, slot + direction.dV, slot + iterate.V, slot.tables.squares);
   assemble_matrix(slot, iterate, F);
 }
 

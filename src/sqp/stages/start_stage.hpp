@@ -24,6 +24,7 @@ class MatrixStart {
  public:
   SIPLOG_STAGE MatrixStart(const Slot& slot, Mask lanes, StartArrays& arrays)
       : slot_(slot),
+        team_(slot.team),
         tables_(slot.tables),
         arrays_(arrays),
         x_(slot + arrays.iterate.x),
@@ -36,12 +37,12 @@ class MatrixStart {
 
   /// The families start from I / m.
   SIPLOG_STAGE void choose_x() const {
-    fill(x_, n_, 0);
-    fill(diagonal_, m_, 1.0 / m_);
+    team_.fill(x_, n_, 0);
+    team_.fill(diagonal_, m_, 1.0 / m_);
     if (!tables_.absolute) {
-      shape();
+      team_.alone([&] { shape(); });
       const Real size = size_of_shape();
-      for (int i = 0; i < m_; ++i) diagonal_[i] *= size;
+      team_.for_each(m_, [&](int i) { diagonal_[i] *= size; });
     }
     place_diagonal();
   }
@@ -51,11 +52,9 @@ class MatrixStart {
   SIPLOG_STAGE Mask measure(Scales& scales) const {
     const Row unit = slot_ + arrays_.unit;
     const Row roots = slot_ + arrays_.votes;
-    for (int i = 0; i < m_; ++i) roots[i] = tables_.absolute ? splat(1) : sqrt(m_ * diagonal_[i]);
-    for (int i = 0, e = 0; i < m_; ++i) {
-      for (int j = i; j < m_; ++j) unit[e++] = roots[i] * roots[j];
-    }
-    copy(lanes_, unit, n_, slot_ + scales.unit);
+    team_.for_each(m_, [&](int i) { roots[i] = tables_.absolute ? splat(1) : sqrt(m_ * diagonal_[i]); });
+    team_.for_upper(m_, [=](int i, int j, int e) { unit[e] = roots[i] * roots[j]; });
+    team_.copy(lanes_, unit, n_, slot_ + scales.unit);
     const RowTable& polynomial = tables_.rows[tables_.equalities];
     const Real end = max(abs(slot_[polynomial.box]), abs(slot_[polynomial.box + 1]));
     const int* starts = slot_.list(tables_.feature_starts);
@@ -68,13 +67,13 @@ class MatrixStart {
             power * largest_slope(slot_ + (tables_.feature_values + starts[k]), starts[k + 1] - starts[k]),
             size);
       }
-      set(lanes_, (slot_ + scales.row_norm)[r], 1 / select(size > 0, size, splat(1)));
+      team_.set(lanes_, (slot_ + scales.row_norm)[r], 1 / select(size > 0, size, splat(1)));
     }
     const Real size = at_least(largest_slope(gradient_, n_), tables_.blocks[0].logdet ? slot_.mu : 0);
-    set(lanes_, slot_[scales.objective_unit], select(size > 0, size, splat(1)));
+    team_.set(lanes_, slot_[scales.objective_unit], select(size > 0, size, splat(1)));
     const ConstRow data = slot_ + tables_.feature_constants;
     const Real squares =
-        dot(data, data, tables_.record.first + tables_.record.size - tables_.feature_constants);
+        team_.dot(data, data, tables_.record.first + tables_.record.size - tables_.feature_constants);
     return is_finite(squares) && slot_[polynomial.box] <= slot_[polynomial.box + 1];
   }
 
@@ -84,16 +83,14 @@ class MatrixStart {
     const int* starts = slot_.list(block.starts);
     if (starts[block.variable_count + 1] == starts[block.variable_count]) return;
     const Row trial = slot_ + arrays_.iterate.V;
-    copy(F_, m_ * m_, trial);
+    team_.copy(F_, m_ * m_, trial);
     Real size = splat(0);
-    for (int i = 0; i < m_; ++i) {
-      trial[i * m_ + i] *= 1 - cold_margin;
-      size = max(size, m_ * diagonal_[i]);
-    }
-    const Mask outside = !factor_definite(trial, m_, trial);
+    team_.for_each(m_, [&](int i) { trial[i * m_ + i] *= 1 - cold_margin; });
+    for (int i = 0; i < m_; ++i) size = max(size, m_ * diagonal_[i]);
+    const Mask outside = !factor_definite(trial, m_, trial, team_);
     if (!any(lanes_ && outside)) return;
-    const Real shift = select(outside, 2 * sqrt(dot(F_, F_, m_ * m_)) + size, splat(0));
-    for (int i = 0; i < m_; ++i) diagonal_[i] += shift;
+    const Real shift = select(outside, 2 * sqrt(team_.dot(F_, F_, m_ * m_)) + size, splat(0));
+    team_.for_each(m_, [&](int i) { diagonal_[i] += shift; });
     place_diagonal();
   }
 
@@ -116,9 +113,9 @@ class MatrixStart {
   SIPLOG_STAGE void inflate(Real barrier) const {
     if (tables_.quadratic < 0 || tables_.equalities > 0) return;
     const Row Qx = slot_ + arrays_.iterate.Qx;
-    const Real linear = dot(slot_ + tables_.linear, x_, n_);
-    const Real quadratic = 0.5 * dot(Qx, x_, n_);
-    const Real quartic = tables_.quartic * square(dot(x_, x_, n_));
+    const Real linear = team_.dot(slot_ + tables_.linear, x_, n_);
+    const Real quadratic = 0.5 * team_.dot(Qx, x_, n_);
+    const Real quartic = tables_.quartic * square(team_.dot(x_, x_, n_));
     const auto factor_for = [&](double growth) { return 1 + (growth - 1) * F_[0] / diagonal_[0]; };
     const auto f = [&](Real s) { return s * (linear + s * (quadratic + s * s * quartic)); };
     const Real gain = barrier * m_ * log(splat(inflation));
@@ -128,8 +125,8 @@ class MatrixStart {
       growing = growing && f(factor_for(inflation * growth)) - gain < f(factor);
       set(growing, factor, factor_for(inflation * growth));
     }
-    for (int i = 0; i < n_; ++i) x_[i] *= factor;
-    for (int i = 0; i < n_; ++i) Qx[i] *= factor;
+    team_.for_each(n_, [&](int i) { x_[i] *= factor; });
+    team_.for_each(n_, [&](int i) { Qx[i] *= factor; });
     assemble_matrix(slot_, arrays_.iterate, F_);
   }
 
@@ -167,7 +164,7 @@ class MatrixStart {
       for (int j = i + 1; j < m_; ++j)
         C[i * m_ + j] = C[j * m_ + i] = 0.5 * slot_[tables_.linear + packed(i, j, m_)];
     }
-    copy(lanes, C, m_ * m_, V);
+    team_.copy(lanes, C, m_ * m_, V);
     factor_definite(C, m_, C);
     invert_definite(C, m_, work);
     for (int i = 0, e = 0; i < m_; ++i) {
@@ -178,11 +175,11 @@ class MatrixStart {
   /// V = barrier F^-1 is central.
   SIPLOG_STAGE void commit(Real barrier, Iterate& iterate) const {
     const Row inverse = slot_ + arrays_.iterate.V;
-    factor_definite(F_, m_, F_);
-    invert_definite(F_, m_, inverse);
-    for (int e = 0; e < m_ * m_; ++e) set(lanes_, (slot_ + iterate.V)[e], barrier * inverse[e]);
-    copy(lanes_, x_, n_, slot_ + iterate.x);
-    if (tables_.quadratic >= 0) copy(lanes_, slot_ + arrays_.iterate.Qx, n_, slot_ + iterate.Qx);
+    factor_definite(F_, m_, F_, team_);
+    invert_definite(F_, m_, inverse, team_);
+    team_.for_each(m_ * m_, [&](int e) { set(lanes_, (slot_ + iterate.V)[e], barrier * inverse[e]); });
+    team_.copy(lanes_, x_, n_, slot_ + iterate.x);
+    if (tables_.quadratic >= 0) team_.copy(lanes_, slot_ + arrays_.iterate.Qx, n_, slot_ + iterate.Qx);
   }
 
  private:
@@ -201,7 +198,7 @@ class MatrixStart {
 
   /// Sets x from the diagonal, with F and the gradient there.
   SIPLOG_STAGE void place_diagonal() const {
-    for (int i = 0; i < m_; ++i) x_[packed(i, i, m_)] = diagonal_[i];
+    team_.for_each(m_, [&](int i) { x_[packed(i, i, m_)] = diagonal_[i]; });
     if (tables_.quadratic >= 0) multiply_quadratic(slot_, x_, slot_ + arrays_.iterate.Qx);
     evaluate_objective(slot_, x_, slot_ + arrays_.iterate.Qx, slot_.active(), gradient_);
     assemble_matrix(slot_, arrays_.iterate, F_);
@@ -262,23 +259,24 @@ class MatrixStart {
   [[nodiscard]] SIPLOG_STAGE Real gain_from_negative_curvature() const {
     const Row direction = slot_ + arrays_.direction;
     const Row product = slot_ + arrays_.product;
-    copy(gradient_, n_, direction);
+    team_.copy(gradient_, n_, direction);
     Real curvature = splat(0);
     Real spread = curvature;
     for (int pass = 0; pass < power_steps; ++pass) {
-      for (int i = 0; i < n_ && pass > 0; ++i) direction[i] = spread * direction[i] - product[i];
-      const Real inverse = 1 / sqrt(dot(direction, direction, n_));
-      for (int i = 0; i < n_; ++i) direction[i] *= inverse;
+      if (pass > 0) team_.for_each(n_, [&](int i) { direction[i] = spread * direction[i] - product[i]; });
+      const Real inverse = 1 / sqrt(team_.dot(direction, direction, n_));
+      team_.for_each(n_, [&](int i) { direction[i] *= inverse; });
       multiply_quadratic(slot_, direction, product);
-      add_scaled(4 * tables_.quartic * dot(x_, x_, n_), direction, product, n_);
-      add_scaled(8 * tables_.quartic * dot(x_, direction, n_), x_, product, n_);
-      curvature = dot(direction, product, n_);
-      if (pass == 0) spread = sqrt(dot(product, product, n_));
+      team_.add_scaled(4 * tables_.quartic * team_.dot(x_, x_, n_), direction, product, n_);
+      team_.add_scaled(8 * tables_.quartic * team_.dot(x_, direction, n_), x_, product, n_);
+      curvature = team_.dot(direction, product, n_);
+      if (pass == 0) spread = sqrt(team_.dot(product, product, n_));
     }
     return select(curvature < 0, square(curvature) / (16 * tables_.quartic), splat(0));
   }
 
   const Slot& slot_;
+  const Team& team_;
   const Tables& tables_;
   StartArrays& arrays_;
   Row x_;
@@ -296,7 +294,7 @@ SIPLOG_STAGE void choose_start(const Slot& slot, StartArrays& arrays, Iterate& i
   const Mask loaded = slot.active() && slot.is(orders.loaded);
   const MatrixStart start(slot, loaded, arrays);
   start.choose_x();
-  set(loaded && !start.measure(scales), slot[orders.verdict], splat(Verdict::stalled));
+  slot.team.set(loaded && !start.measure(scales), slot[orders.verdict], splat(Verdict::stalled));
   start.make_interior();
   Real barrier = start.first_barrier();
   const Mask centred = start.has_weighted_trace();
@@ -307,8 +305,8 @@ SIPLOG_STAGE void choose_start(const Slot& slot, StartArrays& arrays, Iterate& i
   // From that point the barrier can start lower, but the polynomial still has to bend the path.
   constexpr double centred_share = 0.35;
   set(centred, barrier, at_least(centred_share * barrier, slot.mu));
-  if (any(centred)) start.commit_centre(centred, barrier, iterate);
-  set(loaded, slot[orders.first_barrier], barrier);
+  if (any(centred)) slot.team.alone([&] { start.commit_centre(centred, barrier, iterate); });
+  slot.team.set(loaded, slot[orders.first_barrier], barrier);
 }
 
 }  // namespace siplog::SIPLOG_TARGET

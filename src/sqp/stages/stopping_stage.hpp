@@ -17,14 +17,20 @@ struct StoppingArrays {
   Offset square, slope, weights, proof;
   /// For each row, the sum of the magnitudes of its multipliers.
   Offset row_multipliers;
+  /// And of its terms.
+  Offset row_terms;
 };
 
 inline StoppingArrays take_stopping_arrays(SlotLayout& layout) {
   if (!layout.lockstep.stopping_test) return {};
   int terms = 0;
   for (int r = 0; r < layout.tables.row_count; ++r) terms = std::max(terms, layout.tables.rows[r].features);
-  return {layout.take_squares(), layout.scratch.variables, layout.scratch.features,
-          layout.take(BernsteinProof::work_size(terms)), layout.take(layout.tables.row_count)};
+  return {layout.take_squares(),
+          layout.scratch.variables,
+          layout.scratch.features,
+          layout.take(BernsteinProof::work_size(terms)),
+          layout.take(layout.tables.row_count),
+          layout.take(layout.tables.row_count)};
 }
 
 SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& multipliers, double mu,
@@ -34,7 +40,7 @@ SIPLOG_STAGE Real bound_gap(const Slot& slot, ConstRow x, const Multipliers& mul
   Real weighted_rows = weigh_features(slot, multipliers, slot + arrays.weights);
   for (int r = 0; r < tables.equalities; ++r)
     weighted_rows += slot[multipliers.z + r] * slot[tables.features + r];
-  copy(slot + tables.linear, tables.n, gradient);
+  slot.team.copy(slot + tables.linear, tables.n, gradient);
   add_weighted_features(slot, slot + arrays.weights, gradient);
   return gap_of_matrix_variable(slot, x, gradient, weighted_rows + logdet_term, mu, slot + arrays.square);
 }
@@ -46,9 +52,8 @@ SIPLOG_STAGE Real largest_terms(const Slot& slot, const RowTable& row, ConstRow 
   Real terms = splat(0);
   for (int k = row.first_feature + row.features - 1; k >= row.first_feature; --k) {
     const ConstRow values = slot + (tables.feature_values + k * tables.n);
-    Real own = abs(slot[tables.feature_constants + k]);
-    for (int e = 0; e < tables.n; ++e) own += abs(values[e] * x[e]);
-    terms = terms * end + own;
+    terms = terms * end + abs(slot[tables.feature_constants + k]) +
+            slot.team.sum_of(tables.n, [=](int e) { return abs(values[e] * x[e]); });
   }
   return terms;
 }
@@ -93,17 +98,13 @@ class RowAllowances {
   Real budget_;
 };
 
-/// Gives every instance that waits its objective. Those that have converged are solved, go on, or stall.
-SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const Iterate& iterate,
-                                ConstRow row_peak, const Multipliers& multipliers, StoppingArrays& arrays,
-                                Report& report, Answer& answer, Orders& orders) {
+/// Instances that have converged are solved, go on, or stall. `gap` is the multipliers' own.
+SIPLOG_STAGE void prove_rows(const Slot& slot, const ControlRule& rule, Real objective, Real gap,
+                             ConstRow row_peak, const Multipliers& multipliers, StoppingArrays& arrays,
+                             Report& report, Answer& answer, Orders& orders) {
   const Tables& tables = slot.tables;
-  const ConstRow x = slot + iterate.x;
-  const double mu = tables.blocks[0].logdet ? slot.mu : 0;
   const double tol = rule.tol;
-  assemble_matrix(slot, iterate, slot + arrays.square);
-  const Real logdet_term = weighted_logdet(slot + arrays.square, tables.order, mu);
-  const Real objective = slot[answer.objective] = slot[report.f] - logdet_term;
+  slot[answer.objective] = objective;
   const Mask testing = slot.active() && slot.has(Verdict::converged);
 
   // With no iteration to come, the promised gap will do.
@@ -113,7 +114,7 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
       tables.absolute
           ? promised
           : select(last, promised, gap_goal(tol, false, objective, slot[tables.record.objective_unit]));
-  Real gap = bound_gap(slot, x, multipliers, mu, logdet_term, arrays);
+
   Mask holds = testing && gap < share_of_goal * goal;
   if (tables.absolute) holds = holds && slot[report.residual] < tol;
 
@@ -123,13 +124,11 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
   const Real room = tables.absolute ? sqrt(tol * tol - rest_squared) : splat(tol);
   sum_row_multipliers(slot, multipliers, slot + arrays.row_multipliers);
   const RowAllowances rows(slot, slot + arrays.row_multipliers, room, goal - gap);
-  const auto terms_of = [&](int r) {
-    return tables.absolute ? splat(0) : largest_terms(slot, tables.rows[r], x);
-  };
+
   Mask proved = testing;
   Real violation = splat(0);
   for (int r = 0; r < tables.first_indexed; ++r) {
-    const Real terms = terms_of(r);
+    const Real terms = slot[arrays.row_terms + r];
     holds = holds && row_peak[r] <= max(rows.allowed(r, terms), round_off_share * terms);
     gap += rows.price(r) * row_peak[r];
     if (r >= tables.equalities) violation = max(row_peak[r], violation);
@@ -137,7 +136,7 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
   for (int r = tables.first_indexed; r < tables.row_count; ++r) {
     const RowTable& row = tables.rows[r];
     const Real peak = at_least(row_peak[r], 0);
-    const Real terms = terms_of(r);
+    const Real terms = slot[arrays.row_terms + r];
     const Real allowed = rows.allowed(r, terms);
     const Real slack = tables.absolute ? at_most(slack_of_room * (room - peak), slack_of_tol * tol)
                                        : slack_of_allowed * allowed;
@@ -163,6 +162,27 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
   set(testing, verdict, select(last && !holds, splat(Verdict::out_of_iterations), splat(Verdict::stalled)));
   set(goes_on, verdict, splat(Verdict::go_on));
   set(solved, verdict, splat(Verdict::solved));
+}
+
+/// Gives every instance that waits its objective, and tests those that have converged.
+SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const Iterate& iterate,
+                                ConstRow row_peak, const Multipliers& multipliers, StoppingArrays& arrays,
+                                Report& report, Answer& answer, Orders& orders) {
+  const Tables& tables = slot.tables;
+  const Team& team = slot.team;
+  const ConstRow x = slot + iterate.x;
+  const double mu = tables.blocks[0].logdet ? slot.mu : 0;
+  const Row square = team.work_space(0, tables.squares, slot + arrays.square);
+  assemble_matrix(slot, iterate, square);
+  const Real logdet_term = weighted_logdet(square, tables.order, mu, team);
+  const Real gap = bound_gap(slot, x, multipliers, mu, logdet_term, arrays);
+  for (int r = 0; r < tables.row_count; ++r)
+    team.write((slot + arrays.row_terms)[r],
+               tables.absolute ? splat(0) : largest_terms(slot, tables.rows[r], x));
+  team.alone([&] {
+    prove_rows(slot, rule, slot[report.f] - logdet_term, gap, row_peak, multipliers, arrays, report, answer,
+               orders);
+  });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

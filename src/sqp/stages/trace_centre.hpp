@@ -1,7 +1,6 @@
 #pragma once
 
-#include "algebra/definite.hpp"
-#include "algebra/eigen.hpp"
+#include "algebra/tiles.hpp"
 
 // The minimum of C . X - mu logdet X over trace X = 1, which is X = mu (C + z I)^-1.
 namespace siplog::SIPLOG_TARGET {
@@ -45,14 +44,11 @@ SIPLOG_STAGE Real multiplier_of_trace(ConstRow diagonal, ConstRow off, int m, Re
 }
 
 /// Replaces the upper triangle of C with that of C + z I. `work` holds m^2 + 3 m numbers.
-SIPLOG_STAGE void shift_to_unit_trace(Row C, int m, Real mu, Row work) {
-  const Row diagonal = work + m * m;
-  for (int i = 0; i < m; ++i) {
-    for (int j = i; j < m; ++j) work[i * m + j] = -C[i * m + j];
-  }
-  tridiagonalize(work, m, diagonal, diagonal + m, diagonal + 2 * m);
-  const Real z = multiplier_of_trace(diagonal, diagonal + m, m, mu);
-  for (int i = 0; i < m; ++i) C[i * m + i] += z;
+SIPLOG_STAGE void shift_to_unit_trace(Row C, int m, Real mu, Row work, const Team& team = {}) {
+  const Tridiagonal form = tridiagonal_form(
+      team, m, [=](int i, int j, int /*e*/) { return -C[i * m + j]; }, work);
+  const Real z = multiplier_of_trace(form.diagonal, form.off, m, mu);
+  team.for_each(m, [=](int i) { C[i * m + i] += z; });
 }
 
 }  // namespace siplog::SIPLOG_TARGET

@@ -5,6 +5,8 @@
 
 namespace siplog::cuda {
 
+inline double* shared_memory() { return emulator::shared_memory(); }
+
 template <class Value>
 std::string bytes_of(Value value) {
 #if __has_builtin(__builtin_clear_padding)
@@ -16,9 +18,9 @@ std::string bytes_of(Value value) {
 }
 
 template <class... Parameters>
-cudaError_t launch(void (*kernel)(Parameters...), dim3 grid, dim3 block, cudaStream_t stream,
-                   Parameters... arguments) {
-  return emulator::enqueue_kernel(grid, block, stream, (bytes_of(arguments) + ...),
+cudaError_t launch(void (*kernel)(Parameters...), dim3 grid, dim3 block, std::size_t shared_bytes,
+                   cudaStream_t stream, Parameters... arguments) {
+  return emulator::enqueue_kernel(grid, block, shared_bytes, stream, (bytes_of(arguments) + ...),
                                   [=] { kernel(arguments...); });
 }
 

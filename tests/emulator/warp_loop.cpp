@@ -1,0 +1,4 @@
+// The back end's own source, unmodified, compiled for the CPU.
+#include "emulator.hpp"
+
+#include "cuda/warp_loop.cu"  // NOLINT(bugprone-suspicious-include)
