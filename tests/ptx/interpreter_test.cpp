@@ -33,6 +33,25 @@ $L_end:
   ret;
 })";
 
+TEST(Ptx, MinusOneIsATruePredicate) {
+  Program program = parse(R"(
+.visible .entry negate(.param .u64 negate_param_0) {
+  .reg .pred %p<3>;
+  .reg .b64 %rd<3>;
+  ld.param.u64 %rd1, [negate_param_0];
+  mov.pred %p1, 1;
+  xor.pred %p2, %p1, -1;
+  selp.u64 %rd2, 5, 7, %p2;
+  st.global.u64 [%rd1], %rd2;
+  ret;
+})");
+  std::uint64_t chosen = 0;
+  const std::uint64_t* address = &chosen;
+  Counts counts;
+  run_kernel(program.functions.at("negate"), 1, 1, {reinterpret_cast<const char*>(&address), 8}, counts);
+  EXPECT_EQ(chosen, 7);
+}
+
 TEST(Ptx, LanesPartAndMeetAgainAndAllIsCounted) {
   Program program = parse(looping_kernel);
   std::vector<double> values(warp);

@@ -193,7 +193,8 @@ class Table {
   void add_wrapping() {
     for (const std::string type : {"s16", "u16", "s32", "u32", "s64", "u64", "f32", "f64"}) {
       add<Word>("mov." + type, [](Word a) { return a; });
-      add<Word, Word, Word>("selp." + type, [](Word a, Word b, Word first) { return first != 0 ? a : b; });
+      add<Word, Word, Word>("selp." + type,
+                            [](Word a, Word b, Word first) { return (first & 1U) != 0 ? a : b; });
       if (type[0] == 'f') continue;
       add<Word, Word>("add." + type, std::plus<Word>());
       add<Word, Word>("sub." + type, std::minus<Word>());
@@ -208,8 +209,9 @@ class Table {
       add<Word, Word>("or." + type, std::bit_or<Word>());
       add<Word, Word>("xor." + type, std::bit_xor<Word>());
     }
-    add<Word>("mov.pred", [](Word a) { return a != 0; });
-    add<Word>("not.pred", [](Word a) { return a == 0; });
+    // A predicate is its register's lowest bit. The constant for true is 1 or -1.
+    add<Word>("mov.pred", [](Word a) { return a; });
+    add<Word>("not.pred", [](Word a) { return ~a; });
   }
 
   template <class Type>
