@@ -86,6 +86,7 @@ int solve_command(const Options& options) {
   const std::unique_ptr<TableWriter> writer =
       outputs.results ? open_table(*outputs.results, fields, kept) : nullptr;
   if (writer) run.mark_results();
+  if (!writer || format_of(options.out) == Format::csv) run.leave_out_dual_matrices();
   run.solve(kept.rows, summary, [&](std::span<Result> results) {
     for (const Result& result : results) digest.add(result);
     if (writer) writer->write(result_rows(run.shape(), results), run.pool());

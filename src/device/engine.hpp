@@ -26,6 +26,8 @@ struct Task {
   /// A starting x, or null.
   const double* start = nullptr;
   Result* result = nullptr;
+  /// Otherwise an engine may leave V empty. It is most of a result.
+  bool wants_dual_matrix = true;
 };
 
 inline constexpr const char* data_not_finite = "the data hold NaN or infinity";

@@ -12,14 +12,15 @@ constexpr std::size_t largest_sample = 1000;
 }  // namespace
 
 void Digest::add(const Result& result) {
-  ++by_iterations[result.iterations];
+  if (keeps_answers) ++by_iterations[result.iterations];
   if (result.status != Status::solved) {
     if (first_failures.size() < failures_shown) first_failures.push_back(result);
     return;
   }
-  ++by_residual[static_cast<int>(std::floor(2 * std::log10(std::max(1e-16, result.residual))))];
+
   if (first_solved.size() < solved_shown) first_solved.push_back(result);
   if (!keeps_answers) return;
+  ++by_residual[static_cast<int>(std::floor(2 * std::log10(std::max(1e-16, result.residual))))];
   std::vector<double> values{result.objective};
   values.insert(values.end(), result.x.begin(), result.x.end());
   if (solved == 0) least = most = values;

@@ -16,10 +16,11 @@ Method with_starts(Method method, const Array& start) {
 }
 
 /// An instance with bad data has no answer, but its arrays keep their shapes.
-void pad_missing_answer(const Shape& shape, Result& result) {
+void pad_missing_answer(const Shape& shape, const Task& task) {
+  Result& result = *task.result;
   result.x.resize(shape.variables, not_a_number);
   result.z.resize(shape.equalities, not_a_number);
-  result.V.resize(std::size_t{1} * shape.order * shape.order, not_a_number);
+  if (task.wants_dual_matrix) result.V.resize(std::size_t{1} * shape.order * shape.order, not_a_number);
 }
 
 }  // namespace
@@ -108,19 +109,20 @@ std::vector<std::uint64_t> Run::fingerprints(std::int64_t offset, std::int64_t c
 Task Run::task_for(std::int64_t instance, const double* own, Result& result) const {
   const auto finite = [](double value) { return std::isfinite(value); };
   const bool warm = start_ >= 0 && std::all_of(own + start_, own + start_ + shape().variables, finite);
-  return {instance, own, warm ? own + start_ : nullptr, &result};
+  return {instance, own, warm ? own + start_ : nullptr, &result, wants_dual_matrices_};
 }
 
 void Run::fill(Buffer& buffer, std::int64_t offset) {
   const std::int64_t count = std::clamp<std::int64_t>(count_ - offset, 0, chunk_size());
   const std::int64_t first = instances_.first + offset;
   buffer.offset = offset;
-  buffer.results.resize(count);
+  if (count > 0) buffer.results.resize(count);
   buffer.tasks.resize(count);
   buffer.parameters.resize(device_draws() ? 0 : count * source_.width() + 1);
   if (!device_draws()) source_.fill(instances_.seed, first, count, buffer.parameters.data(), pool());
+  const bool drawn = device_draws();
   for (std::int64_t k = 0; k < count; ++k) {
-    const double* own = device_draws() ? nullptr : &buffer.parameters[k * source_.width()];
+    const double* own = drawn ? nullptr : &buffer.parameters[k * source_.width()];
     buffer.tasks[k] = task_for(first + k, own, buffer.results[k]);
   }
 }
@@ -136,17 +138,18 @@ double Run::solve(Buffer& buffer, const std::function<void()>& meanwhile) {
 
 // A GPU that draws has given its fingerprints, except to the instances that the host took over.
 void Run::deliver(Buffer& buffer, Summary& summary, const std::function<void(std::span<Result>)>& sink) {
-  if (buffer.results.empty()) return;
+  if (buffer.tasks.empty()) return;
   const bool drawn = buffer.parameters.empty();
   pool().for_pieces(stream_.marked && !drawn ? std::ssize(buffer.tasks) : 0, 256,
                     [&](std::int64_t first, std::int64_t last, int /*worker*/) {
                       for (std::int64_t k = first; k < last; ++k)
                         buffer.results[k].fingerprint = fingerprint_of(buffer.tasks[k].parameters);
                     });
-  for (Result& result : buffer.results) {
+  for (const Task& task : buffer.tasks) {
+    Result& result = *task.result;
     if (stream_.marked && drawn && result.fingerprint == 0)
       result.fingerprint = fingerprint_of(parameters_of(result.instance));
-    pad_missing_answer(shape(), result);
+    pad_missing_answer(shape(), task);
     summary.add(result);
   }
   sink(buffer.results);
@@ -170,6 +173,14 @@ void Run::solve(std::int64_t skipped, Summary& summary, const std::function<void
     overlapping ? std::swap(solving, other) : turn_over(solving);
   }
   deliver(other, summary, sink);
+  // A card's chunks are long, and freeing their results on one thread would take longer than the card did.
+  for (Buffer* buffer : {&solving, &other}) {
+    pool().for_pieces(overlapping ? std::ssize(buffer->results) : 0, 4096,
+                      [&](std::int64_t first, std::int64_t last, int /*worker*/) {
+                        for (std::int64_t k = first; k < last; ++k)
+                          static_cast<void>(Result(std::move(buffer->results[k])));
+                      });
+  }
   report_progress(settings_, count_, count_);
   if (summary.sampled > 0) {
     warn(settings_, fmt::format("the feasibility of {} of the solved instances is only sampled, not proved: "

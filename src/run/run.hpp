@@ -39,6 +39,8 @@ class Run {
 
   /// Results carry their fingerprints only after this, since only files need them.
   void mark_results() { stream_.marked = true; }
+  /// After this, results may come without V.
+  void leave_out_dual_matrices() { wants_dual_matrices_ = false; }
   /// Solves all but the first `skipped` instances, and adds them to `summary`. The sink may take the results.
   void solve(std::int64_t skipped, Summary& summary, const std::function<void(std::span<Result>)>& sink);
   /// Solves some of the run's instances, whose results are stored.
@@ -76,6 +78,7 @@ class Run {
   std::uint64_t fingerprint_;
   /// Its m is 0 unless the instances are LSIPLOG's own.
   LsiplogStream stream_;
+  bool wants_dual_matrices_ = true;
   bool has_logdet_;
   bool of_formulas_;
   ThreadPool pool_;

@@ -81,7 +81,11 @@ bool HostBatch::has_diverged() const {
 
 void HostBatch::retire(Job& job) {
   const bool in_lockstep = layout_.lockstep.stopping_test;
-  memory_.read(waiting_, context_->point(), Work::light,
+  Range point = context_->point();
+  if (in_lockstep && std::none_of(waiting_.begin(), waiting_.end(),
+                                  [this](int slot) { return slots_[slot].wants_dual_matrix(); }))
+    point.end = layout_.iterate.V;
+  memory_.read(waiting_, point, Work::light,
                [this](int slot, Strided own, int /*worker*/) { slots_[slot].take_point(own); });
   memory_.read(waiting_, layout_.outcome, in_lockstep ? Work::light : Work::heavy,
                [&](int slot, Strided own, int worker) { slots_[slot].conclude(job, own, scratch_[worker]); });

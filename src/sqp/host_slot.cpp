@@ -100,7 +100,14 @@ void HostSlot::store_point(Strided slot, Result& result) const {
   const Tables& tables = model.tables;
   result.x.resize(model.declared_variables());
   for (int i = 0; i < std::ssize(result.x); ++i) result.x[i] = slot[tables.record.x + i];
-  result.V.resize(std::size_t{1} * tables.order * tables.order);
+  result.V.resize(wants_dual_matrix() ? std::size_t{1} * tables.order * tables.order : 0);
+  if (!wants_dual_matrix()) return;
+  if (context_->layout.lockstep.stopping_test) {
+    for (int i = 0, e = tables.record.V, m = tables.order; i < m; ++i) {
+      for (int j = i; j < m; ++j) result.V[i * m + j] = result.V[j * m + i] = slot[e++];
+    }
+    return;
+  }
   if (tables.block_count > 1) std::fill(result.V.begin(), result.V.end(), 0.0);
   for (const BlockTable& block : model.blocks) {
     for (int i = 0; i < block.order; ++i) {

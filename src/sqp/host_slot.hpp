@@ -33,8 +33,11 @@ struct BatchContext {
             layout.orders.verdict + 1};
   }
   /// What it reads of the record at the end. A test on the host needs the sizes, if the start measured them.
+  /// One that is a stage has packed V.
   [[nodiscard]] Range point() const {
-    const bool with_sizes = layout.lockstep.start && !layout.lockstep.stopping_test;
+    if (layout.lockstep.stopping_test)
+      return {layout.iterate.x, layout.iterate.V + triangle(layout.tables.order)};
+    const bool with_sizes = layout.lockstep.start;
     return {layout.iterate.x, with_sizes ? layout.tables.record.instance : layout.iterate.Qx};
   }
 };
@@ -60,6 +63,7 @@ class HostSlot {
 
   [[nodiscard]] bool occupied() const { return task_ != nullptr; }
   [[nodiscard]] Verdict verdict() const { return verdict_; }
+  [[nodiscard]] bool wants_dual_matrix() const { return task_->wants_dual_matrix; }
   [[nodiscard]] bool has_new_pins() const { return orders_.pinned; }
   /// Lets an instance go on that the line search has blocked.
   void pin_support();

@@ -164,8 +164,9 @@ SIPLOG_STAGE void prove_rows(const Slot& slot, const ControlRule& rule, Real obj
   set(solved, verdict, splat(Verdict::solved));
 }
 
-/// Gives every instance that waits its objective, and tests those that have converged.
-SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const Iterate& iterate,
+/// Gives every instance that waits its objective, and tests those that have converged. Those that end get V
+/// packed, for the bus.
+SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, Iterate& iterate,
                                 ConstRow row_peak, const Multipliers& multipliers, StoppingArrays& arrays,
                                 Report& report, Answer& answer, Orders& orders) {
   const Tables& tables = slot.tables;
@@ -183,6 +184,9 @@ SIPLOG_STAGE void test_for_stop(const Slot& slot, const ControlRule& rule, const
     prove_rows(slot, rule, slot[report.f] - logdet_term, gap, row_peak, multipliers, arrays, report, answer,
                orders);
   });
+  const Row V = slot + iterate.V;
+  team.for_upper(tables.order, [=, m = tables.order](int i, int j, int e) { square[e] = V[i * m + j]; });
+  team.copy(slot.active() && !slot.has(Verdict::go_on), square, triangle(tables.order), V);
 }
 
 }  // namespace siplog::SIPLOG_TARGET
