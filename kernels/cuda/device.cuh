@@ -44,13 +44,14 @@ class CudaDevice : public CudaSlots {
   }
 
   void draw(const LsiplogStream& drawn) override {
-    if (!record_) {
-      const std::vector<RecordEntry> entries = record_entries(storage_);
-      record_ = upload(entries);
-      record_size_ = static_cast<int>(entries.size());
-    }
-    const DrawJob job{
-        drawn, record_.get(), record_size_, layout_.orders.number, layout_.answer.fingerprint, draw_work_};
+    if (!record_) constants_ = upload(record_.emplace(storage_).constants);
+    const DrawJob job{drawn,
+                      record_->matrices,
+                      constants_.get(),
+                      static_cast<int>(record_->constants.size()),
+                      layout_.orders.number,
+                      layout_.answer.fingerprint,
+                      draw_work_};
     run_by_teams(*this, draw_kernel<DrawJob>, focus(), job);
     if (drawn.marked) run(fingerprint_kernel<DrawJob>, in_focus(), focus(), job);
   }
@@ -62,10 +63,19 @@ class CudaDevice : public CudaSlots {
     const Tables& tables = layout_.tables;
     if (!layout_.lockstep.start || !layout_.lockstep.stopping_test)
       tasks = std::min(tasks, most_host_numbers / (tables.temporaries + tables.record.size));
-    allocate({layout_.size(), tables.temporaries, extra, interleaved}, tasks, allocate_extra);
+    allocate(
+        {layout_.size(), tables.temporaries, extra, interleaved, shared_numbers_for(tables.largest_order)},
+        tasks, allocate_extra);
   }
 
  private:
+  /// Two squares and a few vectors, up to the order at which a multiprocessor would hold too few teams.
+  static int shared_numbers_for(int order) {
+    constexpr int largest_order = 32;
+    order = std::min(order, largest_order);
+    return 2 * order * order + 4 * warp;
+  }
+
   /// For the host's copies of the records, where it keeps them.
   static constexpr std::int64_t most_host_numbers = std::int64_t{1} << 26U;
 
@@ -86,8 +96,8 @@ class CudaDevice : public CudaSlots {
   DeviceArray<RowTable> rows_;
   DeviceArray<BlockTable> blocks_;
   StageContext context_;
-  DeviceArray<RecordEntry> record_;
-  int record_size_ = 0;
+  std::optional<RecordPlan> record_;
+  DeviceArray<RecordPlan::Constant> constants_;
   Offset draw_work_;
 };
 

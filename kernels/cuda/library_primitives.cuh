@@ -61,12 +61,13 @@ class LibraryPrimitives {
     const Tables& tables = layout_.tables;
     const int m = tables.order;
     const int count = tables.feature_count + 1;
-    for_each_warp(CopyFeaturesToSquares{tables.feature_values + tables.matrix_start,
-                                        tables.n,
-                                        count - 1,
-                                        job.gradient + tables.matrix_start,
-                                        layout_.control.fresh,
-                                        {features_, m}});
+    run_by_teams(slots_, team_work_kernel<CopyFeaturesToSquares>, slots_.focus(),
+                 {tables.feature_values + tables.matrix_start,
+                  tables.n,
+                  count - 1,
+                  job.gradient + tables.matrix_start,
+                  layout_.control.fresh,
+                  {features_, m}});
     gemm({features_, m, true}, job.basis, count * m, m, m, half_products_);
     gemm(job.basis.transpose(), {half_products_, m}, m, count * m, m, products_);
     for_each_warp(WeighProducts{products_, count, job});
@@ -75,7 +76,9 @@ class LibraryPrimitives {
   void take_hessian(const Hessian& /*hessian*/) {}
 
   void factor_hessian(const Hessian& hessian) {
-    for_each_warp(CopyHessianToSquare{hessian, factor_});
+    constexpr int parts = CopyHessianToSquare::parts;
+    slots_.run(warp_rows_kernel<CopyHessianToSquare>, std::ptrdiff_t{count()} * parts * warp, slots_.focus(),
+               parts, {hessian, factor_});
     screen({hessian.added, hessian.B + triangle(factor_.order)}, factor_);
     factor(factor_);
     for_each_warp(NoteFailure{outcome(), hessian.failed});

@@ -8,31 +8,39 @@
 
 namespace siplog::SIPLOG_TARGET {
 
-/// A register of the record is `factor` times an entry of the candidate, or just `factor` if `entry` is
-/// negative.
-struct RecordEntry {
-  int to;
-  int entry;
-  double factor;
-};
+/// LSIPLOG's record consists of constants, and of the candidate's matrices as gradients: packed, with their
+/// entries off the diagonal doubled.
+struct RecordPlan {
+  struct Matrix {
+    int to = 0;
+    double sign = 0;
+  };
+  struct Constant {
+    int to;
+    double value;
+  };
 
-/// LSIPLOG's record consists of copies alone.
-inline std::vector<RecordEntry> record_entries(const TableStorage& storage) {
-  const Setup& setup = storage.setup;
-  std::vector<RecordEntry> entries;
-  for (const auto& [at, value] : setup.fixed) entries.push_back({at, -1, value});
-  int k = 0;
-  for (const Setup::Run& run : setup.runs) {
-    for (int to = run.to; k < run.end; ++k)
-      entries.push_back({to++, entry_of_parameter(setup.from[k], storage.tables.order), setup.factors[k]});
+  explicit RecordPlan(const TableStorage& storage) {
+    const Setup& setup = storage.setup;
+    const int m = storage.tables.order;
+    for (const auto& [at, value] : setup.fixed) constants.push_back({at, value});
+    int k = 0;
+    for (const Setup::Run& run : setup.runs) {
+      for (int to = run.to; k < run.end; ++k, ++to) {
+        if (setup.from[k] % (m * m) == 0) matrices.at(setup.from[k] / (m * m)) = {to, setup.factors[k]};
+      }
+    }
   }
-  return entries;
-}
+
+  std::array<Matrix, lsiplog_terms + 1> matrices;
+  std::vector<Constant> constants;
+};
 
 struct DrawJob {
   LsiplogStream stream;
-  const RecordEntry* record;
-  int record_size;
+  std::array<RecordPlan::Matrix, lsiplog_terms + 1> matrices;
+  const RecordPlan::Constant* constants;
+  int constant_count;
   int number;
   int fingerprint;
   /// A candidate, and then the rule's work space.
@@ -56,7 +64,8 @@ SIPLOG_LARGE_STAGE void draw_candidate(Team team, LsiplogStream stream, std::uin
 }
 
 template <class Job>
-__global__ void __launch_bounds__(block_threads, 1) draw_kernel(Focus focus, Job job) {
+__global__ void __launch_bounds__(block_threads, 1)
+    draw_kernel(Focus focus, const __grid_constant__ Job job) {
   with_team(focus, [&](Row slot, const Team& team) {
     const Row entries = slot + job.work;
     const int m = job.stream.m;
@@ -65,10 +74,13 @@ __global__ void __launch_bounds__(block_threads, 1) draw_kernel(Focus focus, Job
     do {
       draw_candidate(team, job.stream, instance, attempt++, entries);
     } while (!is_cut_off(entries, m, job.stream.mu, entries + (lsiplog_entries(m) + 3), team));
-    team.for_each(job.record_size, [&](int k) {
-      const RecordEntry own = job.record[k];
-      slot[own.to] = own.entry < 0 ? own.factor : own.factor * entries[own.entry];
-    });
+    team.for_each(job.constant_count, [&](int k) { slot[job.constants[k].to] = job.constants[k].value; });
+    for (int l = 0; l <= lsiplog_terms; ++l) {
+      const RecordPlan::Matrix own = job.matrices[l];
+      const ConstRow drawn = entries + l * triangle(m);
+      team.for_upper(m,
+                     [=](int i, int j, int e) { slot[own.to + e] = (i == j ? 1 : 2) * own.sign * drawn[e]; });
+    }
   });
 }
 

@@ -14,6 +14,20 @@ __global__ void warp_kernel(Focus focus, Work work) {
   if (k < focus.count) work(slot_in(focus, k), k, static_cast<int>(threadIdx.x % warp));
 }
 
+/// The same with work(slot's numbers, team), for work that needs shared memory.
+template <class Work>
+__global__ void team_work_kernel(Focus focus, Work work) {
+  with_team(focus, work);
+}
+
+/// Calls work(slot's numbers, row, lane) with a warp for each of `rows` rows of each slot.
+template <class Work>
+__global__ void warp_rows_kernel(Focus focus, int rows, Work work) {
+  const std::ptrdiff_t k = thread_number() / warp;
+  if (k < std::ptrdiff_t{focus.count} * rows)
+    work(slot_in(focus, k / rows), static_cast<int>(k % rows), static_cast<int>(threadIdx.x % warp));
+}
+
 struct Operands {
   int at[3];
 };
@@ -113,15 +127,16 @@ struct CopyFeaturesToSquares {
   int fresh;
   Square first;
 
-  SIPLOG_STAGE void operator()(double* slot, std::ptrdiff_t /*k*/, int lane) const {
+  SIPLOG_STAGE void operator()(double* slot, const Team& team) const {
     const int m = first.order;
     for (int f = slot[fresh] > 0 ? 0 : count; f <= count; ++f) {
       const double* from = slot + (f < count ? features + f * stride : gradient);
-      for (int j = lane; j < m; j += warp) {
-        double* to = slot + first.at + f * m * m + j;
-        for (int i = 0, e = j; i < m; e += i < j ? m - i - 1 : 1, ++i)
-          to[i * m] = (i == j ? 1 : 0.5) * from[e];
-      }
+      double* to = slot + first.at + f * m * m;
+      // One triangle is written by columns, which only shared memory does not mind.
+      double* own = team.work_space(0, m * m, to);
+      team.for_upper(
+          m, [=](int i, int j, int e) { own[i * m + j] = own[j * m + i] = (i == j ? 1 : 0.5) * from[e]; });
+      if (own != to) team.copy(own, m * m, to);
     }
   }
 };
@@ -150,9 +165,12 @@ struct CopyHessianToSquare {
   Hessian hessian;
   Square square;
 
-  SIPLOG_STAGE void operator()(double* slot, std::ptrdiff_t /*k*/, int lane) const {
+  /// A warp takes every so many rows.
+  static constexpr int parts = 8;
+
+  SIPLOG_STAGE void operator()(double* slot, int part, int lane) const {
     const int n = square.order;
-    for (int i = 0; i < n; ++i) {
+    for (int i = part; i < n; i += parts) {
       const double* from = slot + hessian.B + packed(i, 0, n);
       for (int j = i + lane; j < n; j += warp)
         slot[square.at + i * n + j] = from[j] + (i == j ? slot[hessian.added + i] : 0);

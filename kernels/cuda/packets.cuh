@@ -25,6 +25,8 @@ struct Focus {
   int stride;
   const int* slots;
   int count;
+  /// The numbers in the shared memory of a team.
+  int shared;
 
   [[nodiscard]] SIPLOG_ANYWHERE Strided row(std::ptrdiff_t k) const {
     const int slot = slots[k];

@@ -27,6 +27,8 @@ class CudaSlots : public SlotMemory {
     std::size_t extra = 0;
     /// So many slots are interleaved.
     int stride = warp;
+    /// In the shared memory of a team.
+    int shared = 0;
   };
 
   /// Makes a slot for each task, or as many as fit. All start as zeros. allocate_extra(count) takes the rest.
@@ -166,8 +168,12 @@ class CudaSlots : public SlotMemory {
     arena_ = device_array<double>(size);
     list_ = device_array<int>(count);
     stream_.zero(arena_.get(), size * sizeof(double));
-    focus_ = {arena_.get() + std::ptrdiff_t{shape.negative} * shape.stride, shape.size, shape.stride,
-              list_.get(), 0};
+    focus_ = {arena_.get() + std::ptrdiff_t{shape.negative} * shape.stride,
+              shape.size,
+              shape.stride,
+              list_.get(),
+              0,
+              shape.shared};
     slots_ = count;
   }
 

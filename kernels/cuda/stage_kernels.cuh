@@ -30,14 +30,14 @@ __global__ void __launch_bounds__(block_threads, 1)
 /// Calls work(slot, team) for the slot of this block.
 template <class Work>
 __device__ void with_team(const Focus& focus, Work work) {
-  work(slot_in(focus, blockIdx.x), Team(shared_memory()));
+  work(slot_in(focus, blockIdx.x), Team(shared_memory(), focus.shared));
 }
 
 /// For a kernel that calls with_team.
 template <class... Parameters>
 void run_by_teams(CudaSlots& slots, void (*kernel)(Parameters...),
                   std::type_identity_t<Parameters>... arguments) {
-  slots.run_blocks(kernel, slots.in_focus(), warp, sizeof(double) * Team::shared_numbers, arguments...);
+  slots.run_blocks(kernel, slots.in_focus(), warp, sizeof(double) * slots.focus().shared, arguments...);
 }
 #else
 template <class Work>

@@ -23,11 +23,10 @@ SIPLOG_STAGE Strided lane(Row row, int /*which*/) { return {row}; }
 class TeamMembers {
  public:
   static constexpr bool may_be_several = true;
-  /// Two squares of order 32, and a few vectors.
-  static constexpr int shared_numbers = 2 * 32 * 32 + 4 * 32;
 
   TeamMembers() = default;
-  SIPLOG_STAGE explicit TeamMembers(double* shared) : size_(warp), shared_(shared) {}
+  SIPLOG_STAGE TeamMembers(double* shared, int shared_numbers)
+      : size_(warp), shared_numbers_(shared_numbers), shared_(shared) {}
 
   [[nodiscard]] SIPLOG_STAGE int size() const { return size_; }
 
@@ -47,7 +46,7 @@ class TeamMembers {
 #endif
 
   [[nodiscard]] SIPLOG_STAGE Row work_space(int first, int count, Row otherwise) const {
-    return size_ > 1 && first + count <= shared_numbers ? shared_ + first : otherwise;
+    return size_ > 1 && first + count <= shared_numbers_ ? shared_ + first : otherwise;
   }
 
   template <class Action>
@@ -60,6 +59,7 @@ class TeamMembers {
 
  private:
   mutable int size_ = 1;
+  int shared_numbers_ = 0;
   double* shared_ = nullptr;
 };
 

@@ -120,11 +120,11 @@ class Team : public TeamMembers {
 /// in, or one lane leaves it out.
 constexpr int columns_at_once = lane_count == 1 ? 12 : 6;
 
-/// out += sum over k of weights[k] times column k, in blocks so that `out` is written less often
-SIPLOG_SHARED_STAGE void add_columns(ConstRow weights, ConstRow columns, int height, int count, Row out,
-                                     const Team& team = {}) {
+/// out = start + sum over k of weights[k] times column k, in blocks so that `out` is written less often
+SIPLOG_SHARED_STAGE void add_columns(ConstRow start, ConstRow weights, ConstRow columns, int height,
+                                     int count, Row out, const Team& team = {}) {
   team.sync();
-  for (int k = 0; k < count; k += columns_at_once) {
+  for (int k = 0; k < count; k += columns_at_once, start = out) {
     Real own[columns_at_once];
     ConstRow column[columns_at_once];
     SIPLOG_UNROLL
@@ -133,7 +133,7 @@ SIPLOG_SHARED_STAGE void add_columns(ConstRow weights, ConstRow columns, int hei
       column[c] = columns + (k + c < count ? k + c : count - 1) * height;
     }
     for (int i = team.rank(); i < height; i += team.size()) {
-      Real sum = out[i];
+      Real sum = start[i];
       SIPLOG_UNROLL
       for (int c = 0; c < columns_at_once; ++c) {
         if (lane_count > 1 || k + c < count) sum += own[c] * column[c][i];

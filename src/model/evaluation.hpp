@@ -98,7 +98,8 @@ SIPLOG_STAGE void add_weighted_features(const Registers& slot, int first, int co
   const int* starts = slot.list(tables.feature_starts) + first;
   const int* columns = slot.list(tables.feature_columns);
   const ConstRow values = slot + tables.feature_values;
-  if (tables.reduced) return add_columns(weights, values + first * tables.n, tables.n, count, out, slot.team);
+  if (tables.reduced)
+    return add_columns(out, weights, values + first * tables.n, tables.n, count, out, slot.team);
   const auto add = [&](int k) {
     const Real weight = weights[k];
     for (int e = starts[k]; e < starts[k + 1]; ++e) out[columns[e]] += weight * values[e];
@@ -118,11 +119,25 @@ SIPLOG_STAGE void multiply_quadratic(const Registers& slot, ConstRow v, Row out)
   const int n = slot.tables.n;
   const Team& team = slot.team;
   team.fill(out, n, 0);
-  for (int i = 0; i < n; ++i) {
-    const ConstRow row = slot + (slot.tables.quadratic + packed(i, i, n));
-    team.write(out[i], out[i] + team.dot(row, v + i, n - i));
-    team.add_scaled(v[i], row + 1, out + (i + 1), n - i - 1);
+  ConstRow row = slot + slot.tables.quadratic;
+  for (int i = 0; i < n; row = row + (n - ++i)) {
+    if (team.is_one()) {
+      out[i] += dot(row + i, v + i, n - i);
+      add_scaled(v[i], row + (i + 1), out + (i + 1), n - i - 1);
+      continue;
+    }
+    // Each entry of `out` stays with one member, so the rows need no barrier between them.
+    const Real factor = v[i];
+    const int first = i + ((team.rank() - i) & (team.size() - 1));
+    Real sum{};
+    for (int j = first; j < n; j += team.size()) {
+      sum += row[j] * v[j];
+      if (j > i) out[j] += factor * row[j];
+    }
+    sum = team.sum(sum);
+    if (first == i) out[i] += sum;
   }
+  team.sync();
 }
 
 /// Returns f, and writes its gradient. The routine reads the record's x, and the rest the x that is given.

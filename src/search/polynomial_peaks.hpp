@@ -5,39 +5,38 @@
 // The peaks of a row that is a polynomial in one index, without a list for each lane.
 namespace siplog::SIPLOG_TARGET {
 
-SIPLOG_STAGE Real grid_position(const Slot& slot, const RowTable& row, int point) {
-  return between(slot[row.box], slot[row.box + 1], splat(slot.tables.reals[row.grid + point]));
-}
-
 /// Horner's rule at several points at once, to hide its latency.
 SIPLOG_STAGE void polynomial_on_grid(const Slot& slot, const RowTable& row, ConstRow coefficients,
                                      Row values) {
   constexpr int group = many_registers ? 9 : 6;
-  if (!slot.team.is_one()) {
-    return slot.team.for_each(row.points, [&](int point) {
-      const Real t = grid_position(slot, row, point);
-      Real sum = coefficients[row.features - 1];
-      for (int k = row.features - 2; k >= 0; --k) sum = sum * t + coefficients[k];
-      values[point] = sum;
-    });
-  }
-  for (int next = 0; next < row.points; next += group) {
-    const int first = next + group <= row.points ? next : row.points - group;
+  const Real lower = slot[row.box];
+  const Real upper = slot[row.box + 1];
+  const double* positions = slot.tables.reals + row.grid;
+  const int points = row.points;
+  const int degree = row.features - 1;
+  const Real leading = coefficients[degree];
+  const int members = slot.team.size();
+  slot.team.sync();
+  // A member's points lie a team's size apart. Past the end, the last point stands in.
+  for (int first = slot.team.rank(); first < points; first += group * members) {
     Real t[group];
     Real sum[group];
     SIPLOG_UNROLL
     for (int p = 0; p < group; ++p) {
-      t[p] = grid_position(slot, row, first + p);
-      sum[p] = coefficients[row.features - 1];
+      t[p] = between(lower, upper, splat(positions[std::min(first + p * members, points - 1)]));
+      sum[p] = leading;
     }
-    for (int k = row.features - 2; k >= 0; --k) {
+    for (int k = degree - 1; k >= 0; --k) {
       const Real coefficient = coefficients[k];
       SIPLOG_UNROLL
       for (int p = 0; p < group; ++p) sum[p] = sum[p] * t[p] + coefficient;
     }
     SIPLOG_UNROLL
-    for (int p = 0; p < group; ++p) values[first + p] = sum[p];
+    for (int p = 0; p < group; ++p) {
+      if (first + p * members < points) values[first + p * members] = sum[p];
+    }
   }
+  slot.team.sync();
 }
 
 /// So many points of a line have a bit in one double.
@@ -77,16 +76,17 @@ class Polynomial {
       : slot_(slot),
         row_(row),
         coefficients_(coefficients),
+        terms_(row.features),
         lower_(slot[row.box]),
         upper_(slot[row.box + 1]),
-        reach_((upper_ - lower_) * (reach_in_terms / (row.features + reach_in_terms))),
+        reach_((upper_ - lower_) * (reach_in_terms / (terms_ + reach_in_terms))),
         inverse_reach_(1 / at_least(reach_, tiny)) {}
 
   [[nodiscard]] SIPLOG_STAGE Local at(Real t) const {
-    Real value = coefficients_[row_.features - 1];
+    Real value = coefficients_[terms_ - 1];
     Real slope = splat(0);
     Real half_curvature = slope;
-    for (int k = row_.features - 2; k >= 0; --k) {
+    for (int k = terms_ - 2; k >= 0; --k) {
       half_curvature = half_curvature * t + slope;
       slope = slope * t + value;
       value = value * t + coefficients_[k];
@@ -144,7 +144,7 @@ class Polynomial {
   /// Whether two points count as one peak.
   [[nodiscard]] SIPLOG_STAGE Mask are_near(Real a, Real b) const {
     const Real middle = 0.5 * (a + b);
-    const double angle = same_peak / row_.features;
+    const double angle = same_peak / terms_;
     return square(a - b) <= (angle * angle) * ((middle - lower_) * (upper_ - middle));
   }
 
@@ -161,6 +161,7 @@ class Polynomial {
   const Slot& slot_;
   const RowTable& row_;
   ConstRow coefficients_;
+  int terms_;
   Real lower_;
   Real upper_;
   Real reach_;

@@ -43,12 +43,20 @@ SIPLOG_STAGE void add_kronecker_row(int m, int i, int j, ConstRow U, ConstRow Y,
   }
 }
 
-/// Entry (k, l) of that row. A team takes it entry by entry, so that B is written once.
-SIPLOG_STAGE Real kronecker_entry(int m, int i, int j, int k, int l, ConstRow U, ConstRow Y) {
-  const Real sum = U[i * m + k] * Y[j * m + l] + U[j * m + k] * Y[i * m + l] + Y[i * m + k] * U[j * m + l] +
-                   Y[j * m + k] * U[i * m + l];
-  return (i == j ? 0.5 : 1) * (k == l ? 0.5 : 1) * sum;
-}
+/// The same row entry by entry, so that a team writes B once.
+struct KroneckerRow {
+  SIPLOG_STAGE KroneckerRow(int m, int i, int j, ConstRow U, ConstRow Y, bool is_same)
+      : Ui(U + i * m), Uj(U + j * m), Yi(Y + i * m), Yj(Y + j * m), weight(i == j ? 0.5 : 1), same(is_same) {}
+
+  [[nodiscard]] SIPLOG_STAGE Real at(int k, int l) const {
+    const Real first = Ui[k] * Yj[l] + Uj[k] * Yi[l];
+    return (k == l ? 0.5 * weight : weight) * (first + (same ? first : Yi[k] * Uj[l] + Yj[k] * Ui[l]));
+  }
+
+  ConstRow Ui, Uj, Yi, Yj;
+  double weight;
+  bool same;
+};
 
 /// Adds H for a block with sparse F_a. T = U F_a Y is built from the rows that F_a touches.
 SIPLOG_STAGE void add_sparse_block(const Slot& slot, const BlockTable& block, ConstRow U, ConstRow Y, Row B,
@@ -157,33 +165,34 @@ SIPLOG_STAGE void add_proximal_term(const Slot& slot, Row B) {
   }
 }
 
-/// Row a of B, as far as Q, the quartic term and a matrix variable make it. `blocks` of them have an H.
-SIPLOG_STAGE void write_hessian_row(const Slot& slot, int a, ConstRow x, Real spherical, int blocks,
-                                    ConstRow U, ConstRow Y, bool same, Row row) {
+/// Row a of B, as far as Q, the quartic term's x x' and a matrix variable make it. `blocks` of them have an
+/// H.
+SIPLOG_STAGE void write_hessian_row(const Slot& slot, int a, ConstRow x, int blocks, ConstRow U, ConstRow Y,
+                                    bool same, Row row) {
   const Tables& tables = slot.tables;
   const Team& team = slot.team;
   const Real radial = 8 * tables.quartic * x[a];
-  const ConstRow Q = slot + (tables.quadratic + packed(a, a, tables.n));
-  const auto smooth_part = [&](int k) {
-    return (tables.quadratic < 0 ? splat(0) : Q[k]) + radial * x[a + k];
-  };
-  const BlockTable* block = tables.blocks;
-  const auto place_in = [&](const BlockTable& own) { return a - slot.list(own.variables)[0]; };
-  while (block < tables.blocks + blocks &&
-         !(block->matrix_variable && place_in(*block) >= 0 && place_in(*block) < block->variable_count))
-    ++block;
-  const int length = block < tables.blocks + blocks ? block->variable_count - place_in(*block) : 0;
-  const int* pair = length > 0 ? slot.list(block->pairs) + 2 * place_in(*block) : nullptr;
-  team.for_each(tables.n - a, [&](int k) {
-    Real entry = smooth_part(k);
-    if (!team.is_one() && k < length)
-      entry += kronecker_entry(block->order, pair[0], pair[1], pair[2 * k], pair[2 * k + 1],
-                               U + block->square, Y + block->square);
-    row[k] = entry;
-  });
-  team.write(row[0], row[0] + spherical);
-  if (team.is_one() && length > 0)
-    add_kronecker_row(block->order, pair[0], pair[1], U + block->square, Y + block->square, same, row);
+  const bool has_Q = tables.quadratic >= 0;
+  const ConstRow Q = has_Q ? slot + (tables.quadratic + packed(a, a, tables.n)) : static_cast<ConstRow>(row);
+  const auto smooth_part = [=](int k) { return (has_Q ? Q[k] : splat(0)) + radial * x[a + k]; };
+  int b = 0;
+  const auto place = [&] { return a - slot.list(tables.blocks[b].variables)[0]; };
+  while (b < blocks &&
+         !(tables.blocks[b].matrix_variable && place() >= 0 && place() < tables.blocks[b].variable_count))
+    ++b;
+  if (b == blocks || team.is_one()) team.for_each(tables.n - a, [=](int k) { row[k] = smooth_part(k); });
+  if (b < blocks) {
+    const BlockTable& block = tables.blocks[b];
+    const int* pairs = slot.list(block.pairs) + 2 * place();
+    const int length = block.variable_count - place();
+    const KroneckerRow H(block.order, pairs[0], pairs[1], U + block.square, Y + block.square, same);
+    if (team.is_one())
+      add_kronecker_row(block.order, pairs[0], pairs[1], U + block.square, Y + block.square, same, row);
+    if (!team.is_one())
+      team.for_each(tables.n - a, [=](int k) {
+        row[k] = smooth_part(k) + (k < length ? H.at(pairs[2 * k], pairs[2 * k + 1]) : splat(0));
+      });
+  }
 }
 
 /// B, and the gradient d of f - barrier logdet F. AHO adds its H afterwards. FY and T are squares for work.
@@ -207,7 +216,8 @@ SIPLOG_STAGE void assemble_dense_qp(const Slot& slot, Scaling scaling, ConstRow 
   Y = near_at_hand(tables.squares, Y);
   // B is far larger than the cache for large n, so each row is finished while it is at hand.
   for (int a = 0; a < n; ++a)
-    write_hessian_row(slot, a, x, spherical, blocks, U, Y, scaling == Scaling::nt, B + packed(a, a, n));
+    write_hessian_row(slot, a, x, blocks, U, Y, scaling == Scaling::nt, B + packed(a, a, n));
+  team.for_each(n, [=](int a) { B[packed(a, a, n)] += spherical; });
   team.copy(slot + evaluation.gradient, n, d);
   for (int b = 0; b < tables.block_count; ++b) {
     const BlockTable& block = tables.blocks[b];

@@ -173,8 +173,9 @@ SIPLOG_STAGE void place_dual_point(const Slot& slot, DualState& state, DualPoint
   const ConstRow weights = slot + (tables.feature_values + state.trace_row * tables.n);
   Real z = w[state.trace_row];
   team.write(w[state.trace_row], splat(0));
-  team.copy(slot + tables.linear, tables.n, pull);
-  add_weighted_features(slot, w, pull);
+  const int first = state.trace_row == 0 ? 1 : 0;
+  add_columns(slot + tables.linear, w + first, slot + (tables.feature_values + first * tables.n), tables.n,
+              tables.feature_count - first, pull, team);
   team.for_upper(m, [=](int i, int j, int e) {
     if (i < j) V[i * m + j] = V[j * m + i] = 0.5 * pull[e];
   });

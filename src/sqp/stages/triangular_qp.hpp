@@ -71,7 +71,7 @@ SIPLOG_STAGE void expand_triangular_step(const Slot& slot, const SmallQp& qp, Co
     add_scaled(-change[k], column, change, k);
   }
   const Row minus_D = Z + count * tables.n;
-  add_columns(change, Z, tables.n, count, minus_D);
+  add_columns(minus_D, change, Z, tables.n, count, minus_D);
   slot[direction.decrement] = dot(minus_D, minus_D, tables.n);
   unscale_scalar_step(slot, -1, minus_D, entry_scale, slot + direction.dx);
 
