@@ -156,6 +156,7 @@ class Selftest {
       compare(name("lsiplog"), Problem::lsiplog(6), settings, true);
       if (scaling != Scaling::aho) compare(name("lsiplog, m = 17"), Problem::lsiplog(17), settings, true);
       compare(name("nsiplog"), Problem::nsiplog(4), settings, false);
+      compare(name("nsiplog, m = 11"), Problem::nsiplog(11), settings, false, 2);
       compare(name("formulas"), Problem::from_toml(formula_case), settings, true);
     }
     settings.scaling = Scaling::nt;
