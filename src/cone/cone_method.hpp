@@ -317,9 +317,12 @@ class ConeMethod {
     const Numbers& z = certificate_.multipliers.z;
     writer_.write_multipliers(lanes, z, [&](int first) {
       const Real scale = units_.scale[first];
-      return first >= program_.linear
-                 ? z[first] * at_.s[first] > 10 * certificate_.gap / cones_.degree()
-                 : 1e3 * z[first] > steps_.typical_ratio() * scale * scale * at_.s[first];
+      // A cone that is active on its side has a product of heads far above the gap. At its tip it is like a
+      // row.
+      return (first >= program_.linear ? z[first] * at_.s[first] > 10 * certificate_.gap / cones_.degree()
+                                       : Mask{}) ||
+             (first >= program_.linear ? 1 : 1e3) * z[first] >
+                 steps_.typical_ratio() * scale * scale * at_.s[first];
     });
     return lanes;
   }
