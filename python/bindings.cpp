@@ -302,6 +302,10 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
       .def_static("from_arrays", &array_problem)
       .def("set", [](Problem& problem, const std::string& name,
                      const Numbers& values) { problem.set(name, view_of(values)); })
+      .def("set_complex",
+           [](Problem& problem, const std::string& name, const Numbers& real, const Numbers& imag) {
+             problem.set(name, Array::complex(view_of(real), view_of(imag)));
+           })
       .def("copy", [](const Problem& problem) { return problem; })
       .def(
           "set_data",

@@ -10,11 +10,11 @@ siplog_add_folder(model
     model.cpp singularities.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula
   SOURCES parser.cpp scope.cpp value.cpp
-  COLD library.cpp mistakes.cpp)
+  COLD complex.cpp convex_functions.cpp definitions.cpp library.cpp mistakes.cpp)
 siplog_add_folder(problem
   SOURCES array.cpp random.cpp source.cpp
-  COLD column_names.cpp epigraph.cpp families.cpp fingerprint.cpp from_arrays.cpp from_formulas.cpp parameters.cpp
-    problem.cpp)
+  COLD column_names.cpp epigraph.cpp families.cpp fingerprint.cpp from_arrays.cpp from_formulas.cpp helper_functions.cpp
+    parameters.cpp problem.cpp variables.cpp)
 siplog_add_folder(device
   SOURCES points.cpp slot_layout.cpp)
 siplog_add_folder(condition LIBRARIES Eigen3::Eigen

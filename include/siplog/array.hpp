@@ -44,6 +44,13 @@ class Array {
   /// Refers to memory that the caller keeps alive and unchanged.
   static Array view(Extents shape, const double* values);
 
+  /// Complex numbers, from two arrays of one shape. Only a formula's parameter may be complex.
+  static Array complex(const Array& real, const Array& imag);
+
+  [[nodiscard]] bool is_complex() const { return parts_ != nullptr; }
+  /// The parts of a complex array. Its own entries cannot be read.
+  [[nodiscard]] Array real() const { return is_complex() ? parts_->front().from(origin_) : *this; }
+  [[nodiscard]] Array imag() const;
   [[nodiscard]] bool given() const { return static_cast<bool>(reader_); }
   [[nodiscard]] const Extents& shape() const { return shape_; }
   [[nodiscard]] int rank() const { return static_cast<int>(shape_.size()); }
@@ -61,12 +68,16 @@ class Array {
   template <DenseMatrix Matrix>
   static Array copy_of(const Matrix& matrix) {
     const auto& plain = matrix.eval();
-    std::vector<double> values;
-    for (std::int64_t i = 0; i < plain.rows(); ++i) {
-      for (std::int64_t j = 0; j < plain.cols(); ++j) values.push_back(static_cast<double>(plain(i, j)));
+    if constexpr (requires { plain(0, 0).imag(); }) {
+      return complex(copy_of(plain.real()), copy_of(plain.imag()));
+    } else {
+      std::vector<double> values;
+      for (std::int64_t i = 0; i < plain.rows(); ++i) {
+        for (std::int64_t j = 0; j < plain.cols(); ++j) values.push_back(static_cast<double>(plain(i, j)));
+      }
+      if (Matrix::IsVectorAtCompileTime) return {Extents{plain.rows() * plain.cols()}, std::move(values)};
+      return {Extents{plain.rows(), plain.cols()}, std::move(values)};
     }
-    if (Matrix::IsVectorAtCompileTime) return {Extents{plain.rows() * plain.cols()}, std::move(values)};
-    return {Extents{plain.rows(), plain.cols()}, std::move(values)};
   }
 
   Extents shape_;
@@ -74,6 +85,7 @@ class Array {
   std::shared_ptr<const std::vector<double>> owned_;
   const double* memory_ = nullptr;
   std::string origin_;
+  std::shared_ptr<const std::vector<Array>> parts_;
 };
 
 }  // namespace siplog

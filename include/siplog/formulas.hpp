@@ -40,6 +40,17 @@ struct Variable {
   Place place{};
   /// If positive, it is a matrix of `size` rows and this many columns, stored by rows.
   int columns = 0;
+  /// A Hermitian matrix of this order. x has its real upper triangle, and then the imaginary parts above the
+  /// diagonal.
+  int hermitian = 0;
+  /// x has all its real parts, and then the imaginary ones.
+  bool complex = false;
+};
+
+/// A formula that others use by its name. It may read their indices and counters.
+struct Definition {
+  std::string name;
+  Formula formula;
 };
 
 /// One index of a box. Its ends are formulas of parameters.
@@ -73,7 +84,7 @@ struct MatrixBlock {
   Place place{};
 };
 
-enum class Distribution { fixed, uniform, normal, lognormal, loguniform };
+enum class Distribution { fixed, uniform, normal, lognormal, loguniform, complex_normal };
 
 struct Parameter {
   std::string name;
@@ -99,6 +110,7 @@ struct FormulaProblem {
   std::vector<Constraint> constraints{};
   std::vector<MatrixBlock> matrices{};
   std::vector<Parameter> parameters{};
+  std::vector<Definition> definitions{};
 };
 
 }  // namespace siplog

@@ -27,7 +27,8 @@ std::string look_up_mend(std::initializer_list<Mend> mends, const std::string& n
 std::string mend_for_name(const std::string& name) {
   return look_up_mend({{" e ", "for a power of Euler's number write exp(...)"},
                        {" np numpy math ", "write functions without a prefix, as in exp(x)"},
-                       {" \u03c0 ", "write pi"}},
+                       {" \u03c0 ", "write pi"},
+                       {" inf infinity ", "for the largest magnitude write norm_inf(e)"}},
                       name);
 }
 
@@ -53,12 +54,19 @@ std::string mend_for_function(const std::string& name) {
                        {" minimum pmin ", "write min(a, b)"},
                        {" pos relu ", "write max(x, 0)"},
                        {" norm2 hypot frobenius ", "write norm(x), or norm([a, b])"},
+                       {" nuclear_norm normnuc norm_nuc nuclear ", "did you mean 'norm_nuclear'?"},
+                       {" spectral_norm sigma_max ", "did you mean 'norm_spectral'?"},
+                       {" log_sum_exp ", "did you mean 'logsumexp'?"},
+                       {" entr ", "write entropy(p) for the sum, or -p*log(p) for each entry"},
+                       {" re ", "did you mean 'real'?"},
+                       {" im ", "did you mean 'imag'?"},
                        {" tr ", "did you mean 'trace'?"},
                        {" t transpose ", "write A'"},
                        {" matmul ", "write A @ B"},
                        {" quad_form ", "write x' @ Q @ x"},
                        {" inv inverse solve ",
-                        "give the inverse as a parameter; for a variable, use a Schur complement such as "
+                        "give the inverse as a parameter; for a variable, write trace(inv(X)), or use a "
+                        "Schur complement such as "
                         "[[X, b], [b', u]] >> 0"}},
                       name);
 }

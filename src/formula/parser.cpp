@@ -164,10 +164,13 @@ class Parser {
   Syntax postfixed() {
     Syntax found = primary();
     const int depth = depth_;
-    for (bool transposed = false;
-         (transposed = take("'") || take(".T")) || (found.kind != Kind::number && take("["));) {
+    while (true) {
+      const bool conjugated = take("'");
+      const bool transposed = conjugated || take(".T");
+      if (!transposed && (found.kind == Kind::number || !take("["))) break;
       descend();
       Syntax outer{.kind = transposed ? Kind::transpose : Kind::subscript, .offset = found.offset};
+      if (conjugated) outer.signs = "'";
       outer.parts.push_back(std::move(found));
       if (!transposed) list(outer, "]");
       found = std::move(outer);
@@ -202,6 +205,7 @@ class Parser {
         stop(fmt::format("expected a number, a name or '(' {}",
                          rest().empty() ? "at the end" : "before " + in_quotes(rest())));
       at_ = end - text_.data();
+      if (name_length(rest()) == 1 && (take_exactly("j") || take_exactly("J"))) found.signs = "j";
     }
     return found;
   }
@@ -215,6 +219,12 @@ class Parser {
 }  // namespace
 
 Syntax parse(const Formula& formula) { return Parser(formula).whole(); }
+
+bool has_counter(const Syntax& syntax) {
+  if (syntax.kind != Kind::call) return false;
+  const std::string name = lowercase(syntax.name);
+  return name == "stack" || (name == "sum" && syntax.parts.size() > 1);
+}
 
 Place place_in(const Formula& formula, std::size_t offset) {
   Place place = formula.place;

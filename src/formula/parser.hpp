@@ -36,11 +36,15 @@ struct Syntax {
   std::vector<Syntax> parts{};
   /// In a sum, product or relation, what stands before each part after the first: one of + - * / @ < > =,
   /// or { and } for << and >>. In a slice, its ends that are given: ( for the first and ) for the last.
+  /// An imaginary number has j, and a transpose that conjugates has '.
   std::string signs{};
 };
 
 /// Throws Error with the line and column of the fault.
 Syntax parse(const Formula& formula);
+
+/// Whether it is sum(j, first, last, term) or stack(j, first, last, term), by its name.
+bool has_counter(const Syntax& syntax);
 
 /// The place of a character of the formula.
 Place place_in(const Formula& formula, std::size_t offset);

@@ -4,7 +4,7 @@
 
 #include <numbers>
 
-#include "formula/library.hpp"
+#include "formula/complex.hpp"
 #include "formula/mistakes.hpp"
 #include "support/text.hpp"
 
@@ -13,13 +13,9 @@ namespace {
 
 using Kind = Syntax::Kind;
 
-bool is_sum(const Syntax& syntax) {
-  return syntax.kind == Kind::call && syntax.parts.size() > 1 && lowercase(syntax.name) == "sum";
-}
-
 bool bounds_a_sum(const std::string& name, const Syntax& syntax, bool in_bound) {
   for (std::size_t k = 0; k < syntax.parts.size(); ++k) {
-    if (bounds_a_sum(name, syntax.parts[k], in_bound || (is_sum(syntax) && k < 3))) return true;
+    if (bounds_a_sum(name, syntax.parts[k], in_bound || (has_counter(syntax) && k < 3))) return true;
   }
   return in_bound && syntax.name == name;
 }
@@ -37,19 +33,24 @@ std::pair<Op, const char*> operation_of(char sign) {
 
 }  // namespace
 
-void Scope::define(const std::string& name, const Place& place, Symbol symbol) {
+void Scope::check_new_name(const std::string& name, const Place& place) const {
   if (!is_identifier(name)) {
     fail(place, fmt::format("{} cannot be a name: use letters, digits and '_', and start with a letter",
                             in_quotes(name)));
   }
   if (name == "pi") fail(place, "'pi' is a constant, and cannot be a name");
-  if (!symbols_.insert(std::make_pair(name, std::move(symbol))).second)
-    fail(place, fmt::format("the name {} is used twice", in_quotes(name)));
+  if (knows(name)) fail(place, fmt::format("the name {} is used twice", in_quotes(name)));
+}
+
+void Scope::define(const std::string& name, const Place& place, Symbol symbol) {
+  check_new_name(name, place);
+  symbols_[name] = std::move(symbol);
 }
 
 std::vector<std::string> Scope::names() const {
   std::vector<std::string> all;
   for (const auto& entry : symbols_) all.push_back(entry.first);
+  for (const auto& entry : definitions_) all.push_back(entry.first);
   for (const auto& entry : counters_) all.push_back(entry.first);
   return all;
 }
@@ -69,19 +70,29 @@ auto Scope::at(const Syntax& where, Work work) const {
   }
 }
 
-Value Scope::value(const Formula& formula) {
+Value Scope::as_real(Value value, const Place& place, const std::string& role) {
+  if (!value.imaginary) return value;
+  const NodeId margin = margin_of_reality(graph_, value);
+  const std::string fault = role + " is not real: take real(...), imag(...) or abs(...) of it";
+  if (graph_.is_constant(margin) ? graph_[margin].value < 0 : !on_doubtful_reality_) fail(place, fault);
+  if (!graph_.is_constant(margin)) on_doubtful_reality_(margin, place, fault);
+  return real_part(std::move(value));
+}
+
+Value Scope::value(const Formula& formula, const char* role) {
   const std::size_t sign = formula.text.find_first_of("<>=~");
   if (sign != std::string::npos && sign > 0 && formula.text.find_first_of("=~") == sign &&
       formula.text[sign + 1] != '=') {
     fail(place_in(formula, sign), fmt::format("give only the right side here: leave out {}",
                                               in_quotes(trim(formula.text.substr(0, sign + 1)))));
   }
-  return expand(formula, parse(formula), false);
+  Value found = expand(formula, parse(formula), false);
+  return found.imaginary ? as_real(std::move(found), place_in(formula, 0), role) : found;
 }
 
 NodeId Scope::scalar(const Formula& formula, const char* role) {
   shape_from_data_.clear();
-  const Value found = value(formula);
+  const Value found = value(formula, role);
   if (found.size() == 1) return found[0];
   throw ShapeError(fmt::format(
       "{}: {} must be one number, but it is {}: take an entry, or reduce it with sum, dot or a norm{}",
@@ -112,7 +123,7 @@ void Scope::count(const Syntax& syntax, double times) {
   expanded_ += times;
   if (expanded_ > max_expansion)
     stop(syntax, fmt::format("sums may expand to at most {} operations", max_expansion));
-  if (!is_sum(syntax)) {
+  if (!has_counter(syntax)) {
     for (const Syntax& part : syntax.parts) count(part, times);
     return;
   }
@@ -122,14 +133,15 @@ void Scope::count(const Syntax& syntax, double times) {
   // All terms are of one size, unless the counter bounds a sum inside them.
   const bool alike = !bounds_a_sum(counter, syntax.parts[3], false);
   for (std::int64_t value = first; value <= (alike ? std::min(first, last) : last); ++value) {
-    counters_[counter] = value;
+    set_counter(counter, value);
     count(syntax.parts[3], alike ? times * static_cast<double>(last - first + 1) : times);
   }
   counters_.erase(counter);
+  ++changes_.counters;
 }
 
 Value Scope::array_of_parameters(const Formula& formula, const char* role) {
-  Value found = value(formula);
+  Value found = value(formula, role);
   for (const NodeId entry : found.entries()) {
     if (graph_.depends(entry, on_variables | on_indices))
       fail(place_in(formula, 0), fmt::format("{} may depend on parameters only", role));
@@ -148,6 +160,7 @@ NodeId Scope::of_parameters(const Formula& formula, const char* role) {
 
 std::int64_t Scope::whole(const Syntax& syntax, const char* role) {
   const Value found = expand(syntax);
+  if (found.imaginary) stop(syntax, fmt::format("{} must be real", role));
   if (found.size() > 1)
     stop(syntax, fmt::format("{} must be one number, but it is {}", role, found.description()));
   return at(syntax, [&] { return whole_number(graph_, found[0], role); });
@@ -194,6 +207,7 @@ Scope::Selection Scope::select(const Syntax& subscript, std::int64_t extent, con
   Selection found;
   if (subscript.kind != Kind::slice) {
     const Value given = expand(subscript);
+    if (given.imaginary) stop(subscript, "a subscript must be real");
     for (const NodeId entry : given.entries())
       found.positions.push_back(
           position(at(subscript, [&] { return whole_number(graph_, entry, "a subscript"); })));
@@ -211,6 +225,10 @@ Scope::Selection Scope::select(const Syntax& subscript, std::int64_t extent, con
 }
 
 Value Scope::subscripted(const Symbol& whole, std::span<const Syntax> subscripts, const std::string& name) {
+  if (whole.imaginary) {
+    Value real = subscripted({whole.shape, whole.entry}, subscripts, name);
+    return complex_of(std::move(real), subscripted({whole.shape, whole.imaginary}, subscripts, name));
+  }
   if (subscripts.empty())
     return whole.shape.empty() ? whole.entry(0) : algebra_.tabulate(whole.shape, whole.entry);
   std::vector<Selection> axes;
@@ -235,52 +253,61 @@ Value Scope::subscripted(const Symbol& whole, std::span<const Syntax> subscripts
 
 Value Scope::look_up(const Syntax& syntax) {
   if (syntax.parts.empty()) {
-    if (const auto counter = counters_.find(syntax.name); counter != counters_.end())
+    if (const auto counter = counters_.find(syntax.name); counter != counters_.end()) {
+      read_.counters = changes_.counters;
       return graph_.constant(static_cast<double>(counter->second));
+    }
     if (!knows(syntax.name) && lowercase(syntax.name) == "pi") return graph_.constant(std::numbers::pi);
   }
+  if (definitions_.contains(syntax.name)) return look_up_definition(syntax);
   const Symbol& found = symbol(syntax);
   // An array of shape (N, 1) holds one number for each instance.
   if (syntax.parts.empty() && !found.shaped_by.empty() && found.shape == Array::Extents{1})
-    return found.entry(0);
+    return subscripted({{}, found.entry, found.imaginary}, {}, syntax.name);
   if (syntax.parts.empty() && !found.shaped_by.empty() && !found.shape.empty())
     shape_from_data_ = fmt::format(" ({})", found.shaped_by);
   used_arrays_ = used_arrays_ || syntax.parts.size() < found.shape.size();
   return subscripted(found, syntax.parts, syntax.name);
 }
 
-Value Scope::part_of(const Syntax& syntax) {
-  const Value whole = expand(syntax.parts[0]);
-  const std::span<const Syntax> subscripts = std::span(syntax.parts).subspan(1);
-  at(syntax.parts[1], [&] {
+Value Scope::part_of(const Value& whole, const Syntax& where, std::span<const Syntax> subscripts,
+                     const std::string& name) {
+  at(where, [&] {
     if (std::ssize(subscripts) != whole.rank())
       throw ShapeError(fmt::format("{} takes {} subscripts, not {}", whole.description(), whole.rank(),
                                    subscripts.size()));
   });
-  return subscripted({whole.shape, [&](std::int64_t k) { return whole[k]; }}, subscripts, "");
+  Symbol entries{whole.shape, [&](std::int64_t k) { return whole[k]; }};
+  if (whole.imaginary) entries.imaginary = [&](std::int64_t k) { return (*whole.imaginary)[k]; };
+  return subscripted(entries, subscripts, name);
 }
 
 Value Scope::list(const Syntax& syntax) {
-  const auto items = [&](const Syntax& owner) {
-    std::vector<Value> all;
-    for (const Syntax& part : owner.parts) all.push_back(expand(part));
-    return all;
-  };
   used_arrays_ = true;
-  if (!std::all_of(syntax.parts.begin(), syntax.parts.end(),
-                   [](const Syntax& part) { return part.kind == Kind::list; })) {
-    const std::vector<Value> all = items(syntax);
-    return at(syntax, [&] { return algebra_.joined(all); });
+  const bool has_rows = std::all_of(syntax.parts.begin(), syntax.parts.end(),
+                                    [](const Syntax& part) { return part.kind == Kind::list; });
+  std::vector<Value> all;
+  for (const Syntax& part : syntax.parts) {
+    for (const Syntax& item : has_rows ? std::span(part.parts) : std::span(&part, 1))
+      all.push_back(expand(item));
   }
-  std::vector<std::vector<Value>> rows;
-  for (const Syntax& row : syntax.parts) rows.push_back(items(row));
-  return at(syntax, [&] { return algebra_.blocks(rows); });
+  const auto arrange = [&](std::span<const Value> items) {
+    if (!has_rows) return algebra_.joined(items);
+    std::vector<std::vector<Value>> rows;
+    for (const Syntax& row : syntax.parts) {
+      rows.emplace_back(items.begin(), items.begin() + std::ssize(row.parts));
+      items = items.subspan(row.parts.size());
+    }
+    return algebra_.blocks(rows);
+  };
+  return at(syntax, [&] { return rearranged(all, arrange); });
 }
 
 std::pair<std::int64_t, std::int64_t> Scope::range_of_sum(const Syntax& syntax) {
   const Syntax& counter = syntax.parts[0];
   if (syntax.parts.size() != 4 || counter.kind != Kind::name || !counter.parts.empty())
-    stop(syntax, "write sum(j, first, last, term), or sum(array)");
+    stop(syntax, lowercase(syntax.name) == "sum" ? "write sum(j, first, last, term), or sum(array)"
+                                                 : "write stack(j, first, last, term)");
   if (knows(counter.name) || counters_.contains(counter.name))
     stop(counter, fmt::format("the name {} is used twice", in_quotes(counter.name)));
   const std::int64_t first = whole(syntax.parts[1], "the start of a sum");
@@ -290,18 +317,24 @@ std::pair<std::int64_t, std::int64_t> Scope::range_of_sum(const Syntax& syntax) 
 Value Scope::sum(const Syntax& syntax) {
   const Syntax& counter = syntax.parts[0];
   const auto [first, last] = range_of_sum(syntax);
+  const bool stacks = lowercase(syntax.name) == "stack";
+  if (stacks && first > last) stop(syntax, "a stack needs at least one term");
   Value total;
+  std::vector<Value> terms;
   for (std::int64_t value = first; value <= last; ++value) {
-    counters_[counter.name] = value;
-    total = combine('+', syntax.parts[3], total, expand(syntax.parts[3]));
+    set_counter(counter.name, value);
+    if (stacks) terms.push_back(expand(syntax.parts[3]));
+    if (!stacks) total = combine('+', syntax.parts[3], total, expand(syntax.parts[3]));
   }
   counters_.erase(counter.name);
-  return total;
+  ++changes_.counters;
+  if (!stacks) return total;
+  used_arrays_ = true;
+  const auto join = [&](std::span<const Value> items) { return algebra_.joined(items); };
+  return at(syntax, [&] { return rearranged(terms, join); });
 }
 
-Value Scope::call(const Syntax& syntax) {
-  if (is_sum(syntax)) return sum(syntax);
-  const std::string name = lowercase(syntax.name);
+const Function& Scope::function_named(const Syntax& syntax, const std::string& name) const {
   const std::vector<Function>& library = function_library();
   const auto function =
       std::find_if(library.begin(), library.end(), [&](const Function& one) { return one.name == name; });
@@ -315,16 +348,31 @@ Value Scope::call(const Syntax& syntax) {
     stop(syntax, fmt::format("unknown function {}{}", in_quotes(syntax.name), hint));
   }
   if (syntax.parts.size() < function->fewest_arguments || syntax.parts.size() > function->most_arguments) {
-    const char* wanted = function->most_arguments == 1
-                             ? "one argument"
-                             : (function->fewest_arguments == 1 ? "one or two arguments" : "two arguments");
-    stop(syntax, fmt::format("{} takes {}, not {}{}", name, wanted, syntax.parts.size(),
-                             name == "norm" ? "; the other norms are norm1 and norm_inf" : ""));
+    constexpr std::array counts{"", "one argument", "two arguments", "three arguments"};
+    const bool fixed = function->fewest_arguments == function->most_arguments;
+    stop(syntax, fmt::format("{} takes {}, not {}", name,
+                             fixed ? counts.at(function->most_arguments) : "one or two arguments",
+                             syntax.parts.size()));
   }
+  return *function;
+}
+
+Value Scope::call(const Syntax& syntax) {
+  if (has_counter(syntax)) return sum(syntax);
+  const Syntax& first = syntax.parts[0];
+  const bool inverts = lowercase(syntax.name) == "trace" && syntax.parts.size() == 1 &&
+                       first.kind == Kind::call && lowercase(first.name) == "inv";
+  const std::string name = inverts ? "trace_inv" : lowercase(syntax.name);
+  const Syntax& owner = inverts ? first : syntax;
+  const Function* function = &function_named(owner, name);
   // The trace of a name is a form of scalar formulas.
   const bool scalar_form = !used_arrays_ && name == "trace" && syntax.parts[0].kind == Kind::name;
   std::vector<Value> arguments;
-  for (const Syntax& part : syntax.parts) arguments.push_back(expand(part));
+  for (const Syntax& part : owner.parts) {
+    Value& argument = arguments.emplace_back(expand(part));
+    if (argument.imaginary && !function->takes_complex)
+      argument = as_real(argument, place_in(*formula_, part.offset), "the argument of " + name);
+  }
   used_arrays_ = used_arrays_ || function->reduces;
   const NodeId first_new = graph_.size();
   Value result = at(syntax, [&] {
@@ -354,7 +402,39 @@ void Scope::check_doubts(const Value& value, std::int64_t length) const {
   }
 }
 
+// A power or a quotient of the variables is convex only if what looks complex in it is real.
+Value Scope::complex_combination(char sign, const Syntax& where, Value left, Value right) {
+  Value& curved = sign == '^' ? left : right;
+  if ((sign == '^' || sign == '/') && curved.imaginary && reads_variables(graph_, curved)) {
+    curved = as_real(curved, place_in(*formula_, where.offset),
+                     sign == '^' ? "the base of this power, which reads variables,"
+                                 : "this divisor, which reads variables,");
+    return combine(sign, where, left, right);
+  }
+  used_arrays_ = used_arrays_ || sign == '@';
+  return at(where, [&] {
+    const auto product = [&](const Value& a, const Value& b) { return algebra_.product(a, b); };
+    if (sign == '@') return complex_bilinear(algebra_, graph_, product, left, right);
+    if (right.rank() == 1) check_doubts(left, right.size());
+    if (left.rank() == 1) check_doubts(right, left.size());
+    const auto [op, action] = operation_of(sign);
+    return complex_entrywise(algebra_, graph_, op, action, left, right);
+  });
+}
+
+Value Scope::transpose(const Syntax& syntax) {
+  const Value operand = expand(syntax.parts[0]);
+  used_arrays_ = true;
+  return at(syntax, [&] {
+    if (!graph_.depends(operand[0], on_variables)) check_doubts(operand, 0);
+    Value turned =
+        rearranged({&operand, 1}, [&](std::span<const Value> one) { return algebra_.transposed(one[0]); });
+    return syntax.signs.empty() || !turned.imaginary ? turned : conjugate(algebra_, graph_, turned);
+  });
+}
+
 Value Scope::combine(char sign, const Syntax& where, const Value& left, const Value& right) {
+  if (left.imaginary || right.imaginary) return complex_combination(sign, where, left, right);
   const auto [op, action] = operation_of(sign);
   const auto apply = [&, op = op](NodeId a, NodeId b) {
     const bool squares_norm = op == Op::power && graph_[a].op == Op::norm && graph_[b].value == 2;
@@ -372,22 +452,16 @@ Value Scope::combine(char sign, const Syntax& where, const Value& left, const Va
 
 Value Scope::expand(const Syntax& syntax) {
   switch (syntax.kind) {
-    case Kind::number: return graph_.constant(syntax.number);
+    case Kind::number:
+      return syntax.signs.empty() ? Value(graph_.constant(syntax.number))
+                                  : complex_of({}, graph_.constant(syntax.number));
     case Kind::name: return look_up(syntax);
     case Kind::call: return call(syntax);
     case Kind::list: return list(syntax);
-    case Kind::subscript: return part_of(syntax);
-    case Kind::negation:
-      return algebra_.entrywise(expand(syntax.parts[0]), {}, "",
-                                [&](NodeId a, NodeId /*zero*/) { return graph_.negate(a); });
-    case Kind::transpose: {
-      const Value operand = expand(syntax.parts[0]);
-      used_arrays_ = true;
-      return at(syntax, [&] {
-        if (!graph_.depends(operand[0], on_variables)) check_doubts(operand, 0);
-        return algebra_.transposed(operand);
-      });
-    }
+    case Kind::subscript:
+      return part_of(expand(syntax.parts[0]), syntax.parts[1], std::span(syntax.parts).subspan(1), "");
+    case Kind::negation: return combine('-', syntax, {}, expand(syntax.parts[0]));
+    case Kind::transpose: return transpose(syntax);
     case Kind::relation: stop(syntax, "a comparison belongs in a constraint's 'require'");
     default: break;
   }

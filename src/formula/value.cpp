@@ -90,6 +90,27 @@ NodeId Algebra::inner(const Value& a, const Value& b) {
   return inner(a.entries().data(), b.entries().data(), a.size());
 }
 
+Value Algebra::inner_by_group(std::span<const std::int64_t> groups, const Value& a, const Value& b) {
+  if (std::ssize(groups) != a.size() || a.size() != b.size())
+    throw ShapeError(fmt::format("dot_by needs a group for each product, but has {} for {} and {}",
+                                 groups.size(), a.description(), b.description()));
+  std::vector<std::int64_t> order(groups.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](auto i, auto j) { return groups[i] < groups[j]; });
+  auto next = order.begin();
+  std::vector<NodeId> left;
+  std::vector<NodeId> right;
+  return tabulate({groups[order.back()] + 1}, [&](std::int64_t group) {
+    left.clear();
+    right.clear();
+    for (; next != order.end() && groups[*next] == group; ++next) {
+      left.push_back(a[*next]);
+      right.push_back(b[*next]);
+    }
+    return inner(left.data(), right.data(), std::ssize(left));
+  });
+}
+
 Value Algebra::product(const Value& a, const Value& b) {
   require_matrix(a);
   require_matrix(b);

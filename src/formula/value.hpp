@@ -1,5 +1,7 @@
 #pragma once
 
+#include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -7,7 +9,7 @@
 
 namespace siplog {
 
-/// What a formula stands for: an expression, or an array of them in C order.
+/// What a formula stands for: an expression, or an array of them in C order. Its entries are real parts.
 class Value {
  public:
   Value(NodeId scalar = Graph::zero) : scalar_(scalar) {}  // NOLINT(google-explicit-constructor)
@@ -28,6 +30,8 @@ class Value {
   Array::Extents shape;
   /// It is a transposed vector.
   bool row = false;
+  /// Of the same shape, or null. formula/complex.hpp has the operations that heed it.
+  std::shared_ptr<const Value> imaginary;
 
  private:
   NodeId scalar_;
@@ -64,12 +68,21 @@ class Algebra {
   Value product(const Value& a, const Value& b);
   /// sum a_k b_k
   NodeId inner(const Value& a, const Value& b);
+  /// Entry g is the sum of a_k b_k over the k whose group is g.
+  Value inner_by_group(std::span<const std::int64_t> groups, const Value& a, const Value& b);
   Value transposed(const Value& value);
   Value diagonal(const Value& value);
   /// [a, b, ...]
   Value joined(std::span<const Value> items);
   /// [[A, b], [c', d]]
   Value blocks(const std::vector<std::vector<Value>>& rows);
+
+  /// A Hermitian variable, and the real matrix variable that stands for its embedding.
+  struct Embedding {
+    Value hermitian;
+    Value symmetric;
+  };
+  std::optional<Embedding> embedding;
 
  private:
   std::int64_t admit(const Array::Extents& shape);

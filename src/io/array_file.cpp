@@ -38,12 +38,16 @@ Array parse_npy(std::string_view bytes, const std::string& path) {
                              in_quotes(header.type)));
   if (header.entries > most_array_entries) refuse_size(path);
   if (header.entries == 0) fail({path}, "the array is empty");
-  std::vector<double> stored(header.entries);
-  convert_npy(header, take(header.entries * header.width).data(), header.entries, stored.data());
-  std::vector<double> values = stored;
-  for (std::int64_t k = 0; k < header.entries && header.fortran_order; ++k)
-    values[k] = stored[fortran_position(header.shape, k)];
-  return {header.shape, std::move(values)};
+  const std::string_view data = take(header.entries * header.width);
+  const auto part = [&](bool imaginary) {
+    std::vector<double> stored(header.entries);
+    convert_npy(header, data.data(), header.entries, imaginary, stored.data());
+    std::vector<double> values = stored;
+    for (std::int64_t k = 0; k < header.entries && header.fortran_order; ++k)
+      values[k] = stored[fortran_position(header.shape, k)];
+    return Array(header.shape, std::move(values));
+  };
+  return header.kind == 'c' ? Array::complex(part(false), part(true)) : part(false);
 }
 
 bool next_row(CsvScanner& scanner, CsvRow& row) {

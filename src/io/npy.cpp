@@ -22,10 +22,10 @@ std::string_view after_key(std::string_view dictionary, std::string_view key, co
 }
 
 template <class Stored>
-void convert_as(const char* bytes, bool swapped, std::int64_t count, double* out) {
+void convert_as(const char* bytes, int stride, bool swapped, std::int64_t count, double* out) {
   for (std::int64_t i = 0; i < count; ++i) {
     std::array<char, sizeof(Stored)> entry{};
-    std::memcpy(entry.data(), bytes + i * sizeof(Stored), sizeof(Stored));
+    std::memcpy(entry.data(), bytes + i * stride, sizeof(Stored));
     if (swapped) std::reverse(entry.begin(), entry.end());
     out[i] = static_cast<double>(std::bit_cast<Stored>(entry));
   }
@@ -44,11 +44,11 @@ NpyHeader parse_npy_header(std::string_view dictionary, const std::string& label
   type = type.starts_with('\'') ? type.substr(1, type.find('\'', 1) - 1) : "a record";
   header.type = type;
   header.big_endian = type.starts_with('>');
-  constexpr std::array known{"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1"};
+  constexpr std::array known{"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "b1", "c8", "c16"};
   const bool numeric =
-      type.size() == 3 && std::find(known.begin(), known.end(), type.substr(1)) != known.end();
+      type.size() >= 3 && std::find(known.begin(), known.end(), type.substr(1)) != known.end();
   header.kind = numeric ? type[1] : '\0';
-  header.width = numeric ? type[2] - '0' : 0;
+  header.width = numeric ? std::stoi(std::string(type.substr(2))) : 0;
   header.fortran_order = after_key(dictionary, "'fortran_order'", label).starts_with("True");
 
   std::string_view shape = after_key(dictionary, "'shape'", label);
@@ -75,16 +75,19 @@ std::int64_t fortran_position(const Array::Extents& shape, std::int64_t position
   return stored;
 }
 
-void convert_npy(const NpyHeader& header, const char* bytes, std::int64_t count, double* out) {
-  auto convert = header.width == 4 ? convert_as<float> : convert_as<double>;
-  if (header.kind != 'f' && header.width <= 2) {
+void convert_npy(const NpyHeader& header, const char* bytes, std::int64_t count, bool imaginary,
+                 double* out) {
+  const int part = header.kind == 'c' ? header.width / 2 : header.width;
+  const bool whole = header.kind != 'f' && header.kind != 'c';
+  auto convert = part == 4 ? convert_as<float> : convert_as<double>;
+  if (whole && header.width <= 2) {
     convert = header.width == 1 ? integer_converter<std::int8_t>(header.kind)
                                 : integer_converter<std::int16_t>(header.kind);
-  } else if (header.kind != 'f') {
+  } else if (whole) {
     convert = header.width == 4 ? integer_converter<std::int32_t>(header.kind)
                                 : integer_converter<std::int64_t>(header.kind);
   }
-  convert(bytes, header.big_endian, count, out);
+  convert(bytes + (imaginary ? part : 0), header.width, header.big_endian, count, out);
 }
 
 std::string npy_header(const std::string& type, const Array::Extents& shape) {

@@ -26,10 +26,11 @@ struct Archive {
   std::mutex mutex;
 };
 
+/// A real array, or one part of a complex one.
 class Member {
  public:
-  Member(std::shared_ptr<Archive> archive, const zip_stat_t& entry, std::string label)
-      : archive_(std::move(archive)), index_(entry.index), label_(std::move(label)) {
+  Member(std::shared_ptr<Archive> archive, const zip_stat_t& entry, std::string label, bool imaginary)
+      : archive_(std::move(archive)), index_(entry.index), label_(std::move(label)), imaginary_(imaginary) {
     rewind();
     const std::string start = take(8);
     if (!start.starts_with("\x93NUMPY")) fail({label_}, "this is not a NumPy array");
@@ -48,6 +49,8 @@ class Member {
   }
 
   [[nodiscard]] const Array::Extents& shape() const { return header_.shape; }
+
+  [[nodiscard]] bool is_complex() const { return header_.kind == 'c'; }
 
   void read(std::int64_t first, std::int64_t count, double* out) {
     const std::lock_guard lock(archive_->mutex);
@@ -97,7 +100,7 @@ class Member {
     while (position_ < target) take(std::min(8 * block, target - position_));
     for (std::int64_t done = 0; done < count; done += block) {
       const std::int64_t now = std::min(block, count - done);
-      convert_npy(header_, take(now * header_.width).data(), now, out + done);
+      convert_npy(header_, take(now * header_.width).data(), now, imaginary_, out + done);
     }
   }
 
@@ -105,6 +108,7 @@ class Member {
   std::unique_ptr<zip_file_t, int (*)(zip_file_t*)> file_{nullptr, &zip_fclose};
   zip_uint64_t index_;
   std::string label_;
+  bool imaginary_;
   NpyHeader header_;
   std::int64_t data_ = 0;
   std::int64_t size_ = -1;
@@ -151,12 +155,18 @@ std::map<std::string, Array> open_npz(const std::string& path, std::shared_ptr<c
       continue;
     const std::string name = std::filesystem::path(entry.name).stem();
     if (name.starts_with("._")) continue;
-    const auto member =
-        std::make_shared<Member>(archive, entry, fmt::format("{}: {}", path, in_quotes(name)));
-    const auto reader = [member](std::int64_t first, std::int64_t count, double* out) {
-      member->read(first, count, out);
+    const auto open = [&](bool imaginary) {
+      return std::make_shared<Member>(archive, entry, fmt::format("{}: {}", path, in_quotes(name)),
+                                      imaginary);
     };
-    arrays[name] = Array(member->shape(), reader, path);
+    const auto array_of = [&](const std::shared_ptr<Member>& member) {
+      const auto reader = [member](std::int64_t first, std::int64_t count, double* out) {
+        member->read(first, count, out);
+      };
+      return Array(member->shape(), reader, path);
+    };
+    const std::shared_ptr<Member> real = open(false);
+    arrays[name] = real->is_complex() ? Array::complex(array_of(real), array_of(open(true))) : array_of(real);
   }
   if (arrays.empty()) explain_wrong_format(path, "the archive holds no arrays");
   return arrays;

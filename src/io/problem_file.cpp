@@ -30,8 +30,9 @@ std::vector<Variable> read_variables(const TomlReader& reader, const toml::node&
                in_quotes(name), is_identifier(name) ? name : "x"));
     }
     Variable& variable = all.emplace_back(Variable{.name = name, .place = reader.place(*value)});
-    for (const auto& [key, field] : reader.fields(*value, "variable " + in_quotes(name),
-                                                  {"size", "symmetric", "lower", "upper", "start"})) {
+    for (const auto& [key, field] :
+         reader.fields(*value, "variable " + in_quotes(name),
+                       {"size", "symmetric", "hermitian", "complex", "lower", "upper", "start"})) {
       if (key == "size" && field->is_array()) {
         const toml::array& sizes = *field->as_array();
         if (sizes.empty() || sizes.size() > 2)
@@ -40,6 +41,11 @@ std::vector<Variable> read_variables(const TomlReader& reader, const toml::node&
         variable.columns = sizes.size() == 2 ? reader.count(sizes[1], key) : 0;
       } else if (key == "size" || key == "symmetric") {
         (key == "size" ? variable.size : variable.symmetric) = reader.count(*field, key);
+      } else if (key == "hermitian") {
+        variable.hermitian = reader.count(*field, key);
+      } else if (key == "complex") {
+        if (!field->is_boolean()) fail(reader.place(*field), "complex must be true or false");
+        variable.complex = field->as_boolean()->get();
       } else {
         reader.formulas(*field, key,
                         key == "start" ? variable.start : (key == "lower" ? variable.lower : variable.upper));
@@ -128,9 +134,9 @@ ProblemFile parse_problem(const std::string& text, const std::string& file, cons
                           InputFiles& inputs) {
   const TomlReader reader(text, file, false);
   if (has_key(reader.root(), "design")) fail({file}, "this is a design file: use 'siplog design'");
-  const Keyed fields =
-      reader.fields(reader.root(), "the problem",
-                    {"variables", "minimize", "maximize", "mu", "constraint", "matrix", "parameters"});
+  const Keyed fields = reader.fields(
+      reader.root(), "the problem",
+      {"variables", "minimize", "maximize", "mu", "constraint", "matrix", "parameters", "define"});
   ProblemFile read;
   FormulaProblem& problem = read.problem;
   if (fields.contains("variables")) problem.variables = read_variables(reader, *fields.at("variables"));
@@ -158,6 +164,11 @@ ProblemFile parse_problem(const std::string& text, const std::string& file, cons
   Names taken;
   for (const Variable& variable : problem.variables) taken.push_back(variable.name);
   for (const Parameter& parameter : problem.parameters) taken.push_back(parameter.name);
+  for (const auto& [name, value] :
+       fields.contains("define") ? reader.entries(*fields.at("define"), "define") : Entries()) {
+    problem.definitions.push_back({name, reader.formula(*value, "the definition of " + in_quotes(name))});
+    taken.push_back(name);
+  }
   for (const toml::node* node : reader.sections(fields, "constraint"))
     problem.constraints.push_back(read_constraint(reader, *node, files, taken));
   for (const toml::node* node : reader.sections(fields, "matrix"))

@@ -206,7 +206,7 @@ class TomlReader {
   }
 
   void read_draw(const toml::node& node, const std::string& role, Parameter& parameter) const {
-    const Names keys{"size", "uniform", "normal", "lognormal", "loguniform", "value"};
+    const Names keys{"size", "uniform", "normal", "lognormal", "loguniform", "complex_normal", "value"};
     Keyed found = fields(node, role, keys);
     if (const auto size = found.extract("size")) {
       parameter.is_one_number = size.mapped()->is_array() && size.mapped()->as_array()->empty();
@@ -224,10 +224,10 @@ class TomlReader {
                                     shape_text(parameter.value.shape()), shape_text(parameter.size)));
     }
     if (found.size() != 1)
-      fail(place(node),
-           role +
-               " needs one of uniform, normal, lognormal and loguniform; or a value, a file, or a size "
-               "for the data to fill");
+      fail(place(node), role +
+                            " needs one of uniform, normal, lognormal, loguniform and complex_normal; or a "
+                            "value, a file, or a size "
+                            "for the data to fill");
     const auto& [kind, value] = *found.begin();
     const toml::array& numbers = list(*value, kind);
     if (numbers.size() != 2) fail(place(*value), kind + " takes two numbers");

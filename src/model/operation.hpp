@@ -60,6 +60,7 @@ enum class Op : std::int32_t {
   dot,
   logdet,
   lambda_max,
+  by_helpers,  // its first term says which function of formula/library.hpp
 };
 
 constexpr bool is_leaf(Op op) { return op <= Op::index; }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -86,6 +87,16 @@ struct Statement {
   struct Condition {
     NodeId value;
     std::string fault;
+    /// If set, the formula there is to blame when the first instances all fail.
+    std::optional<Place> formula{};
+  };
+
+  /// An entry of the user's x, as the mean of one variable and `sign` times another.
+  struct Shown {
+    std::string name;
+    int first;
+    int second;
+    double sign;
   };
 
   /// What results say of a row that is one of many of a constraint.
@@ -108,6 +119,8 @@ struct Statement {
 
   Graph graph;
   std::vector<std::string> variable_names;
+  /// Empty, unless the variables are not the user's.
+  std::vector<Shown> shown;
   std::vector<Hint> hints;
   int parameters = 0;
 

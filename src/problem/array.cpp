@@ -36,6 +36,24 @@ Array Array::view(Extents shape, const double* values) {
   return array;
 }
 
+Array Array::complex(const Array& real, const Array& imag) {
+  if (real.shape() != imag.shape() || real.is_complex() || imag.is_complex()) {
+    throw Error(fmt::format("a complex array needs two real parts of one shape, not {} and {}",
+                            shape_text(real.shape()), shape_text(imag.shape())));
+  }
+  const auto refuse = [origin = real.origin()](std::int64_t /*first*/, std::int64_t /*count*/,
+                                               double* /*out*/) {
+    fail({origin}, "an array is complex, but only the parameters of a problem in formulas may be");
+  };
+  Array array(real.shape(), refuse, real.origin());
+  array.parts_ = std::make_shared<const std::vector<Array>>(std::vector{real, imag});
+  return array;
+}
+
+Array Array::imag() const {
+  return (is_complex() ? parts_->back() : Array(shape_, std::vector<double>(size()))).from(origin_);
+}
+
 std::int64_t Array::size() const {
   return std::accumulate(shape_.begin(), shape_.end(), std::int64_t{1}, std::multiplies<>());
 }
@@ -53,6 +71,15 @@ Array Array::from(std::string origin) const {
 }
 
 Array Array::stack(const std::vector<Array>& items) {
+  if (std::any_of(items.begin(), items.end(), [](const Array& item) { return item.is_complex(); })) {
+    std::vector<Array> real;
+    std::vector<Array> imag;
+    for (const Array& item : items) {
+      real.push_back(item.real());
+      imag.push_back(item.imag());
+    }
+    return complex(stack(real), stack(imag));
+  }
   Extents shape = items.empty() ? Extents{} : items.front().shape();
   std::vector<double> all;
   for (const Array& item : items) {

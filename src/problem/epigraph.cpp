@@ -12,6 +12,11 @@ constexpr int most_split_terms = 6;
 /// Mirrored coefficients may differ by this share, which single precision leaves.
 constexpr double matrix_asymmetry = 1e-7;
 
+bool is_magnitude(ByHelpers function) {
+  return function != ByHelpers::sum_largest && function != ByHelpers::geo_mean &&
+         function != ByHelpers::relative_entropy;
+}
+
 bool has_cases(Op op) { return op == Op::abs || op == Op::max; }
 
 }  // namespace
@@ -50,8 +55,9 @@ bool Epigraph::is_nonnegative(NodeId expression, Statement::Row& row) {
   if (!sum.constant.is_constant() || sum.constant.number < 0) return false;
   return std::all_of(sum.parts.begin(), sum.parts.end(), [&](const Part& part) {
     const Node node = graph_[part.atom];
-    const bool by_kind =
-        node.op == Op::abs || node.op == Op::norm || node.op == Op::square || node.op == Op::exp;
+    const bool by_kind = node.op == Op::abs || node.op == Op::norm || node.op == Op::square ||
+                         node.op == Op::exp ||
+                         (node.op == Op::by_helpers && is_magnitude(function_of(graph_, part.atom)));
     if (!by_kind && !(node.op == Op::max && (is_nonnegative(node.a, row) || is_nonnegative(node.b, row))))
       return false;
     if (part.coefficient.is_constant() || !graph_.depends(part.atom, on_nonsmooth))
@@ -107,10 +113,12 @@ NodeId Epigraph::upper_bound(const Part& part, Statement::Row& row) {
   const NodeId factor = part.coefficient.in(graph_);
   if (has_cases(node.op) || has_terms(node.op)) {
     if (graph_.depends(part.atom, on_indices) || graph_.depends(factor, on_indices)) {
+      if (node.op == Op::by_helpers) refuse(part.atom, "cannot depend on an index, since its helpers cannot");
       refuse(part.atom, has_terms(node.op)
                             ? "cannot depend on an index: write a matrix inequality, such as E << u*eye(n)"
                             : "depends on an index, so it cannot stand inside another function");
     }
+    if (node.op == Op::by_helpers) return bound_by_definition(part, row);
     if (has_terms(node.op)) return bound_by_block(part, row);
     demand_sign(part, 1, row);
     return bound_by_helper(part, row);
@@ -293,8 +301,8 @@ void Epigraph::demand_symmetry(std::span<const NodeId> entries, int order, const
     return graph_.add(graph_.scale(1 - position, row.box[k].first),
                       graph_.scale(position, row.box[k].second));
   });
-  const std::string fault =
-      fmt::format("the matrix in {} is not symmetric; its symmetric part is (E + E')/2", row.label);
+  const std::string fault = fmt::format(
+      "the matrix in {} is not symmetric or Hermitian; its symmetric part is (E + E')/2", row.label);
   if (graph_[margin].value < 0) fail(row.place, fault);
   if (!graph_.is_constant(margin)) statement_.conditions.push_back({margin, fault});
 }

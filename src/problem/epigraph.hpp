@@ -34,6 +34,10 @@ class Epigraph {
   NodeId upper_bound(const Part& part, Statement::Row& row);
   NodeId bound_by_helper(const Part& part, Statement::Row& row);
   NodeId bound_by_block(const Part& part, Statement::Row& row);
+  /// In helper_functions.cpp.
+  NodeId bound_by_definition(const Part& part, Statement::Row& row);
+  NodeId bound_by_doubled_matrix(ByHelpers function, int rows, std::span<const NodeId> entries,
+                                 const Statement::Row& use);
   Statement::Block block_of(NodeId atom);
   Statement::Block symmetric_block(std::span<const NodeId> entries, const Statement::Row& row);
   void demand_symmetry(std::span<const NodeId> entries, int order, const Statement::Row& row);

@@ -27,7 +27,10 @@ class WrittenHash {
   }
   void add(const Variable& one) {
     (*this)(one.name, one.size, one.symmetric, one.columns, one.lower, one.upper, one.start);
+    // Stored results know real variables without these.
+    if (one.hermitian > 0 || one.complex) (*this)(one.hermitian, one.complex);
   }
+  void add(const Definition& one) { (*this)(one.name, one.formula); }
   void add(const IndexRange& one) { (*this)(one.name, one.lower, one.upper); }
   void add(const Constraint& one) {
     (*this)(one.require, one.for_all, one.for_each.names, one.for_each.values, one.for_each_whole);
@@ -50,9 +53,10 @@ class WrittenHash {
 }  // namespace
 
 std::uint64_t fingerprint_of(const FormulaProblem& problem) {
-  return WrittenHash()(problem.variables, problem.objective, problem.maximize, problem.constraints,
-                       problem.matrices)
-      .value();
+  WrittenHash hash;
+  hash(problem.variables, problem.objective, problem.maximize, problem.constraints, problem.matrices);
+  if (!problem.definitions.empty()) hash(problem.definitions);
+  return hash.value();
 }
 
 // The arrays themselves are parameters.

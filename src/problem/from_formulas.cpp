@@ -6,12 +6,15 @@
 #include <bit>
 #include <numeric>
 
+#include "formula/complex.hpp"
 #include "model/compound_functions.hpp"
+#include "model/program.hpp"
 #include "model/singularities.hpp"
 #include "model/structure.hpp"
 #include "problem/epigraph.hpp"
 #include "problem/fingerprint.hpp"
 #include "problem/parameters.hpp"
+#include "problem/variables.hpp"
 #include "support/text.hpp"
 
 namespace siplog {
@@ -37,12 +40,20 @@ class Translator {
         statement_(statement),
         graph_(statement.graph),
         scope_(scope),
-        epigraph_(statement, scope) {}
+        epigraph_(statement, scope),
+        variables_(statement, scope) {
+    scope.on_doubtful_reality([&statement](NodeId margin, const Place& place, const std::string& fault) {
+      statement.conditions.push_back({margin, fault, place});
+    });
+  }
 
-  void translate() {
+  [[nodiscard]] bool gains_by_embedding() { return variables_.gains_by_embedding(); }
+
+  void translate(bool embedded) {
     if (problem_.variables.empty()) fail({}, "the problem has no variables");
-    for (const Variable& variable : problem_.variables) declare(variable);
-    for (const Variable& variable : problem_.variables) take_hints(variable);
+    variables_.declare(problem_.variables, embedded);
+    for (const Definition& definition : problem_.definitions) scope_.define(definition);
+    for (const Variable& variable : problem_.variables) variables_.take_hints(variable);
     if (problem_.constraints.size() > max_rows)
       fail(problem_.constraints[max_rows].require.place,
            fmt::format("a problem may have at most {} constraints", max_rows));
@@ -69,81 +80,6 @@ class Translator {
   }
 
  private:
-  void declare(const Variable& variable) {
-    const int first = statement_.variables();
-    const int order = variable.symmetric;
-    if (variable.size < 0 || order < 0 || (variable.size > 0 && order > 0) || variable.columns < 0) {
-      fail(variable.place,
-           fmt::format("{} needs either a positive size or a positive order", in_quotes(variable.name)));
-    }
-    if (order > max_variables ||
-        std::int64_t{first} +
-                std::max<std::int64_t>(
-                    {1, std::int64_t{variable.size} * std::max(variable.columns, 1), triangle(order)}) >
-            max_variables) {
-      fail(variable.place, fmt::format("{} takes the problem past the limit of {} variables",
-                                       in_quotes(variable.name), max_variables));
-    }
-    Array::Extents shape;
-    if (order > 0) {
-      shape = {order, order};
-      statement_.add_matrix_variable(variable.name, order);
-    } else if (variable.size > 0 && variable.columns > 0) {
-      shape = {variable.size, variable.columns};
-      for (int k = 0; k < variable.size * variable.columns; ++k)
-        statement_.add_variable(
-            fmt::format("{}[{},{}]", variable.name, k / variable.columns + 1, k % variable.columns + 1));
-    } else if (variable.size > 0) {
-      shape = {variable.size};
-      for (int j = 1; j <= variable.size; ++j)
-        statement_.add_variable(fmt::format("{}[{}]", variable.name, j));
-    } else {
-      statement_.add_variable(variable.name);
-    }
-    const auto entry = [&graph = graph_, first, order](std::int64_t position) {
-      const int k = static_cast<int>(position);
-      return graph.leaf(Op::variable, first + (order == 0 ? k
-                                                          : packed(std::min(k / order, k % order),
-                                                                   std::max(k / order, k % order), order)));
-    };
-    scope_.define(variable.name, variable.place, {shape, entry});
-    spans_[variable.name] = {first, statement_.variables() - first, order, shape};
-  }
-
-  void take_hints(const Variable& variable) {
-    const Span span = spans_.at(variable.name);
-    const auto take = [&](const std::vector<Formula>& given, NodeId Statement::Hint::*hint,
-                          const char* role) {
-      std::vector<NodeId> values;
-      if (given.size() == 1) {
-        const Value all = scope_.array_of_parameters(given[0], role);
-        if (all.size() > 1 && all.shape != span.shape) {
-          throw ShapeError(fmt::format("{}: {} of {} is {}, but needs the shape {}",
-                                       describe(place_in(given[0], 0)), role, in_quotes(variable.name),
-                                       all.description(), shape_text(span.shape)));
-        }
-        values.assign(all.entries().begin(), all.entries().end());
-      }
-      const std::size_t count = given.size() == 1 ? values.size() : given.size();
-      const bool square = span.order > 1 && std::cmp_equal(count, std::int64_t{span.order} * span.order);
-      if (count > 1 && std::cmp_not_equal(count, span.count) && !square) {
-        fail(given[0].place, fmt::format("{} of {} has {} entries, but needs 1 or {}", role,
-                                         in_quotes(variable.name), count, span.count));
-      }
-      for (int k = 0, i = 0, j = 0; k < span.count && count > 0; ++k) {
-        const int at = square ? i * span.order + j : (count > 1 ? k : 0);
-        const NodeId value = values.empty() ? scope_.of_parameters(given[at], role) : values[at];
-        // One number as the start of a matrix means that multiple of I.
-        const bool off_diagonal = span.order > 0 && count == 1 && hint == &Statement::Hint::start && i != j;
-        statement_.hints[span.first + k].*hint = off_diagonal ? Graph::zero : value;
-        if (++j == span.order) j = ++i;
-      }
-    };
-    take(variable.lower, &Statement::Hint::lower, "the lower bound");
-    take(variable.upper, &Statement::Hint::upper, "the upper bound");
-    take(variable.start, &Statement::Hint::start, "the start");
-  }
-
   void state_objective() {
     if (trim(problem_.objective.text).empty()) return;
     const NodeId value = scope_.scalar(problem_.objective, "the objective");
@@ -239,21 +175,29 @@ class Translator {
   void state_relation(const Formula& require, const Syntax& syntax, std::size_t k, Statement::Row row,
                       const std::vector<double>& counters) {
     const char sign = syntax.signs[k];
-    const Value left = scope_.side(require, syntax, k);
-    const Value right = scope_.side(require, syntax, k + 1);
+    const auto side = [&](std::size_t which) {
+      Value value = scope_.side(require, syntax, which);
+      if (!value.imaginary || (sign != '<' && sign != '>')) return value;
+      return scope_.as_real(value, place_in(require, syntax.parts[which].offset),
+                            "this side of an inequality");
+    };
+    const Value left = side(k);
+    const Value right = side(k + 1);
     const bool reversed = sign == '>' || sign == '{';
     const Value g =
         scope_.difference(require, syntax.parts[k + 1], reversed ? right : left, reversed ? left : right);
     const Statement::Origin origin{row.number, static_cast<int>(row.names.size()), counters};
     if (sign == '{' || sign == '}') {
-      const auto fits = [&](const Value& side) { return side.size() == g.size() || side[0] == Graph::zero; };
+      const auto fits = [&](const Value& one) {
+        return one.size() == g.size() || (one[0] == Graph::zero && !one.imaginary);
+      };
       if (!g.is_square() || !fits(left) || !fits(right)) {
         throw ShapeError(fmt::format("{}: a matrix inequality needs square matrices or 0, not {} and {}{}",
                                      describe(row.place), left.description(), right.description(),
                                      g.is_square() ? "; a multiple of I is written c*eye(n)" : ""));
       }
       row.number = statement_.add_origin(origin);
-      return epigraph_.require_semidefinite(g.entries(), row);
+      return epigraph_.require_semidefinite(real_embedding(scope_.algebra(), graph_, g).entries(), row);
     }
     row.equality = sign == '=';
     if (row.equality && !row.names.empty())
@@ -262,8 +206,8 @@ class Translator {
       fail(row.place, fmt::format("a problem may have at most {} constraints", max_rows));
     const std::string label = row.label;
     for (std::int64_t entry = 0; entry < g.size(); ++entry) {
-      const auto is_infinite = [&](const Value& side, double sense) {
-        return graph_[side[entry]].value == sense * HUGE_VAL;
+      const auto is_infinite = [&](const Value& one, double sense) {
+        return graph_[one[entry]].value == sense * HUGE_VAL;
       };
       if (g.rank() > 0 && !row.equality &&
           (is_infinite(left, reversed ? 1 : -1) || is_infinite(right, reversed ? -1 : 1)))
@@ -276,15 +220,19 @@ class Translator {
       }
       row.g = g[entry];
       epigraph_.require(row);
+      if (g.imaginary) require_imaginary_part(row, (*g.imaginary)[entry]);
     }
   }
 
-  Statement::Block from_variable(const Formula& name) {
-    const auto found = spans_.find(std::string(trim(name.text)));
-    if (found != spans_.end() && found->second.order > 0)
-      return statement_.matrix_block(found->second.first, found->second.order);
-    fail(name.place, fmt::format("{} is not a symmetric matrix variable{}", in_quotes(name.text),
-                                 found == spans_.end() ? suggestion(name.text, scope_.names()) : ""));
+  /// An imaginary part that is only round-off, as that of trace(R @ X) for a Hermitian R, must not become a
+  /// constraint.
+  void require_imaginary_part(Statement::Row equality, NodeId imaginary) {
+    if (imaginary == Graph::zero) return;
+    const NodeId margin = margin_of_reality(graph_, complex_of(equality.g, imaginary));
+    const NodeId counts = graph_.apply(Op::max, graph_.apply(Op::sign, graph_.negate(margin)), Graph::zero);
+    if (counts == Graph::zero) return;
+    equality.g = graph_.multiply(counts, imaginary);
+    epigraph_.require(equality);
   }
 
   /// Entries on the two sides of the diagonal have to agree: now, or in each instance if they read
@@ -329,28 +277,44 @@ class Translator {
   void state(const MatrixBlock& matrix) {
     if (matrix.entries.empty() == matrix.variable.text.empty())
       fail(matrix.place, "a matrix needs either entries or a variable");
-    Statement::Block block = matrix.entries.empty() ? from_variable(matrix.variable) : from_entries(matrix);
+    Statement::Block block =
+        matrix.entries.empty() ? variables_.block_of(matrix.variable) : from_entries(matrix);
     block.logdet = matrix.logdet;
     block.label = fmt::format("matrix {}", &matrix - problem_.matrices.data() + 1);
     epigraph_.add_block(std::move(block), matrix.place);
   }
-
-  struct Span {
-    int first;
-    int count;
-    int order;
-    Array::Extents shape;
-  };
 
   const FormulaProblem& problem_;
   Statement& statement_;
   Graph& graph_;
   Scope& scope_;
   Epigraph epigraph_;
-  std::map<std::string, Span> spans_;
+  DeclaredVariables variables_;
   /// The values that counters have taken.
   std::int64_t counted_ = 0;
 };
+
+/// Throws Error for a formula that is not real in any of the first instances. In later ones, that is their
+/// own fault.
+void check_first_instances(const Prepared& prepared) {
+  constexpr std::int64_t first_instances = 4;
+  const std::int64_t count = std::min(first_instances, prepared.source.stored().value_or(first_instances));
+  const int width = prepared.source.width();
+  std::vector<double> parameters;
+  for (const Statement::Condition& condition : prepared.statement.conditions) {
+    if (!condition.formula) continue;
+    if (parameters.empty()) {
+      parameters.resize(count * width);
+      ThreadPool pool(1);
+      prepared.source.fill(0, 0, count, parameters.data(), pool);
+    }
+    const Program program(prepared.statement.graph, {&condition.value, 1});
+    Evaluator margin(program);
+    std::int64_t failed = 0;
+    while (failed < count && margin.bind(parameters.data() + failed * width).output(0) < 0) ++failed;
+    if (failed == count) fail(*condition.formula, condition.fault);
+  }
+}
 
 }  // namespace
 
@@ -381,22 +345,33 @@ Prepared prepare_formulas(const FormulaProblem& problem, const Bindings& data,
   std::exception_ptr failure;
   int names = 0;
   int furthest = -1;
-  for (const unsigned bits : readings) {
-    if (std::cmp_greater(std::bit_width(bits), names)) continue;
-    Reading reading{bits};
+  bool embedded = false;
+  for (auto bits = readings.begin(); bits != readings.end();) {
+    if (std::cmp_greater(std::bit_width(*bits), names)) {
+      ++bits;
+      continue;
+    }
+    Reading reading{*bits};
     Prepared prepared;
     Scope scope(prepared.statement.graph);
     ParameterBinder binder(problem.parameters, data, changing, prepared.statement.graph, scope,
                            prepared.source, &reading);
     try {
-      Translator(problem, prepared.statement, scope).translate();
+      Translator translator(problem, prepared.statement, scope);
+      translator.translate(embedded);
+      if (!embedded && translator.gains_by_embedding()) {
+        embedded = true;
+        continue;
+      }
     } catch (const Error&) {
       if (!scope.used_arrays() && !failure) throw;
       if (scope.progress() > furthest) failure = std::current_exception();
       furthest = std::max(furthest, scope.progress());
       names = std::max(names, reading.names);
+      ++bits;
       continue;
     }
+    check_first_instances(prepared);
     binder.check_unused(settings);
     prepared.statement.parameters = prepared.source.width();
     prepared.of_formulas = true;

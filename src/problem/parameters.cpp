@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <numeric>
 
 #include "problem/column_names.hpp"
@@ -127,30 +128,55 @@ std::string ParameterBinder::key_of(const Array& values) const {
   return found == used_.end() ? "" : *found;
 }
 
+Symbol::Entry ParameterBinder::entries_of(const Parameter& parameter, const Array::Extents& shape,
+                                          const Array& values, const std::string& key,
+                                          Source::Component component) {
+  const std::map<int, std::string> columns = take_entries(parameter.name, shape);
+  if (!columns.empty() && component != Source::Component::whole)
+    fail(parameter.place,
+         fmt::format("{} is complex, so columns cannot set its entries: give it as one array",
+                     in_quotes(parameter.name)));
+  Parameter own = parameter;
+  if (component == Source::Component::imaginary) {
+    own.name += ".imag";
+    own.first = 0;
+  }
+  if (own.distribution == Distribution::complex_normal) {
+    own.distribution = Distribution::normal;
+    own.second /= std::numbers::sqrt2;
+  }
+  if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name) &&
+      !symbolic_.contains(key)) {
+    const auto shared = std::make_shared<std::vector<double>>(values.values());
+    source_.note_constants(own.name, shape, *shared);
+    return [shared, &graph = graph_](std::int64_t k) { return graph.constant((*shared)[k]); };
+  }
+  const int first = values.given() ? source_.add_array(own.name, shape, values) : source_.add_draw(own);
+  source_.name_data(key, component);
+  for (const auto& [entry, column] : columns) source_.override_entry(entry, column, data_.at(column));
+  return [first, &graph = graph_](std::int64_t k) {
+    return graph.leaf(Op::parameter, first + static_cast<int>(k));
+  };
+}
+
 void ParameterBinder::define(const Parameter& parameter, const Array::Extents& shape, const Array& values,
                              bool shaped_by_data) {
-  source_.check_room(
-      array_label(parameter.name, values.origin().empty() ? values.from(describe(parameter.place)) : values),
-      shape);
-  const std::map<int, std::string> columns = take_entries(parameter.name, shape);
-  Symbol symbol{shape, {}};
+  using enum Source::Component;
+  const std::string label =
+      array_label(parameter.name, values.origin().empty() ? values.from(describe(parameter.place)) : values);
+  source_.check_room(label, shape);
+  const bool complex =
+      values.given() ? values.is_complex() : parameter.distribution == Distribution::complex_normal;
+  if (complex && reading_ == nullptr)
+    throw Error(label +
+                " is complex, but a design's parameters must be real: use float64, float32 or integers");
+  const std::string key = key_of(values);
+  Symbol symbol{shape, entries_of(parameter, shape, values.real(), key, complex ? real : whole)};
+  if (complex)
+    symbol.imaginary = entries_of(parameter, shape, values.given() ? values.imag() : values, key, imaginary);
   if (shaped_by_data)
     symbol.shaped_by =
         fmt::format("{} has shape {}", array_label(parameter.name, values), shape_text(values.shape()));
-  if (values.given() && values.shape() == shape && columns.empty() && !symbolic_.contains(parameter.name) &&
-      !symbolic_.contains(key_of(values))) {
-    const auto shared = std::make_shared<std::vector<double>>(values.values());
-    source_.note_constants(parameter.name, shape, *shared);
-    symbol.entry = [shared, &graph = graph_](std::int64_t k) { return graph.constant((*shared)[k]); };
-  } else {
-    const int first =
-        values.given() ? source_.add_array(parameter.name, shape, values) : source_.add_draw(parameter);
-    source_.name_data(key_of(values));
-    for (const auto& [entry, key] : columns) source_.override_entry(entry, key, data_.at(key));
-    symbol.entry = [first, &graph = graph_](std::int64_t k) {
-      return graph.leaf(Op::parameter, first + static_cast<int>(k));
-    };
-  }
   scope_.define(parameter.name, parameter.place, std::move(symbol));
 }
 

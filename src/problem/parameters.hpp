@@ -41,6 +41,9 @@ class ParameterBinder : Immovable {
   void declare(const Parameter& parameter);
   void define(const Parameter& parameter, const Array::Extents& shape, const Array& values,
               bool shaped_by_data);
+  /// The entries of a real parameter, or of one component of a complex one.
+  Symbol::Entry entries_of(const Parameter& parameter, const Array::Extents& shape, const Array& values,
+                           const std::string& key, Source::Component component);
   [[nodiscard]] EntryColumns entry_columns(const std::string& name, std::size_t rank) const;
   std::map<int, std::string> take_entries(const std::string& name, const Array::Extents& shape);
   /// The number of axes of one instance's value.

@@ -122,6 +122,9 @@ int Source::add_array(const std::string& name, const Array::Extents& shape, cons
                       bool symmetric) {
   const Array::Extents& given = values.shape();
   const bool per_instance = given.size() == shape.size() + 1;
+  if (values.is_complex())
+    throw Error(fmt::format("{} is complex, but must be real: use float64, float32 or integers",
+                            array_label(name, values)));
   // Values that cannot be read have a better message of their own.
   if (given.empty()) static_cast<void>(values.values());
   if (!std::equal(given.begin() + (per_instance ? 1 : 0), given.end(), shape.begin(), shape.end())) {
@@ -162,12 +165,14 @@ bool Source::rebind(const Bindings& data) {
   stored_.reset();
   for (Part& part : parts_) {
     if (const auto found = data.find(part.key); found != data.end() && !part.key.empty()) {
-      const Array::Extents& shape = found->second.shape();
+      if (found->second.is_complex() != (part.component != Component::whole)) return false;
+      const Array own = part.component == Component::imaginary ? found->second.imag() : found->second.real();
+      const Array::Extents& shape = own.shape();
       part.per_instance = shape.size() == part.shape.size() + 1;
       if (!std::equal(shape.begin() + (part.per_instance ? 1 : 0), shape.end(), part.shape.begin(),
                       part.shape.end()))
         return false;
-      part.values = part.per_instance ? found->second : Array(shape, found->second.values());
+      part.values = part.per_instance ? own : Array(shape, own.values());
     }
     if (part.per_instance) note_instances(part.name, part.values);
     for (Part::Column& column : part.columns) {

@@ -16,6 +16,8 @@ using Bindings = std::map<std::string, Array>;
 /// Says where each instance's parameters come from: arrays, random draws, or a family's generator.
 class Source {
  public:
+  /// What a part takes of its data.
+  enum class Component { whole, real, imaginary };
   /// A named part of the parameter vector.
   struct Part {
     std::string name;
@@ -36,6 +38,7 @@ class Source {
     std::vector<Column> columns{};
     /// The name of its values in the data, if they came from there.
     std::string key{};
+    Component component = Component::whole;
 
     /// "a", or "a[2,3]" for the entry at this position.
     [[nodiscard]] std::string entry_name(std::int64_t position) const;
@@ -56,7 +59,10 @@ class Source {
   void note_constants(const std::string& name, const Array::Extents& shape, std::span<const double> values);
   /// Of those, and of the parts' names and shapes.
   [[nodiscard]] std::uint64_t fingerprint() const;
-  void name_data(std::string key) { parts_.back().key = std::move(key); }
+  void name_data(std::string key, Component component = Component::whole) {
+    parts_.back().key = std::move(key);
+    parts_.back().component = component;
+  }
   /// Takes other data under the same names. False, and of no more use, unless each instance's shapes stay.
   bool rebind(const Bindings& data);
   void set_generator(Generator generator) { generator_ = std::move(generator); }

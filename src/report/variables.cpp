@@ -52,6 +52,11 @@ std::vector<NamedVariable> variables_of(const Shape& shape) {
     std::from_chars(&entry[bracket + 1], &entry[comma], variable.rows);
     std::from_chars(&entry[comma + 1], &entry.back(), variable.columns);
   }
+  // The imaginary parts of a Hermitian matrix fill neither a rectangle nor a triangle, and are listed.
+  for (NamedVariable& variable : all) {
+    if (variable.rows != variable.columns && variable.size != variable.rows * variable.columns)
+      variable = {variable.name, variable.first, variable.size};
+  }
   return all;
 }
 

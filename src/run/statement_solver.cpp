@@ -14,6 +14,20 @@ void settle_claims(Result& result) {
     result.optimality = solved ? Optimality::global : Optimality::none;
 }
 
+std::vector<double> as_shown(std::span<const Statement::Shown> shown, std::span<const double> x) {
+  std::vector<double> entries;
+  for (const Statement::Shown& entry : shown)
+    entries.push_back(0.5 * (x[entry.first] + entry.sign * x[entry.second]));
+  return entries;
+}
+
+std::vector<double> from_shown(std::span<const Statement::Shown> shown, const double* entries,
+                               int variables) {
+  std::vector<double> x(variables);
+  for (const Statement::Shown& entry : shown) x[entry.second] = entry.sign * (x[entry.first] = *entries++);
+  return x;
+}
+
 }  // namespace
 
 StatementSolver::StatementSolver(Statement statement, const Method& method, const Settings& settings,
@@ -22,10 +36,17 @@ StatementSolver::StatementSolver(Statement statement, const Method& method, cons
       conditions_(statement.conditions),
       origins_(statement.origins),
       indices_(statement.row_indices()),
+      shown_(statement.shown),
+      declared_(statement.variables() - statement.helpers),
       has_helpers_(statement.helpers > 0) {
-  shape_.variables = statement.variables() - statement.helpers;
+  shape_.variables = declared_;
   shape_.variable_names.assign(statement.variable_names.begin(),
                                statement.variable_names.begin() + shape_.variables);
+  if (!shown_.empty()) {
+    shape_.variables = static_cast<int>(shown_.size());
+    shape_.variable_names.clear();
+    for (const Statement::Shown& entry : shown_) shape_.variable_names.push_back(entry.name);
+  }
   shape_.indices = indices_;
   for (const Statement::Row& row : statement.rows) {
     shape_.equalities += row.equality ? 1 : 0;
@@ -73,7 +94,10 @@ std::vector<Task> StatementSolver::admitted(std::span<const Task> tasks) const {
 }
 
 void StatementSolver::put_in_users_terms(Result& result) const {
-  keep_variables(shape_.variables, result);
+  keep_variables(declared_, result);
+  for (std::vector<double>* point : {&result.x, &result.ray}) {
+    if (!shown_.empty() && !point->empty()) *point = as_shown(shown_, *point);
+  }
   if (shown_blocks_) result.V = diagonal_parts(result.V, *shown_blocks_);
   std::vector<double> tau(result.y.size() * shape_.indices);
   std::size_t kept = 0;
@@ -96,11 +120,17 @@ void StatementSolver::put_in_users_terms(Result& result) const {
 
 double StatementSolver::solve(const Chunk& chunk) {
   Chunk valid = chunk;
-  const std::vector<Task> tasks = conditions_.empty() ? std::vector<Task>() : admitted(chunk.tasks);
-  if (!conditions_.empty()) valid.tasks = tasks;
+  const bool as_given = conditions_.empty() && shown_.empty();
+  std::vector<Task> tasks = as_given ? std::vector<Task>() : admitted(chunk.tasks);
+  std::vector<std::vector<double>> starts;
+  for (Task& task : tasks) {
+    if (task.start != nullptr && !shown_.empty())
+      task.start = starts.emplace_back(from_shown(shown_, task.start, declared_)).data();
+  }
+  if (!as_given) valid.tasks = tasks;
   const double seconds = dispatcher_ ? dispatcher_->solve(valid) : exchange_->solve(valid);
   for (const Task& task : chunk.tasks) {
-    if (!origins_.empty() || has_helpers_) put_in_users_terms(*task.result);
+    if (!origins_.empty() || has_helpers_ || !shown_.empty()) put_in_users_terms(*task.result);
     settle_claims(*task.result);
     if (task.result->status != Status::invalid_data) continue;
     // Whichever engine saw the fault, none had an answer to lose.

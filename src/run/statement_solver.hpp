@@ -38,6 +38,9 @@ class StatementSolver {
   std::optional<std::vector<DiagonalPart>> shown_blocks_;
   /// The numbers in each tau of the solver below.
   int indices_;
+  std::vector<Statement::Shown> shown_;
+  /// The variables that are no helpers.
+  int declared_;
   bool has_helpers_;
   std::optional<Dispatcher> dispatcher_;
   std::optional<MatrixExchange> exchange_;

@@ -80,7 +80,7 @@ void sdpa(const std::string& bytes) { parse_sdpa(decode_text(bytes, "fuzz"), "fu
 void npy(const std::string& bytes) {
   const NpyHeader header = parse_npy_header(bytes, "fuzz");
   std::vector<double> values(header.numeric() ? bytes.size() / header.width : 0);
-  convert_npy(header, bytes.data(), std::ssize(values), values.data());
+  convert_npy(header, bytes.data(), std::ssize(values), header.kind == 'c', values.data());
 }
 
 }  // namespace
