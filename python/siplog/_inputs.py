@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siplog import _core
-from siplog._tables import FrameColumn, UnreadableError, as_array, columns_of, frame_columns
+from siplog._tables import FrameColumn, UnreadableError, as_array, columns_of, frame_columns, is_complex
 from siplog._toml import split_off_arrays, toml_document, with_plain_design
 
 Path = str | os.PathLike[str]
@@ -103,7 +103,12 @@ class Inputs:
             elif given is not None:
                 for name, values in columns_of(role, given):
                     try:
-                        self._call(problem, "set", name, self.numbers(name, values))
+                        if isinstance(problem, _core.Problem) and is_complex(values):
+                            array = np.asanyarray(values)
+                            parts = self.numbers(name, array.real), self.numbers(name, array.imag)
+                            self._call(problem, "set_complex", name, *parts)
+                        else:
+                            self._call(problem, "set", name, self.numbers(name, values))
                     except UnreadableError as fault:
                         self._call(problem, "set_unreadable", name, str(fault))
 

@@ -42,6 +42,13 @@ def _unmasked(values: Any) -> NDArray[Any]:
     )
 
 
+def is_complex(values: Any) -> bool:
+    try:
+        return not hasattr(values, "toarray") and bool(np.iscomplexobj(values))
+    except ValueError:  # Rows that differ in length get their message later.
+        return False
+
+
 def as_numbers(name: str, values: Any) -> Floats:
     """In C order, with NaN for what is masked or missing."""
     if type(values) in (float, int) or (type(values) is np.ndarray and values.dtype == np.float64):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from siplog._tables import as_array, as_numbers, columns_of, is_frame
+from siplog._tables import as_array, as_numbers, columns_of, is_complex, is_frame
 
 LARGE_ARRAY = 1000
 
@@ -53,7 +53,7 @@ def with_listed_points(constraint: Any, add_frame: AddFrame) -> Any:
 def split_off_arrays(
     problem: Mapping[str, Any], add_frame: AddFrame
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The problem with only the sizes of its large parameters, and those, which need not go through text."""
+    """The problem with only the sizes of its large or complex parameters; and those, which skip the text."""
     stated = dict(problem)
     for key in stated.keys() & {"constraint", "constraints"}:
         given = stated[key]
@@ -68,12 +68,16 @@ def split_off_arrays(
         name: as_array(name, values) if hasattr(values, "iloc") else values
         for name, values in stated["parameters"].items()
     }
-    large = {
-        name: values
-        for name, values in parameters.items()
-        if isinstance(values, np.ndarray) and values.size > LARGE_ARRAY
+    values: dict[str, Any] = {
+        name: own.get("value") if isinstance(own, Mapping) else own for name, own in parameters.items()
     }
-    stated["parameters"] = parameters | {name: {"size": values.shape} for name, values in large.items()}
+    large = {
+        name: own
+        for name, own in values.items()
+        if is_complex(own)
+        or (own is parameters[name] and isinstance(own, np.ndarray) and own.size > LARGE_ARRAY)
+    }
+    stated["parameters"] = parameters | {name: {"size": np.shape(own)} for name, own in large.items()}
     return stated, large
 
 
