@@ -61,7 +61,8 @@ def solve(
     with reporting(progress) as callbacks:
         compiled = _core.CompiledProblem(stated, options | callbacks)
         return Results._from_core(
-            *compiled.solve(_core.Problem.data_only(), options, os.fspath(out or ""), inputs.files)
+            *compiled.solve(_core.Problem.data_only(), options, os.fspath(out or ""), inputs.files),
+            getattr(problem, "_duals", None),
         )
 
 

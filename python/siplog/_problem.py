@@ -32,6 +32,9 @@ class Problem:
     parameters, stay the same.
     """
 
+    #: Where the results have the duals of its constraints, if it comes from CVXPY.
+    _duals: Any = None
+
     def __init__(
         self,
         source: Source | None = None,
@@ -45,13 +48,13 @@ class Problem:
         self._compiled = _Compiled(self._inputs.problem(source, m, data, parameters, arrays))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"inputs": self._inputs}
+        return {"inputs": self._inputs, "duals": self._duals}
 
     def __setstate__(self, state: dict[str, Any] | tuple[Any, ...]) -> None:
         if isinstance(state, tuple):  # Pickles from the time of format 2 hold the arguments.
             Problem.__init__(self, state[0], m=state[1], data=state[2], parameters=state[3], **state[4])
         else:
-            self._inputs = state["inputs"]
+            self._inputs, self._duals = state["inputs"], state.get("duals")
             self._compiled = _Compiled(self._inputs.again())
 
     def _here(self) -> _Compiled:
@@ -87,12 +90,12 @@ class Problem:
         if progress:
             with reporting(progress) as callbacks:
                 watched = _core.CompiledProblem(compiled.stated, given(**settings) | callbacks)
-                return Results._from_core(*watched.solve(*arguments))
+                return Results._from_core(*watched.solve(*arguments), self._duals)
         with compiled.lock:
             if settings != compiled.settings:
                 compiled.solver = _core.CompiledProblem(compiled.stated, given(**settings, on_warning=warn))
                 compiled.settings = settings
-            return Results._from_core(*compiled.solver.solve(*arguments))
+            return Results._from_core(*compiled.solver.solve(*arguments), self._duals)
 
 
 def state(

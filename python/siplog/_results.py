@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from siplog import _core
-from siplog._variables import identifier, positions_of
+from siplog._variables import identifier, value_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,7 @@ class Results:
     method: Texts
     optimality: Texts
     summary: dict[str, Any]
+    _duals: Any = None
 
     def __init__(
         self, arrays: Mapping[str, NDArray[Any]], columns: Mapping[str, Any], summary: dict[str, Any]
@@ -64,9 +65,9 @@ class Results:
         self._names = {**columns, "keys": list(arrays)}
 
     @classmethod
-    def _from_core(cls, collected: "_core.Collector", names: dict[str, Any]) -> Self:
+    def _from_core(cls, collected: "_core.Collector", names: dict[str, Any], duals: Any = None) -> Self:
         results = cls.__new__(cls)
-        results.__dict__.update(_collected=collected, _names=names)
+        results.__dict__.update(_collected=collected, _names=names, _duals=duals)
         return results
 
     def __getattr__(self, key: str) -> Any:
@@ -125,12 +126,19 @@ class Results:
     def solved(self) -> NDArray[np.bool_]:
         return np.asarray(self.status == "solved")
 
-    def value(self, variable: Any) -> Floats:
+    def value(self, variable: Any) -> NDArray[Any]:
         """A variable by its name, or a CVXPY variable, with the instances first and then its own shape."""
         if not self._names.get("variables"):
             raise ValueError("the file does not name its variables: pass the problem to siplog.load")
         name = variable if isinstance(variable, str) else identifier(variable.name())
-        return np.asarray(self.x[:, positions_of(name, self._names["variables"])])
+        found = value_in(self.x, name, self._names["variables"])
+        return found if isinstance(variable, str) else found.reshape(len(self), *variable.shape)
+
+    def dual(self, constraint: Any) -> Any:
+        """The dual of a CVXPY constraint, with the instances first, in CVXPY's shape and sign."""
+        if self._duals is None:
+            raise ValueError("dual is for the results of a problem from from_cvxpy; others have y, z and V")
+        return self._duals.of(self, constraint)
 
     def keys(self) -> list[str]:
         return list(self._keys)

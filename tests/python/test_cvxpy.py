@@ -156,9 +156,14 @@ def test_an_eigenvalue_over_an_index():
 @pytest.mark.parametrize(
     ("objective", "message"),
     [
-        (lambda: cp.sum(cp.huber(cp.Variable(2))), "atom 'huber'"),
-        (lambda: cp.norm(cp.Variable((2, 2)), "nuc"), "atom 'normNuc'"),
-        (lambda: cp.norm(cp.Variable(2), 3), "atom 'Pnorm' with p = 3"),
+        (
+            lambda: -cp.matrix_frac(cp.Variable(2), cp.Variable((2, 2))),
+            "atom 'MatrixFrac' in a problem that is not",
+        ),
+        (
+            lambda: cp.sum(cp.cumsum(cp.Variable(15_000, name="x"))),
+            "'x' takes the problem past the limit of 2080",
+        ),
         (lambda: cp.Variable(integer=True), "attribute 'integer'"),
         (lambda: cp.Variable(name="a") + cp.Variable(name="a"), "named 'a'"),
     ],

@@ -1,0 +1,1 @@
+"""The bridge from CVXPY. Only `solver` imports it at once, so siplog works without it."""
