@@ -92,6 +92,7 @@ def mixed_problem(seed):
     return cp.Problem(cp.Maximize(-goal + cp.log_det(X + np.eye(3))), constraints)
 
 
+@pytest.mark.skipif(not hasattr(cp, "concatenate"), reason="this CVXPY has only two axes")
 @pytest.mark.parametrize("seed", range(3))
 def test_values_and_duals_agree_with_clarabel(seed):
     problem = mixed_problem(seed)
@@ -122,7 +123,9 @@ ATOMS = {
     "axes": lambda x, X: (
         cp.sum(cp.cummax(X, axis=1)) + cp.mixed_norm(X, 2, 1) + cp.sum(cp.log_sum_exp(X, axis=0))
     ),
-    "sparse": lambda x, X: cp.norm1(scipy.sparse.eye(3, k=1) @ X @ scipy.sparse.eye(3, 2) + cp.cumsum(x)[:2]),
+    "sparse": lambda x, X: cp.norm1(
+        scipy.sparse.eye(3, k=1) @ X @ scipy.sparse.eye(3, 2) + cp.vstack([cp.cumsum(x)[:2]] * 3)
+    ),
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import siplog
 import trial
+from complex_kinds import COMPLEX_KINDS, Complex
 from conftest import ROOT, run
 from curved import CURVED_KINDS, Curved
 from generators import planted
@@ -51,6 +52,23 @@ def test_the_judge_of_curved_problems_sees_a_spoilt_result(key, factor):
     assert problem.false_claim(result, 1e-6) is None
     spoilt = types.SimpleNamespace(**{**{name: result[name] for name in result}, key: factor * result[key]})
     assert problem.false_claim(spoilt, 1e-6)
+
+
+@pytest.mark.parametrize(("first", "tol"), [(0, 1e-6), (100, 1e-3)])
+def test_no_claim_about_a_complex_problem_is_false(first, tol):
+    counts = collections.Counter(
+        trial.attempt(case, device="cpu", tol=tol)[0] for case in trial.cases(140, first, COMPLEX_KINDS)
+    )
+    assert counts["false"] == 0 and counts["right"] >= 137
+
+
+@pytest.mark.parametrize("kind", COMPLEX_KINDS)
+def test_the_judge_of_complex_problems_sees_a_spoilt_result(kind):
+    problem = Complex(kind, "solved", 1)
+    result = siplog.solve(problem.as_file())
+    assert problem.false_claim(result, 1e-6) is None
+    result.x *= 1.01
+    assert problem.false_claim(result, 1e-6)
 
 
 def test_no_claim_about_a_matrix_inequality_is_false():
@@ -107,13 +125,14 @@ def test_a_ray_along_a_boundary_stays_inside():
     assert trial.attempt(("norms", "unbounded", 5), device="cpu", form="matrix")[0] == "right"
 
 
-def test_a_sample_on_cuda():
+@pytest.mark.parametrize("kinds", [[], [f"--kind={kind}" for kind in COMPLEX_KINDS]], ids=["real", "complex"])
+def test_a_sample_on_cuda(kinds):
     environment = dict(os.environ)
     if not json.loads(run("info", "--json").stdout)["cuda_cards"]:
         environment["SIPLOG_CUDA_MODULE"] = str(ROOT / "build/lib/libsiplog_cuda_emulated.so")
         if not os.path.exists(environment["SIPLOG_CUDA_MODULE"]):
             pytest.skip("there is neither a GPU nor the emulator")
-    command = [sys.executable, trial.__file__, "--count", "104", "--device", "cuda"]
+    command = [sys.executable, trial.__file__, "--count", "104", "--device", "cuda", *kinds]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     right, _, _, _, by_barrier = map(int, done.stdout.split()[-5:])
