@@ -96,7 +96,10 @@ def damaged_archive(change):
         (lambda: np.savez("data.npz", A0=np.ones((3, 2, 2)), A=np.ones((4, 1, 2, 2))), "holds 4 instances"),
         (lambda: np.savez("data.npz", A0=np.eye(3)), "no 'A'"),
         (lambda: np.savez("data.npz", A0=np.eye(65), A=np.ones((1, 65, 65))), "m must be from 2 to 64"),
-        (lambda: np.savez("data.npz", A0=np.eye(3) * 1j, A=np.ones((1, 3, 3))), "is not supported"),
+        (
+            lambda: np.savez("data.npz", A0=np.eye(3) * 1j, A=np.ones((1, 3, 3))),
+            "is complex, but must be real",
+        ),
         (lambda: damaged_archive(lambda data: data[:5000]), "cut short"),
         (
             lambda: damaged_archive(

@@ -120,6 +120,14 @@ ATOMS = {
     "entropies": lambda x, X: cp.sum(cp.kl_div(x, 2) + cp.rel_entr(x, X[0])),
     "matrix_frac": lambda x, X: cp.matrix_frac(x, X) + cp.tr_inv(X),
     "eigenvalues": lambda x, X: cp.lambda_sum_largest(X, 2) + cp.normNuc(X[:2]),
+    "nested": lambda x, X: (
+        cp.inv_prod(x)
+        + cp.log_sum_exp(cp.abs(x))
+        + cp.square(cp.minimum(x[0] - 2, 0))
+        + cp.quad_over_lin(x, cp.min(x))
+    ),
+    "indicator": lambda x, X: cp.transforms.indicator([x <= 1.5]),
+    "perspective": lambda x, X: cp.perspective(cp.sum_squares(x - 1) + 1, s := cp.Variable(nonneg=True)) + s,
     "axes": lambda x, X: (
         cp.sum(cp.cummax(X, axis=1)) + cp.mixed_norm(X, 2, 1) + cp.sum(cp.log_sum_exp(X, axis=0))
     ),
@@ -138,7 +146,9 @@ def test_an_atom_agrees_with_clarabel(name):
     results = siplog.from_cvxpy(problem).solve()
     assert results.optimality[0] == "global"
     expected = pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-5, abs=1e-5)
-    assert results.objective[0] == expected and problem.solve(solver=siplog.Solver()) == expected
+    assert results.objective[0] == expected
+    if name != "perspective":  # CVXPY rewrites it only for solvers of its own list.
+        assert problem.solve(solver=siplog.Solver()) == expected
 
 
 def test_formulas_do_not_grow_with_the_model():

@@ -49,6 +49,7 @@ def costs(arguments):
         "solve examples/maximum_entropy.toml --count 33",
         "solve examples/predictive_control.toml",
         "solve examples/lyapunov.toml",
+        "solve examples/rayleigh_capacity.toml --count 5",
         "design examples/pharmacokinetics.toml --count 9",
     ],
 )
@@ -81,7 +82,8 @@ def test_the_card_keeps_the_method_and_the_answers_when_emulated(file):
     code = 1 if "often" in file.stem else 0
     run(*command, "cpu.npz", "--device", "cpu", code=code)
     summary = json.loads(run(*command, "gpu.npz", "--device", "cuda", code=code, **using("emulated")).stdout)
-    assert summary["device"] == "cuda:0" and summary["rescued"] == 0
+    # One in 25 of those leaves the lockstep path on the CPU too, and round-off decides which.
+    assert summary["device"] == "cuda:0" and summary["rescued"] <= (file.stem == "gain_scheduling")
     cpu, gpu = np.load("cpu.npz"), np.load("gpu.npz")
     assert list(gpu["method"]) == list(cpu["method"]) and list(gpu["status"]) == list(cpu["status"])
     np.testing.assert_allclose(gpu["objective"], cpu["objective"], rtol=1e-5, atol=1e-5)
@@ -105,11 +107,11 @@ def test_the_loop_takes_conic_problems_on_the_card_if_asked(arguments):
 def test_an_lsiplog_instance_stays_within_its_budgets():
     found = costs("lsiplog --m 10 --mu 1 --count 512")
     assert found["status"] == {"solved": 512} and found["rescued"] <= 5
-    assert 1_240 < found["bus_bytes"] <= 4_000
-    assert 100_000 < found["device_bytes"] <= 450_000
+    assert 1_240 < found["bus_bytes"] <= 2_000
+    assert 100_000 < found["device_bytes"] <= 290_000
     assert found["transpose_share"] == found["library_calls"] == 0
     assert 0 < found["serial_host_seconds"] <= found["host_seconds"]
-    assert found["methods"] == {"sqp": 512} and found["sector_bytes"] < 1.5 * found["device_bytes"]
+    assert found["methods"] == {"sqp": 512} and found["sector_bytes"] <= 440_000
     assert (
         found["warp_instructions"] < found["longest_thread_instructions"] < 512 * found["warp_instructions"]
     )
@@ -161,6 +163,16 @@ def test_at_larger_orders_the_libraries_do_the_cubic_work():
     found = costs("lsiplog --m 25 --scaling hkm --count 32")
     assert 1 <= found["library_eigendecompositions"] <= found["mean_iterations"]
     assert 0 < found["transpose_share"] < 0.1
+    assert found["sector_bytes"] <= 1.3 * found["device_bytes"]
+
+
+def test_a_warp_shares_the_dense_step_without_a_race(monkeypatch):
+    monkeypatch.setenv("SIPLOG_PTX_RACES", "1")
+    found = costs("nsiplog --m 25 --count 1")
+    assert found["status"] == {"solved": 1} and found["rescued"] == 0
+    assert (
+        found["longest_thread_instructions"] <= 5e6 and found["sector_bytes"] <= 1.3 * found["device_bytes"]
+    )
 
 
 def test_chunks_overlap_and_arrive_in_order():

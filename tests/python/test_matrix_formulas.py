@@ -162,7 +162,7 @@ VARIABLES = {"x": {"size": 3}, "X": {"symmetric": 3}, "u": {}}
         ("u", "X @ X >> 0", r"entry \[1,1\] of the matrix is not affine"),
         ("x[2:4] @ x", "x >= 0", "subscript 4 of 'x' is outside 1 to 3"),
         ("sum(x[3:2])", "x >= 0", "from 3 to 2 is empty"),
-        ("norm(x, 1)", "x >= 0", "norm1"),
+        ("norm(x, inf)", "x >= 0", "norm_inf"),
         ("trace(A)", "x >= 0", "a 2 by 3 matrix is not square"),
         ("u - norm(x)", "x >= 0", "character 5 .* this use of norm is not convex"),
         ("u + logdet(X)", "x >= 0", "character 5 .* this use of logdet is not convex"),

@@ -49,6 +49,26 @@ SELECTIONS = (
 )
 #: Atoms that are linear in each argument.
 LINEAR = ("cumsum", "kron", "conv", "convolve")
+#: Atoms whose formulas siplog states by helpers. Those may stand only where it sees that they stay convex.
+NONSMOOTH = (
+    *(
+        "abs",
+        "maximum",
+        "minimum",
+        "max",
+        "min",
+        "norm1",
+        "norm_inf",
+        "Pnorm",
+        "huber",
+        "sum_largest",
+        "kl_div",
+        "rel_entr",
+    ),
+    *("GeoMean", "geo_mean", "log_det", "lambda_max", "sigma_max", "normNuc", "tr_inv"),
+)
+#: Atoms inside which it never sees that.
+COMPOUND = ("entr", "kl_div", "rel_entr", "logistic", "xexp", "log_sum_exp")
 
 
 def kind_of(node: Any) -> str:
@@ -65,13 +85,15 @@ def positions_in(node: Any) -> Any:
 
 def operands_of(node: Any) -> list[Any]:
     """With the expressions that some atoms keep beside their arguments."""
+    if kind_of(node) == "indicator":
+        return [one for constraint in node.args for one in constraint.args]
     beside = {"Power": "p", "power": "p", "huber": "M"}.get(kind_of(node))
     return [*node.args, *([getattr(node, beside)] if beside else [])]
 
 
 class Atoms:
-    """`leaf` declares a variable or a parameter. `rewrite` gives another expression for an unknown atom.
-    `nonnegative` requires that of an expression.
+    """`leaf` declares a variable or a parameter. `rewrite` gives another expression for an atom that has no
+    formula. `imply` adds a constraint.
     """
 
     def __init__(
@@ -79,14 +101,15 @@ class Atoms:
         content: Content,
         leaf: Callable[[Any], str],
         rewrite: Callable[[Any], Any],
-        nonnegative: Callable[[Any], None],
+        imply: Callable[[Any], None],
     ) -> None:
-        self._content, self._leaf, self._rewrite, self._nonnegative = content, leaf, rewrite, nonnegative
+        self._content, self._leaf, self._rewrite, self._imply = content, leaf, rewrite, imply
         #: By the nodes' ids. The nodes are kept, so that no id is used again.
         self._nodes: dict[int, Any] = {}
         self._uses: Counter[int] = Counter()
         self._varying: set[int] = set()
         self._reading_variables: set[int] = set()
+        self._nonsmooth: set[int] = set()
         self._formulas: dict[int, str] = {}
         self._waiting: list[Any] = []
 
@@ -99,6 +122,10 @@ class Atoms:
                 operands = [id(one) for one in operands_of(node)]
                 if kind_of(node) == "Variable" or self._reading_variables.intersection(operands):
                     self._reading_variables.add(id(node))
+                if self.reads_variables(node) and (
+                    kind_of(node) in NONSMOOTH or self._nonsmooth.intersection(operands)
+                ):
+                    self._nonsmooth.add(id(node))
                 if is_leaf(node) or self._varying.intersection(operands):
                     self._varying.add(id(node))
                     self._waiting.append(node)
@@ -237,12 +264,12 @@ class Atoms:
         base = node.args[0]
         has_domain = self.varies(node.p) or bool(node.copy([cvxpy.Variable(base.shape)]).domain)
         if has_domain and self.reads_variables(base) and base.is_concave() and not base.is_nonneg():
-            self._nonnegative(base)
+            self._imply(base >= 0)
         return f"({self.formula(base)}^{self.formula(node.p)})"
 
     def _quotient_of_squares(self, node: Any) -> str:
         if self.reads_variables(node.args[1]):
-            self._nonnegative(node.args[1])
+            self._imply(node.args[1] >= 0)
         return f"({self._reduction('sum_squares({0})', node)}/{self.formula(node.args[1])})"
 
     def _with_own_numbers(self, node: Any) -> str | None:
@@ -258,8 +285,26 @@ class Atoms:
             return self._reduction("geo_mean({0})", node)
         return None
 
+    def _hides_convexity(self, node: Any) -> bool:
+        """Whether a nonsmooth argument stands where only CVXPY's rules tell that it may."""
+        inner = [one for one in node.args if id(one) in self._nonsmooth]
+        if not inner or kind_of(node) in COMPOUND:
+            return bool(inner)
+        return (
+            node.is_atom_convex()
+            and not node.is_atom_concave()
+            and node.is_convex()
+            and any(one.is_concave() for one in inner)
+        )
+
     def _atom(self, node: Any) -> str:
         kind = kind_of(node)
+        if kind == "indicator":
+            for constraint in node.args:
+                self._imply(constraint)
+            return "0"
+        if self._hides_convexity(node):
+            return self.formula(self._rewrite(node))
         special: dict[str, Callable[[Any], str]] = {
             "Sum": lambda own: self._reduction("sum({0})", own),
             "MulExpression": self._product,

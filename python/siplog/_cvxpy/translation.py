@@ -27,18 +27,17 @@ KNOWN_ATTRIBUTES = MATRIX_ATTRIBUTES | {
 
 
 def attributes_of(variable: Any) -> set[str]:
-    return {key for key, value in variable.attributes.items() if value is not None and value is not False}
+    given = {key: value for key, value in variable.attributes.items() if value is not None}
+    return {key for key, value in given.items() if (len(value) if hasattr(value, "__len__") else value)}
 
 
 class Translator:
     def __init__(self, problem: Any, for_all: Mapping[Any, Sequence[float]]) -> None:
         self.problem = problem
         self.content = Content()
-        self.atoms = Atoms(
-            self.content, self.leaf, self.rewritten, lambda base: self.implied.append(base >= 0)
-        )
         #: Constraints that the user did not list. They come after those, which keep their numbers.
         self.implied: list[Any] = []
+        self.atoms = Atoms(self.content, self.leaf, self.rewritten, self.implied.append)
         self.domains: list[tuple[str, dict[str, Any]]] = []
         self.names: dict[int, str] = {}
         self._taken: set[str] = set()
