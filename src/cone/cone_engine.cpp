@@ -1,6 +1,7 @@
 #include "cone/cone_engine.hpp"
 
 #include <deque>
+#include <numeric>
 
 #include "cone/answer_reader.hpp"
 #include "siplog/error.hpp"

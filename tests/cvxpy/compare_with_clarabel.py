@@ -1,4 +1,4 @@
-"""A pytest plugin. Each continuous convex problem that a test solves is also solved by siplog and by Clarabel."""
+"""A pytest plugin. It gives each continuous convex problem of a test to siplog and to Clarabel too."""
 
 import contextlib
 import os
