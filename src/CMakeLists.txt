@@ -9,7 +9,7 @@ siplog_add_folder(model
   COLD assembler.cpp atom_tree.cpp callbacks.cpp compound_functions.cpp expansion.cpp grid.cpp known_signs.cpp
     model.cpp singularities.cpp statement.cpp structure.cpp)
 siplog_add_folder(formula
-  SOURCES parser.cpp scope.cpp value.cpp
+  SOURCES calls.cpp parser.cpp scope.cpp value.cpp
   COLD complex.cpp convex_functions.cpp definitions.cpp library.cpp mistakes.cpp)
 siplog_add_folder(problem
   SOURCES array.cpp random.cpp source.cpp

@@ -20,7 +20,7 @@ add_executable(unit_tests
   io/cell_values_test.cpp io/csv_test.cpp io/npy_test.cpp io/problem_file_test.cpp io/sdpa_test.cpp
   model/callbacks_test.cpp model/combination_test.cpp model/convexity_test.cpp model/graph_test.cpp
   model/instance_test.cpp model/program_test.cpp model/structure_test.cpp model/sweep_test.cpp
-  problem/from_arrays_test.cpp
+  problem/complex_test.cpp problem/from_arrays_test.cpp
   run/batch_solver_test.cpp run/curved_problems_test.cpp run/device_trial_test.cpp run/examples_test.cpp
   run/hard_inputs_test.cpp run/isolation_test.cpp run/known_answers_test.cpp run/rescue_test.cpp
   search/bernstein_test.cpp search/matrix_bound_test.cpp search/quadratic_bound_test.cpp search/row_bound_test.cpp

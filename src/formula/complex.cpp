@@ -212,8 +212,9 @@ NodeId margin_of_reality(Graph& graph, const Value& value) {
     const ComplexNode z = entry_of(value, k);
     if (z.imaginary == Graph::zero) continue;
     excess = graph.apply(Op::max, excess,
-                         graph.subtract(graph.apply(Op::abs, z.imaginary),
-                                        graph.scale(imaginary_round_off, graph.apply(Op::abs, z.real))));
+                         graph.subtract(graph.apply(Op::square, z.imaginary),
+                                        graph.scale(imaginary_round_off * imaginary_round_off,
+                                                    graph.apply(Op::square, z.real))));
   }
   const auto margin = [&](int kinds) {
     const NodeId first = graph.negate(in_general_position(graph, excess, kinds, 0));

@@ -167,4 +167,15 @@ class Scope {
   double expanded_ = 0;
 };
 
+template <class Work>
+auto Scope::at(const Syntax& where, Work work) const {
+  try {
+    return work();
+  } catch (const ShapeError& error) {
+    throw ShapeError(describe(place_in(*formula_, where.offset)) + ": " + error.what());
+  } catch (const Error& error) {
+    stop(where, error.what());
+  }
+}
+
 }  // namespace siplog
