@@ -1,5 +1,7 @@
 #include "run/run.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "run/preparation.hpp"
