@@ -126,6 +126,7 @@ ATOMS = {
         + cp.square(cp.minimum(x[0] - 2, 0))
         + cp.quad_over_lin(x, cp.min(x))
     ),
+    "power_of_rewritten": lambda x, X: cp.matrix_frac(x, X) ** 3,
     "indicator": lambda x, X: cp.transforms.indicator([x <= 1.5]),
     "perspective": lambda x, X: cp.perspective(cp.sum_squares(x - 1) + 1, s := cp.Variable(nonneg=True)) + s,
     "axes": lambda x, X: (
@@ -145,7 +146,7 @@ def test_an_atom_agrees_with_clarabel(name):
     )
     results = siplog.from_cvxpy(problem).solve()
     assert results.optimality[0] == "global"
-    expected = pytest.approx(problem.solve(solver="CLARABEL"), rel=1e-5, abs=1e-5)
+    expected = pytest.approx(problem.solve(solver="CLARABEL", use_quad_obj=False), rel=1e-5, abs=1e-5)
     assert results.objective[0] == expected
     if name != "perspective":  # CVXPY rewrites it only for solvers of its own list.
         assert problem.solve(solver=siplog.Solver()) == expected

@@ -155,6 +155,8 @@ class Translator:
             self.implied.append(argument <= bound if argument.is_convex() else bound <= argument)
         expression, constraints = reduction.canonicalize_expr(atom, arguments, False)
         self.implied += constraints
+        if atom.is_convex() and atom.is_nonneg():  # A power of it is convex only by this sign.
+            self.implied.append(expression >= 0)
         return expression
 
     def semidefinite(self, matrix: Any, indices: dict[str, Any]) -> Dual:
