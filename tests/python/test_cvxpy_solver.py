@@ -176,3 +176,18 @@ def test_a_long_chain_of_expressions():
     assert siplog.from_cvxpy(cp.Problem(cp.Minimize(cost))).solve().objective[0] == pytest.approx(
         2 * P, rel=1e-5
     )
+
+
+def test_a_nonsmooth_argument_over_an_index_needs_no_rewriting():
+    x, t = cp.Variable(), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(x), [cp.logistic(cp.abs(x - t)) <= 2])
+    assert siplog.from_cvxpy(problem, for_all={t: (0, 1)}).solve().objective[0] == pytest.approx(
+        np.log(np.expm1(2)), rel=1e-5
+    )
+
+
+def test_the_dual_of_a_complex_matrix_whose_imaginary_part_cancels():
+    H = cp.Variable((2, 2), hermitian=True)
+    floor = H + cp.conj(H) >> 2 * np.eye(2)
+    results = siplog.from_cvxpy(cp.Problem(cp.Minimize(cp.sum_squares(H)), [floor])).solve()
+    np.testing.assert_allclose(results.dual(floor)[0], np.eye(2), atol=1e-3)

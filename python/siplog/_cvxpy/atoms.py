@@ -1,5 +1,6 @@
 """CVXPY's expressions as formulas. The atoms go by their classes' names."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -71,12 +72,20 @@ NONSMOOTH = (
 COMPOUND = ("entr", "kl_div", "rel_entr", "logistic", "xexp", "log_sum_exp")
 
 
+class NotCoveredError(ValueError):
+    """CVXPY's rule cannot rewrite this use of an atom."""
+
+
 def kind_of(node: Any) -> str:
     return type(node).__name__.removesuffix("Approx")
 
 
 def is_leaf(node: Any) -> bool:
     return kind_of(node) in ("Variable", "Parameter")
+
+
+def is_positive_constant(node: Any) -> bool:
+    return not node.variables() and not node.parameters() and bool(np.all(node.value > 0))
 
 
 def positions_in(node: Any) -> Any:
@@ -304,7 +313,9 @@ class Atoms:
                 self._imply(constraint)
             return "0"
         if self._hides_convexity(node):
-            return self.formula(self._rewrite(node))
+            # Over an index, siplog may still take the formula as it stands.
+            with contextlib.suppress(NotCoveredError):
+                return self.formula(self._rewrite(node))
         special: dict[str, Callable[[Any], str]] = {
             "Sum": lambda own: self._reduction("sum({0})", own),
             "MulExpression": self._product,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from siplog._cvxpy.atoms import kind_of
+from siplog._cvxpy.atoms import is_positive_constant, kind_of
 from siplog._duals import Dual, exponential_dual, power_dual, read_dual, second_order_dual
 
 
@@ -37,9 +37,7 @@ def _cone_dual(results: Any, constraint: Any, w: NDArray[np.float64]) -> list[ND
         ]
     points = np.stack([own.reshape(count, -1) for own in values], axis=-1)
     if kind == "ExpCone":
-        found = exponential_dual(
-            w, points, not constraint.args[1].variables() and bool(np.all(constraint.args[1].value > 0))
-        )
+        found = exponential_dual(w, points, is_positive_constant(constraint.args[1]))
     else:
         found = power_dual(w, points, np.ravel(constraint.alpha.value))
     return [found[..., k].reshape(own.shape) for k, own in enumerate(values)]

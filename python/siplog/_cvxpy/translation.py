@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from siplog._cvxpy.atoms import Atoms, kind_of, operands_of
+from siplog._cvxpy.atoms import Atoms, NotCoveredError, is_positive_constant, kind_of, operands_of
 from siplog._cvxpy.constraint_duals import ConstraintDuals
 from siplog._cvxpy.content import Content, check_variables, dense, exponential_cone, power_cone
 from siplog._duals import Dual
@@ -143,7 +143,7 @@ class Translator:
             " in a problem that is not DCP": not self.problem.is_dcp(),
         }
         for obstacle in filter(obstacles.get, obstacles):
-            raise ValueError(
+            raise NotCoveredError(
                 f"from_cvxpy does not cover the atom '{kind_of(atom)}'{obstacle}, in {str(atom)[:80]}"
             )
         arguments = []
@@ -169,7 +169,7 @@ class Translator:
         if not matrix.is_complex():
             return self.content.require_semidefinite(text, order, indices)
         # Written out, the embedding has its order even where the imaginary part cancels.
-        if not any(one.is_complex() and one.size > 1 for one in matrix.variables()) or order == 1:
+        if kind_of(matrix) != "Variable" or order == 1:
             text = f"[[real({text}), -imag({text})], [imag({text}), real({text})]]"
         return self.content.require_semidefinite(text, 2 * order, indices)
 
@@ -197,9 +197,8 @@ class Translator:
             matrix = self.content.gathered(texts[1], lines.T if constraint.axis == 0 else lines)
             relations = [f"{self.content.by_rows('norm({0})', matrix, count)} <= {texts[0]}"]
         elif kind == "ExpCone":
-            y = constraint.args[1]
             relations = exponential_cone(
-                texts[0], texts[1], texts[2], not self.atoms.varies(y) and bool(np.all(y.value > 0))
+                texts[0], texts[1], texts[2], is_positive_constant(constraint.args[1])
             )
         else:
             relations = power_cone(
